@@ -1,0 +1,1 @@
+"""Benchmarks, with the paper's method and baselines."""

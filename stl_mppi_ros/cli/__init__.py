@@ -1,0 +1,1 @@
+"""The stl-mppi command."""

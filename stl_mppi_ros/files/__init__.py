@@ -1,0 +1,1 @@
+"""Reading text and YAML files as people save them."""

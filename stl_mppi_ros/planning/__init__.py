@@ -1,0 +1,1 @@
+"""From a formula to a command: schedule, barrier, MPPI and shield."""

@@ -1,0 +1,39 @@
+"""The planner's one intermediate form: be in a set throughout a span of time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.world.raster import Raster
+
+
+@dataclass(frozen=True, eq=False)
+class Approach:
+    """How to get to an obligation's set.
+
+    Attributes:
+        way: metres still to go around the obstacles in force on this leg; 0 inside the set.
+        depth: the margin to aim for inside the set.
+        spare: seconds by which the robot could set out later and still keep the whole schedule.
+    """
+
+    way: Raster
+    depth: float
+    spare: float
+
+
+@dataclass(frozen=True, eq=False)
+class Obligation:
+    """`condition`, a formula with no temporal operator, must hold throughout [start, end].
+
+    Times are seconds of mission time. With an `approach` the robot has to travel to the set, and a
+    funnel closes on it at `start`. Without one it is a keep-out: the robot must only not leave it.
+    `clause` is the index of the top-level clause that owes it.
+    """
+
+    condition: Formula
+    start: float
+    end: float
+    clause: int
+    approach: Approach | None = None

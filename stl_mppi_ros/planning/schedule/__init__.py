@@ -1,0 +1,1 @@
+"""Turning a formula into obligations that the robot can travel."""

@@ -1,0 +1,1 @@
+"""Scenarios, the simulated robot and the closed loop."""

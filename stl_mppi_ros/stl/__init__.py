@@ -1,0 +1,1 @@
+"""The mission language: formulas, their parser, robustness and the online monitor."""

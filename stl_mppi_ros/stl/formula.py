@@ -1,0 +1,158 @@
+"""The immutable tree of a formula.
+
+Every atom is a `Predicate` that holds where its margin is >= 0: `in(R)` is `-dist(R)`, `clear(R)`
+is `dist(R) - radius`, and `a <= b` is `b - a`. `p implies q` is `Or((Not(p), q))`.
+Equality ignores where a node was written, so equal parts can share work.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from stl_mppi_ros.world.regions import Region
+
+Operator: TypeAlias = Literal[
+    "add", "sub", "mul", "div", "pow", "neg", "abs", "sqrt", "min", "max", "norm", "sin", "cos"
+]
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Signal:
+    name: str
+
+
+@dataclass(frozen=True)
+class Distance:
+    """Signed distance from the reference point to a region, negative inside."""
+
+    region: Region
+    name: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class Call:
+    """`min`, `max` and `norm` take any number of arguments; the others one or two."""
+
+    operator: Operator
+    arguments: tuple[Expression, ...]
+
+
+Expression: TypeAlias = Number | Signal | Distance | Call
+
+
+@dataclass(frozen=True)
+class Source:
+    """A node's own text, and its offset in the whole formula."""
+
+    text: str = ""
+    offset: int = 0
+
+
+@dataclass(frozen=True)
+class _Node:
+    source: Source = field(default=Source(), compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Constant(_Node):
+    value: bool
+
+
+@dataclass(frozen=True)
+class Predicate(_Node):
+    margin: Expression
+
+
+@dataclass(frozen=True)
+class Not(_Node):
+    operand: Formula
+
+
+@dataclass(frozen=True)
+class And(_Node):
+    operands: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Or(_Node):
+    operands: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Window:
+    """A closed span of seconds. An infinite end means "for the rest of the mission"."""
+
+    start: float = 0.0
+    end: float = math.inf
+
+
+@dataclass(frozen=True)
+class Always(_Node):
+    window: Window
+    operand: Formula
+
+
+@dataclass(frozen=True)
+class Eventually(_Node):
+    window: Window
+    operand: Formula
+
+
+@dataclass(frozen=True)
+class Until(_Node):
+    """`right` at some t in the window, and `left` from now up to and including t."""
+
+    window: Window
+    left: Formula
+    right: Formula
+
+
+Formula: TypeAlias = Constant | Predicate | Not | And | Or | Always | Eventually | Until
+
+
+def children(node: Formula | Expression) -> tuple[Formula | Expression, ...]:
+    match node:
+        case Predicate(margin):
+            return (margin,)
+        case Not(operand) | Always(_, operand) | Eventually(_, operand):
+            return (operand,)
+        case And(operands) | Or(operands):
+            return operands
+        case Until(_, left, right):
+            return left, right
+        case Call(_, arguments):
+            return arguments
+    return ()
+
+
+def walk(node: Formula | Expression) -> Iterator[Formula | Expression]:
+    """The node and everything below it, in the order written."""
+    pending = [node]
+    while pending:
+        node = pending.pop()
+        yield node
+        pending.extend(reversed(children(node)))
+
+
+def clauses(formula: Formula) -> tuple[Formula, ...]:
+    """The parts joined by the outermost `and`s."""
+    if isinstance(formula, And):
+        return tuple(part for operand in formula.operands for part in clauses(operand))
+    return (formula,)
+
+
+def signal_names(node: Formula | Expression) -> frozenset[str]:
+    """The signals that a node names outright; a `Distance` reads the position besides."""
+    return frozenset(part.name for part in walk(node) if isinstance(part, Signal))
+
+
+def is_temporal(formula: Formula) -> bool:
+    return any(isinstance(part, Always | Eventually | Until) for part in walk(formula))

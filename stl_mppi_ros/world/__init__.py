@@ -1,0 +1,1 @@
+"""Regions, occupancy grids, and distance and travel fields."""

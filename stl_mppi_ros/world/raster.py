@@ -1,0 +1,53 @@
+"""A function of the plane, stored on a square lattice."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stl_mppi_ros.world.regions import Bounds, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """`values[row, column]` holds at `origin + rotate(yaw) @ (column, row) * cell`.
+
+    It is bilinear between nodes, and beyond the lattice it keeps the value of the nearest edge.
+    `values` is C-contiguous, finite, at least 2 x 2, and never changed once shared.
+    """
+
+    values: NDArray[np.float32]
+    origin: tuple[float, float]
+    cell: float
+    yaw: float = 0.0
+
+    def indices(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """The fractional column and row of points."""
+        dx, dy = np.subtract(x, self.origin[0]), np.subtract(y, self.origin[1])
+        cos, sin = math.cos(self.yaw) / self.cell, math.sin(self.yaw) / self.cell
+        return cos * dx + sin * dy, cos * dy - sin * dx
+
+    def points(self, column: ArrayLike, row: ArrayLike) -> tuple[Floats, Floats]:
+        """The x and y of fractional columns and rows."""
+        u, v = np.multiply(column, self.cell), np.multiply(row, self.cell)
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return self.origin[0] + cos * u - sin * v, self.origin[1] + sin * u + cos * v
+
+    def at(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        rows, columns = self.values.shape
+        u, v = self.indices(x, y)
+        u, v = np.clip(u, 0, columns - 1), np.clip(v, 0, rows - 1)
+        i, j = np.minimum(v.astype(int), rows - 2), np.minimum(u.astype(int), columns - 2)
+        u, v = u - j, v - i
+        below = self.values[i, j] * (1 - u) + self.values[i, j + 1] * u
+        above = self.values[i + 1, j] * (1 - u) + self.values[i + 1, j + 1] * u
+        return below * (1 - v) + above * v
+
+    @property
+    def bounds(self) -> Bounds:
+        top, right = (size - 1 for size in self.values.shape)
+        x, y = self.points([0, right, 0, right], [0, 0, top, top])
+        return float(x.min()), float(y.min()), float(x.max()), float(y.max())
