@@ -1,0 +1,36 @@
+"""The `stl-mppi` command. Each subcommand imports its libraries itself, so help is quick."""
+
+import sys
+
+import typer
+
+from stl_mppi_ros.cli import bench
+from stl_mppi_ros.cli.node import node
+from stl_mppi_ros.errors import InfeasibleError, StlMppiError
+
+BAD_INPUT = 2
+INFEASIBLE = 3
+
+app = typer.Typer(
+    help="Plan, simulate and judge robot missions written in signal temporal logic.",
+    epilog="Exit status: 0 satisfied, 1 violated, 2 bad input, 3 undecided or infeasible.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    # Rich markup would swallow the windows of a formula, such as [0,30].
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command(context_settings={"ignore_unknown_options": True})(node)
+app.add_typer(bench.app, name="bench")
+
+
+def main() -> None:
+    try:
+        app(prog_name="stl-mppi")
+    except InfeasibleError as error:
+        typer.echo(f"infeasible: {error}", err=True)
+        sys.exit(INFEASIBLE)
+    except StlMppiError as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(BAD_INPUT)

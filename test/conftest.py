@@ -1,0 +1,110 @@
+"""Fixtures for every test: the optional data folder, and real ROS 2 in a domain of its own."""
+
+import os
+import signal
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from stl_mppi_ros.nodes.processes import NodeProcess, private_domain
+
+# Tests run nodes side by side; a thread pool in each would only fight over the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Public maps, recordings and scenarios that are not part of this repository."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("needs the data folder ../shared beside the checkout")
+    return folder
+
+
+class Ros:
+    """A node for the test, spinning on a thread, and the processes that the test starts."""
+
+    def __init__(self, log_folder):
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        self.context = rclpy.Context()
+        self.context.init(args=[])
+        self.node = rclpy.create_node("tester", context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+        self.processes = []
+        self._log_folder = log_folder
+        self._failure = None
+        self._closing = False
+        self._thread = threading.Thread(target=self._spin, daemon=True)
+        self._thread.start()
+
+    def _spin(self):
+        try:
+            while not self._closing:
+                self.executor.spin_once(timeout_sec=0.05)
+        except BaseException as error:
+            self._failure = error
+
+    def start(self, name, parameters=None, **options):
+        """Start `stl-mppi node NAME`. Options: namespace, remappings."""
+        log_file = self._log_folder / f"{len(self.processes)}_{name}.log"
+        self.processes.append(NodeProcess(name, log_file, parameters, **options))
+        return self.processes[-1]
+
+    def record(self, message_type, topic, qos=100):
+        """A list that grows by each message on the topic."""
+        messages = []
+        self.node.create_subscription(message_type, topic, lambda m: messages.append(m), qos)
+        return messages
+
+    def wait_for(self, condition, what="the condition", timeout=90.0):
+        """The first true value of `condition()`. The timeout allows for a loaded machine."""
+        deadline = time.monotonic() + timeout
+        while not (value := condition()):
+            if self._failure:
+                raise self._failure
+            if time.monotonic() > deadline:
+                pytest.fail(f"waited {timeout:g} s for {what}")
+            time.sleep(0.01)
+        return value
+
+    def call(self, service_type, name, request):
+        """Call a service and return its response."""
+        client = self.node.create_client(service_type, name)
+        self.wait_for(client.service_is_ready, f"the service {name}")
+        future = client.call_async(request)
+        self.wait_for(future.done, f"an answer from {name}")
+        return future.result()
+
+    def close(self):
+        for process in self.processes:
+            process.send_signal(signal.SIGINT)
+        for process in self.processes:
+            process.stop()
+            print(f"----- {process.log_file.name}\n{process.log}")  # Shown if the test failed.
+        self._closing = True
+        self._thread.join()
+        self.executor.shutdown()
+        self.node.destroy_node()
+        self.context.shutdown()
+        if self._failure:
+            raise self._failure
+
+
+@pytest.fixture
+def ros_domain(tmp_path, monkeypatch):
+    """Confine this test and its child processes to this host and an unused ROS domain."""
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
+    with private_domain():
+        yield
+
+
+@pytest.fixture
+def ros(ros_domain, tmp_path):
+    session = Ros(tmp_path)
+    yield session
+    session.close()
