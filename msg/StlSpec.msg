@@ -1,6 +1,7 @@
 # A mission. `formula` alone is enough.
 
-# frame_id: the frame of every coordinate below; empty means the frame of the odometry.
+# frame_id: the frame of every coordinate below; empty means the planner's `frame` parameter,
+# or else the map's frame, or else the odometry's.
 # stamp: on active_spec, the mission's time 0. The planner ignores it on input.
 std_msgs/Header header
 
