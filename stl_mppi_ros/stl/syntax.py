@@ -1,0 +1,156 @@
+"""From a formula's text to a syntax tree, with errors that point at the column."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from difflib import get_close_matches
+from functools import cache
+from typing import TypeAlias
+
+from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
+from lark.lark import PostLex
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.files.text import printable, quote
+
+MAX_LENGTH = 250_000
+MAX_DEPTH = 100
+MAX_TERM_TOKENS = 2_000
+"""Names, numbers and symbols between one `and`, `or` or `implies` and the next."""
+TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
+
+Syntax: TypeAlias = "Tree[Token] | Token"
+
+# Conditions and numbers share one ladder, since a "(" does not tell which of them follows.
+# The parser sorts them out, and can then say which was expected.
+_GRAMMAR = r"""
+?implication: disjunction (IMPLIES disjunction)*
+?disjunction: conjunction (OR conjunction)*
+?conjunction: until (AND until)*
+?until: prefixed | until UNTIL WINDOW? prefixed
+?prefixed: comparison | NOT prefixed | (ALWAYS | EVENTUALLY) WINDOW? prefixed
+?comparison: sum ((LESS | GREATER) sum)*
+?sum: product | sum (PLUS | MINUS) product -> binary
+?product: signed | product (TIMES | OVER) signed -> binary
+?signed: atom | (PLUS | MINUS) signed | atom POWER signed -> binary
+?atom: NUMBER | NAME
+     | NAME OPEN sum (COMMA sum)* CLOSE -> call
+     | OPEN implication CLOSE -> group
+
+IMPLIES.2: /(?i:implies)\b|[-=−]>|[→⇒⟹]/
+OR.2: /(?i:or)\b|\|\|?|∨/
+AND.2: /(?i:and)\b|&&?|∧/
+UNTIL.2: /((?i:until)|U)(\b|_(?=\[))|𝒰_?/
+ALWAYS.2: /((?i:always)|G)(\b|_(?=\[))|[□◻☐]_?/
+EVENTUALLY.2: /((?i:eventually)|F)(\b|_(?=\[))|[◇◊♢⋄]_?/
+NOT.2: /(?i:not)\b|!(?!=)|¬/
+LESS: /<=?|[≤⩽≦]/
+GREATER: />=?|[≥⩾≧]/
+PLUS: "+"
+MINUS: /[-−–]/
+POWER.2: /\^|\*\*/
+TIMES: /[*×·⋅]/
+OVER: "/"
+OPEN: "("
+CLOSE: ")"
+COMMA: ","
+WINDOW: /\[[^\[\]()]*\]/
+NUMBER: /([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+−]?[0-9]+)?/
+NAME: /[^\W\d]\w*(\.\w+)*|[⊤⊥]/
+%ignore /\s+/
+"""
+
+_KEYWORDS = ("always", "eventually", "until", "not", "and", "or", "implies")
+_HINTS = {
+    "=": "; compare with <= or >=, or write abs(a - b) <= tolerance",
+    "!": "; compare with <= or >=, or write abs(a - b) >= tolerance",
+    ",": "; write decimals with a point, not a comma",
+    "[": "; a window such as [0,10] follows always, eventually or until",
+    ")": "; a value is missing, or this bracket was never opened",
+}
+
+
+class Fault(Exception):
+    """Something wrong at an offset of a formula's text."""
+
+    def __init__(self, cause: str, offset: int | None) -> None:
+        super().__init__(cause)
+        self.offset = offset or 0
+
+    def explained(self, text: str) -> InputError:
+        """The cause, above an excerpt with a caret under the place."""
+        line_start = text.rfind("\n", 0, self.offset) + 1
+        place = f"column {self.offset - line_start + 1}"
+        if "\n" in text.strip():
+            place = f"line {text.count(chr(10), 0, self.offset) + 1}, {place}"
+        first = max(line_start, self.offset - 40)
+        excerpt = printable(text[first : self.offset + 36].partition("\n")[0])
+        caret = " " * (self.offset - first) + "^"
+        return InputError(f"formula, {place}: {self}\n  {excerpt}\n  {caret}")
+
+
+class _Limits(PostLex):
+    """Refuses runaway input as it is read, before the parser has spent time on it."""
+
+    def process(self, stream: Iterator[Token]) -> Iterator[Token]:
+        opened: list[Token] = []
+        term_tokens = 0
+        for token in stream:
+            term_tokens = 0 if token.type in ("AND", "OR", "IMPLIES") else term_tokens + 1
+            if token.type == "OPEN":
+                opened.append(token)
+            elif token.type == "CLOSE" and opened:
+                opened.pop()
+            if len(opened) > MAX_DEPTH:
+                raise Fault(TOO_DEEP, token.start_pos)
+            if term_tokens > MAX_TERM_TOKENS:
+                cause = f"one term is longer than the limit of {MAX_TERM_TOKENS} symbols"
+                raise Fault(cause, token.start_pos)
+            yield token
+        if opened:
+            raise Fault("this bracket is never closed", opened[-1].start_pos)
+
+
+@cache
+def _lark() -> Lark:
+    return Lark(
+        _GRAMMAR, start="implication", parser="lalr", postlex=_Limits(), maybe_placeholders=False
+    )
+
+
+def syntax_tree(text: str) -> Syntax:
+    """Raises Fault for bad syntax, and InputError for a text that is empty or too long."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the formula is longer than the limit of {MAX_LENGTH} characters")
+    if not text.strip():
+        raise InputError("the formula is empty")
+    try:
+        return _lark().parse(text)
+    except UnexpectedCharacters as error:
+        found, offset = error.char, error.pos_in_stream
+        hint = _HINTS.get(found, "")
+    except UnexpectedToken as error:
+        if error.token.type == "$END":
+            raise Fault("the formula ends too soon", len(text.rstrip())) from None
+        found, offset = str(error.token), error.token.start_pos
+        wanted = "a value or a condition" if "NAME" in error.expected else "an operator"
+        hint = _HINTS.get(found[0], f"; expected {wanted}")
+    # A misspelt keyword is read as a name, so the parser stumbles on it or just after it.
+    before = text[:offset].rstrip()
+    previous = re.split(r"\W", before[-20:])[-1]
+    for word, start in ((previous, len(before) - len(previous)), (found, offset)):
+        meant = get_close_matches(word[:20].lower(), _KEYWORDS, n=1, cutoff=0.75)
+        if meant and meant[0] != word.lower():
+            raise Fault(f"unknown word {quote(word)}; did you mean '{meant[0]}'?", start)
+    raise Fault(f"unexpected {quote(found)}{hint}", offset)
+
+
+def span(node: Syntax) -> tuple[int, int]:
+    """Where a node's text starts and ends."""
+    first = last = node
+    while isinstance(first, Tree):
+        first = first.children[0]
+    while isinstance(last, Tree):
+        last = last.children[-1]
+    return first.start_pos or 0, (last.start_pos or 0) + len(last)

@@ -1,0 +1,75 @@
+"""What a monitor says about a mission and about each of its clauses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import NamedTuple
+
+
+class Verdict(IntEnum):
+    UNDECIDED = 0
+    SATISFIED = 1
+    VIOLATED = 2
+
+    @staticmethod
+    def of(lower: float, upper: float) -> Verdict:
+        """The verdict on a robustness that is known to lie in [lower, upper]."""
+        if lower >= 0:
+            return Verdict.SATISFIED
+        return Verdict.VIOLATED if upper < 0 else Verdict.UNDECIDED
+
+
+class ClauseJudgement(NamedTuple):
+    """`time` is the mission time of the sample that decided the clause, or None until one has."""
+
+    text: str
+    verdict: Verdict = Verdict.UNDECIDED
+    lower: float = -math.inf
+    upper: float = math.inf
+    time: float | None = None
+
+    @property
+    def robustness(self) -> float:
+        """The bound that proves the verdict; while undecided, a finite one, or else NaN."""
+        if self.verdict is Verdict.SATISFIED:
+            return self.lower
+        if self.upper < math.inf:
+            return self.upper
+        return self.lower if self.lower > -math.inf else math.nan
+
+
+class Judgement(NamedTuple):
+    """However the trace goes on, and whatever its gaps hid, the robustness is in [lower, upper]."""
+
+    verdict: Verdict
+    lower: float
+    upper: float
+    clauses: tuple[ClauseJudgement, ...]
+
+    @staticmethod
+    def of(clauses: Iterable[ClauseJudgement]) -> Judgement:
+        clauses = tuple(clauses)
+        lower = min([clause.lower for clause in clauses])
+        upper = min([clause.upper for clause in clauses])
+        return Judgement(Verdict.of(lower, upper), lower, upper, clauses)
+
+    @property
+    def robustness(self) -> float:
+        """The bound that proves the verdict; while undecided, the worst clause so far, or NaN."""
+        if self.verdict is Verdict.VIOLATED:
+            return self.upper
+        known = (clause.robustness for clause in self.clauses)
+        return min((value for value in known if not math.isnan(value)), default=math.nan)
+
+    @property
+    def deciding_clause(self) -> ClauseJudgement | None:
+        """The first clause to be violated, or the last to be satisfied; None while undecided."""
+        if self.verdict is Verdict.UNDECIDED:
+            return None
+        alike = [clause for clause in self.clauses if clause.verdict is self.verdict]
+        if self.verdict is Verdict.VIOLATED:
+            return min(alike, key=lambda clause: clause.time or 0.0)
+        # A standing rule is closed by the clause that ends the mission, so that one is named.
+        return max(alike, key=lambda clause: (clause.time or 0.0, clause.upper - clause.lower))
