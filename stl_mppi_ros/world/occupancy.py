@@ -1,0 +1,102 @@
+"""An occupancy grid, and the signed distance to its obstacles."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.world.raster import Raster
+
+UNKNOWN = -1
+OCCUPIED = 100
+"""The one value that is an obstacle. In a Nav2 costmap 1 to 99 are inflation around it."""
+MAX_CELLS = 64_000_000
+FAR = 1e6
+"""The distance to the nearest obstacle, in metres, where there is none."""
+
+_OPEN_BORDER = 2.0
+"""Metres of lattice around a map with an open edge, so that there is a way round its walls."""
+_MAX_BORDER_CELLS = 100
+
+
+def check_size(rows: int, columns: int) -> None:
+    if not 0 < rows * columns <= MAX_CELLS:
+        raise InputError(f"a map has 1 to {MAX_CELLS:,} cells, not {columns} x {rows}")
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyGrid:
+    """`values[row, column]` as in nav_msgs: -1 is unknown, 0 is free and 100 is occupied.
+
+    `origin` is the outer corner of cell [0, 0], about which the grid is turned by `yaw`.
+    """
+
+    values: NDArray[np.int8]
+    resolution: float
+    origin: tuple[float, float] = (0.0, 0.0)
+    yaw: float = 0.0
+    _distances: dict[bool, Raster] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        check_size(*self.values.shape)
+        if not 1e-4 <= self.resolution <= 1e4:
+            raise InputError(f"a map's resolution is 0.0001 to 10000 m, not {self.resolution}")
+        if not all(map(math.isfinite, (*self.origin, self.yaw))):
+            raise InputError(f"a map's origin must be finite, not {(*self.origin, self.yaw)}")
+
+    @property
+    def frame(self) -> Raster:
+        """Converts coordinates: cell [i, j] covers its rows i to i + 1 and columns j to j + 1."""
+        return Raster(np.zeros((2, 2), np.float32), self.origin, self.resolution, self.yaw)
+
+    def blocked(self, unknown_is_free: bool = False) -> NDArray[np.bool_]:
+        occupied = self.values >= OCCUPIED
+        return occupied if unknown_is_free else occupied | (self.values < 0)
+
+    def is_known_free(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
+        rows, columns = self.values.shape
+        u, v = self.frame.indices(x, y)
+        inside = (u >= 0) & (u < columns) & (v >= 0) & (v < rows)
+        value = self.values[np.where(inside, v, 0).astype(int), np.where(inside, u, 0).astype(int)]
+        return inside & (value >= 0) & (value < OCCUPIED)
+
+    def distances(self, unknown_is_free: bool = False) -> Raster:
+        """Signed metres to the nearest blocked cell's square. Beyond the edge all is unknown.
+
+        The nodes are the cells' corners. The point of a square that is nearest to a corner is
+        itself a corner, so a distance transform of the nodes is exact.
+        """
+        if unknown_is_free not in self._distances:
+            border = 1
+            if unknown_is_free:
+                border = min(math.ceil(_OPEN_BORDER / self.resolution), _MAX_BORDER_CELLS)
+            # The outermost ring of cells only gives the outermost nodes their four neighbours.
+            blocked = np.pad(
+                self.blocked(unknown_is_free), border + 1, constant_values=not unknown_is_free
+            )
+            values = _distance_to_cells(blocked, self.resolution)
+            values -= _distance_to_cells(~blocked, self.resolution)
+            x, y = self.frame.points(-border, -border)
+            raster = Raster(values, (float(x), float(y)), self.resolution, self.yaw)
+            self._distances[unknown_is_free] = raster
+        return self._distances[unknown_is_free]
+
+
+def _distance_to_cells(cells: NDArray[np.bool_], size: float) -> NDArray[np.float32]:
+    """Metres from each inner corner of the cells to the nearest cell that is set."""
+    from scipy.ndimage import distance_transform_edt
+
+    touching = cells[:-1, :-1] | cells[:-1, 1:] | cells[1:, :-1] | cells[1:, 1:]
+    if not touching.any():
+        return np.full(touching.shape, FAR, np.float32)
+    # SciPy's own last step, from indices to distances, takes five times the memory.
+    rows, columns = distance_transform_edt(~touching, return_distances=False, return_indices=True)
+    rows -= np.arange(touching.shape[0], dtype=np.int32)[:, None]
+    columns -= np.arange(touching.shape[1], dtype=np.int32)
+    distances: NDArray[np.float32] = np.hypot(rows, columns, dtype=np.float32)
+    distances *= size
+    return distances

@@ -1,0 +1,56 @@
+import math
+
+import numpy as np
+import pytest
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
+from stl_mppi_ros.world.regions import Box
+
+
+def test_distances_at_corners_equal_those_to_the_blocked_squares():
+    values = np.where(np.random.default_rng(0).random((12, 17)) < 0.1, 100, 0).astype(np.int8)
+    grid = OccupancyGrid(values, 0.25, origin=(512000.0, -3.0), yaw=2.0)
+    u, v = np.meshgrid(np.arange(-3, 21), np.arange(-3, 16))
+    squares = [Box((j, i), (j + 1, i + 1)).distance(u, v) for i, j in np.argwhere(values)]
+
+    distances = grid.distances(unknown_is_free=True).at(*grid.frame.points(u, v))
+
+    assert np.maximum(distances, 0) == pytest.approx(0.25 * np.min(squares, axis=0), abs=1e-5)
+
+
+def test_distance_is_negative_inside_an_obstacle():
+    values = np.zeros((10, 10), np.int8)
+    values[2:8, 2:8] = 100
+    assert OccupancyGrid(values, 0.1).distances().at(0.5, 0.5) == pytest.approx(-0.3)
+
+
+def test_unknown_cells_and_the_outside_are_blocked_unless_declared_free():
+    values = np.zeros((20, 20), np.int8)
+    values[:, 15:] = -1
+    grid = OccupancyGrid(values, 0.1)
+
+    assert grid.distances().at([1.2, 0.2], [1.0, 1.0]) == pytest.approx([0.3, 0.2])
+    assert grid.distances().at(-50.0, 1.0) < 0
+    assert grid.distances(unknown_is_free=True).at(1.7, 1.0) == pytest.approx(FAR)
+    assert grid.is_known_free([1.0, 1.7, -1.0], [1.0] * 3).tolist() == [True, False, False]
+
+
+def test_a_costmaps_inflation_is_not_an_obstacle():
+    values = np.tile(np.array([0, 0, 0, 30, 70, 98, 99, 99, 100], np.int8), (9, 1))
+    assert OccupancyGrid(values, 0.1).distances(True).at(0.2, 0.4) == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "resolution", "yaw", "cause"),
+    [
+        ((0, 4), 0.1, 0.0, "cells"),
+        ((9000, 9000), 0.1, 0.0, "64,000,000"),
+        ((2, 2), 0.0, 0.0, "resolution"),
+        ((2, 2), math.nan, 0.0, "resolution"),
+        ((2, 2), 0.1, math.nan, "origin"),
+    ],
+)
+def test_nonsense_is_refused(shape, resolution, yaw, cause):
+    with pytest.raises(InputError, match=cause):
+        OccupancyGrid(np.broadcast_to(np.int8(0), shape), resolution, yaw=yaw)
