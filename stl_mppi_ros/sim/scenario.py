@@ -1,0 +1,149 @@
+"""A scenario: a mission, with the robot and the world that a simulation needs."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.files.schema import Schema, validate
+from stl_mppi_ros.files.text import quote, suggest
+from stl_mppi_ros.files.yaml_file import read_yaml
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.catalogue import DEFAULT_ROBOT, RobotEntry
+from stl_mppi_ros.stl.mission import Mission, MissionFile
+from stl_mppi_ros.stl.shapes import Coordinate, RegionEntry
+from stl_mppi_ros.world.map_file import load_map
+from stl_mppi_ros.world.occupancy import OccupancyGrid
+from stl_mppi_ros.world.regions import Floats, Region
+
+BUNDLED = Path(__file__).parent.parent / "scenarios"
+MAX_OBSTACLES = 10_000
+
+
+def _as_pair(value: object) -> object:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError("give the lower end of a range first")
+    return pair
+
+
+Span: TypeAlias = Annotated[
+    tuple[Coordinate, Coordinate], BeforeValidator(_as_pair), AfterValidator(_ordered)
+]
+"""A number, or a pair between which it is drawn uniformly."""
+
+
+class Start(Schema):
+    x: Span = (0.0, 0.0)
+    y: Span = (0.0, 0.0)
+    z: Span = (0.0, 0.0)
+    yaw: Span = (0.0, 0.0)
+    vx: Span = (0.0, 0.0)
+    vy: Span = (0.0, 0.0)
+    vz: Span = (0.0, 0.0)
+
+
+class Lidar(Schema):
+    range: float = Field(10.0, ge=0.1, le=1000)
+    beams: int = Field(720, ge=2, le=10_000)
+    fov: float = Field(6.2832, ge=0.1, le=6.3)
+
+
+class World(Schema):
+    """What only the simulator knows."""
+
+    obstacles: tuple[RegionEntry, ...] = Field((), max_length=MAX_OBSTACLES)
+    lidar: Lidar | None = None
+    delay: float = Field(0.0, ge=0, le=5)
+    lag: float = Field(0.0, ge=0, le=5)
+    pose_noise: float = Field(0.0, ge=0, le=10)
+    physics: Literal["kinematic", "mujoco"] = "kinematic"
+
+    @field_validator("obstacles")
+    @classmethod
+    def _are_planar(cls, obstacles: tuple[RegionEntry, ...]) -> tuple[RegionEntry, ...]:
+        if any(entry.sphere for entry in obstacles):
+            raise ValueError("an obstacle is a circle, box or polygon; the lidar is planar")
+        return obstacles
+
+    @property
+    def shapes(self) -> list[Region]:
+        return [entry.region() for entry in self.obstacles]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    mission: Mission
+    robot: Robot = field(default_factory=lambda: DEFAULT_ROBOT)
+    start: Start = field(default_factory=Start)
+    dt: float = 0.05
+    settings: PlannerSettings = field(default_factory=PlannerSettings)
+    grid: OccupancyGrid | None = None
+    world: World = field(default_factory=World)
+
+    def start_state(self, seed: int = 0) -> Floats:
+        random = np.random.default_rng(seed)
+        return self.robot.state(**{name: random.uniform(*span) for name, span in self.start})
+
+
+class ScenarioFile(MissionFile):
+    robot: RobotEntry | None = None
+    start: Start = Start()
+    dt: float = Field(0.05, ge=1e-4, le=10)
+    map: str | None = Field(None, min_length=1)
+    world: World = World()
+    planner: PlannerSettings = PlannerSettings()
+
+    def scenario(self, name: str, folder: Path = Path()) -> Scenario:
+        grid = load_map(folder / self.map) if self.map else None
+        robot = self.robot or DEFAULT_ROBOT
+        return Scenario(
+            name, self.mission(), robot, self.start, self.dt, self.planner, grid, self.world
+        )
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    paths = sorted(BUNDLED.rglob("*.yaml"))
+    return {path.relative_to(BUNDLED).with_suffix("").as_posix(): path for path in paths}
+
+
+def find_scenario(path_or_name: str | Path) -> Path:
+    """A file, or else a bundled scenario: `basic/gate`, or `gate` if only one has that name."""
+    if os.path.exists(path_or_name) and not os.path.isdir(path_or_name):
+        return Path(path_or_name)
+    wanted, bundled = str(path_or_name), bundled_scenarios()
+    names = [wanted] if wanted in bundled else [n for n in bundled if bundled[n].stem == wanted]
+    if len(names) > 1:
+        raise InputError(f"{quote(wanted)} could be {' or '.join(names)}")
+    if names:
+        return bundled[names[0]]
+    if Path(wanted).suffix or os.path.isdir(wanted):
+        return Path(wanted)  # Reading it names the cause.
+    raise InputError(f"no file or bundled scenario {quote(wanted)}{suggest(wanted, bundled)}")
+
+
+def _read(path: Path) -> ScenarioFile:
+    return validate(ScenarioFile, read_yaml(path), str(path))
+
+
+def load_scenario(path_or_name: str | Path) -> Scenario:
+    """A scenario. A bare mission gets the default robot, at the origin of an empty world."""
+    path = find_scenario(path_or_name)
+    return _read(path).scenario(path.stem, path.parent)
+
+
+def load_mission(path_or_name: str | Path) -> tuple[Mission, float]:
+    """The mission of either kind of file, and its robot's radius (0 if it names no robot)."""
+    file = _read(find_scenario(path_or_name))
+    return file.mission(), file.robot.radius if file.robot else 0.0
