@@ -1,0 +1,107 @@
+"""What the built-in robots share: one state layout, a body, and limits on three velocities."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from stl_mppi_ros.files.schema import Schema
+from stl_mppi_ros.robots.base import Robot, Twist
+from stl_mppi_ros.robots.footprint import cover
+from stl_mppi_ros.robots.kinematics import displacement
+from stl_mppi_ros.world.regions import Floats, Polygon
+
+Limit = Annotated[float, Field(gt=0, le=1e9)]
+_ROUNDING = 1e-9
+
+
+class KinematicRobot(Schema, Robot):
+    """The state is x, y, z, yaw and the three velocities of `Limits`."""
+
+    radius: float = Field(0.0, ge=0, le=100, description="Radius of the body, m.")
+    footprint: tuple[tuple[float, float], ...] = Field(
+        (), max_length=64, description="Corners of the body in the base frame, m; replaces radius."
+    )
+
+    commands_acceleration: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _take_radius_from_footprint(self) -> KinematicRobot:
+        if self.footprint:
+            x, y = np.array(self.footprint).T
+            if abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) < 1e-9:
+                raise ValueError("footprint needs at least three corners that enclose an area")
+            object.__setattr__(self, "radius", float(np.hypot(x, y).max()))
+        return self
+
+    @cached_property
+    def discs(self) -> Floats:
+        return cover(Polygon(self.footprint)) if self.footprint else super().discs
+
+    @cached_property
+    def axes(self) -> list[int]:
+        """Which of the three velocities the command sets."""
+        return [axis for axis in range(3) if self.limits.high[axis] > 0]
+
+    @property
+    def command_size(self) -> int:
+        return len(self.axes)
+
+    @property
+    def trace_columns(self) -> tuple[str, ...]:
+        if self.limits.turns:
+            return "x", "y", "yaw", "vx", "vy"
+        return ("x", "y", "z", "vx", "vy", "vz") if 2 in self.axes else ("x", "y", "vx", "vy")
+
+    def state(self, **signals: float) -> Floats:
+        x, y, z, yaw, *velocity, yaw_rate = (
+            signals.get(name, 0.0) for name in ("x", "y", "z", "yaw", "vx", "vy", "vz", "yaw_rate")
+        )
+        if self.limits.turns:
+            vx, vy, cos, sin = *velocity[:2], math.cos(yaw), math.sin(yaw)
+            velocity = [cos * vx + sin * vy, cos * vy - sin * vx, yaw_rate]
+        velocity = [v if axis in self.axes else 0.0 for axis, v in enumerate(velocity)]
+        return np.array([x, y, z, math.remainder(yaw, math.tau), *velocity], float)
+
+    def signals(self, state: Floats) -> dict[str, float]:
+        x, y, z, yaw, vx, vy, vz = state.tolist()
+        if self.limits.turns:
+            cos, sin = math.cos(yaw), math.sin(yaw)
+            vx, vy, vz = cos * vx - sin * vy, sin * vx + cos * vy, 0.0
+        speed = math.hypot(vx, vy, vz)
+        return {"x": x, "y": y, "z": z, "yaw": yaw, "vx": vx, "vy": vy, "vz": vz, "speed": speed}
+
+    def twist(self, state: Floats) -> Twist:
+        if self.limits.turns:
+            forward, left, yaw_rate = state[4:].tolist()
+            return forward, left, 0.0, yaw_rate
+        return super().twist(state)
+
+    def step(self, state: Floats, command: Floats, dt: float) -> Floats:
+        x, y, z, yaw, *before = state.tolist()
+        after = self._velocity_after(before, command, dt)
+        v0, v1, v2 = before if self.commands_acceleration else after
+        turns = float(self.limits.turns)
+        dx, dy, dz, dyaw, _, _ = displacement(math.cos(yaw), math.sin(yaw), v0, v1, v2, dt, turns)
+        return np.array([x + dx, y + dy, z + dz, math.remainder(yaw + dyaw, math.tau), *after])
+
+    def limit_excess(self, state: Floats, command: Floats, dt: float) -> float:
+        limits, before = self.limits, state[4:].tolist()
+        after = self._velocity_after(before, command, dt)
+        excess = max(
+            max(limits.low[i] - v, v - limits.high[i], abs(v - before[i]) / dt - limits.accel[i])
+            for i, v in enumerate(after)
+        )
+        if limits.min_turn_radius:
+            excess = max(excess, abs(after[2]) - abs(after[0]) / limits.min_turn_radius)
+        return excess if excess > _ROUNDING else 0.0
+
+    def _velocity_after(self, before: list[float], command: Floats, dt: float) -> list[float]:
+        after = [0.0, 0.0, 0.0]
+        for axis, value in zip(self.axes, map(float, command), strict=True):
+            after[axis] = before[axis] + value * dt if self.commands_acceleration else value
+        return after

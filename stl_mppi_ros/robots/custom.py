@@ -1,0 +1,83 @@
+"""The extension point for a user's own dynamics, written in torch."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from stl_mppi_ros.robots.base import Limits, Robot
+from stl_mppi_ros.world.regions import Floats
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+_SIGNALS = ("x", "y", "z", "yaw", "vx", "vy", "vz")
+
+
+class TorchRobot(Robot):
+    """Subclass this with `state_names`, `command_bounds`, `cruise_speed`, `dynamics` and `stop`.
+
+    States named x, y, z, yaw, vx, vy or vz are those signals; x and y are required. A state with
+    any other name is a signal too, which formulas and costs can use.
+    """
+
+    state_names: ClassVar[tuple[str, ...]]
+    radius: float = 0.0
+
+    @property
+    @abstractmethod
+    def command_bounds(self) -> tuple[Sequence[float], Sequence[float]]:
+        """The lowest and the highest command."""
+
+    @property
+    @abstractmethod
+    def cruise_speed(self) -> float:
+        """The speed that schedules may count on, m/s."""
+
+    @abstractmethod
+    def dynamics(self, state: Tensor, command: Tensor, dt: float) -> Tensor:
+        """States [..., n] after `dt` seconds of commands [..., m]."""
+
+    @abstractmethod
+    def stop(self, state: Tensor, dt: float) -> Tensor:
+        """The commands [..., m] that bring states [..., n] to rest and hold them there."""
+
+    @property
+    def limits(self) -> Limits:
+        speed = self.cruise_speed
+        climb = speed if "z" in self.state_names else 0.0
+        return Limits((-speed, -speed, -climb), (speed, speed, climb), (math.inf,) * 3)
+
+    @property
+    def command_size(self) -> int:
+        return len(self.command_bounds[0])
+
+    @property
+    def trace_columns(self) -> tuple[str, ...]:
+        return (*(name for name in _SIGNALS if name in self.state_names), *self.own_signals)
+
+    @property
+    def own_signals(self) -> tuple[str, ...]:
+        return tuple(name for name in self.state_names if name not in _SIGNALS)
+
+    def state(self, **signals: float) -> Floats:
+        return np.array([signals.get(name, 0.0) for name in self.state_names], float)
+
+    def signals(self, state: Floats) -> dict[str, float]:
+        signals = dict.fromkeys(_SIGNALS, 0.0)
+        signals.update(zip(self.state_names, state.tolist(), strict=True))
+        signals["yaw"] = math.remainder(signals["yaw"], math.tau)
+        return {"speed": math.hypot(signals["vx"], signals["vy"], signals["vz"])} | signals
+
+    def step(self, state: Floats, command: Floats, dt: float) -> Floats:
+        import torch
+
+        return self.dynamics(torch.tensor(state), torch.tensor(command), dt).numpy()
+
+    def limit_excess(self, state: Floats, command: Floats, dt: float) -> float:
+        low, high = self.command_bounds
+        return max(0.0, float(np.maximum(np.subtract(low, command), command - high).max()))

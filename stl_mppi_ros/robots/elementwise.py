@@ -1,0 +1,54 @@
+"""Arithmetic that means the same on floats, on torch tensors and inside numba kernels.
+
+Equations built from it are written once and serve both engines.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+Value: TypeAlias = Any
+"""A float, a float32 in a kernel, or a tensor."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+SHARED: list[Callable[..., Any]] = []
+"""The functions that kernels may call. Listing them here keeps numba out of this layer."""
+
+
+def everywhere(function: _Function) -> _Function:
+    """Marks a function as written in this module's arithmetic."""
+    SHARED.append(function)
+    return function
+
+
+class const(float):  # noqa: N801
+    """A literal that kernels take as float32; a plain one would widen their loops to float64."""
+
+
+ZERO, ONE = const(0), const(1)
+
+
+def lesser(a: Value, b: Value) -> Value:
+    if isinstance(a, float | np.floating):
+        return min(a, b) if isinstance(b, float | np.floating) else b.clamp(max=a)
+    return a.clamp(max=b)
+
+
+def greater(a: Value, b: Value) -> Value:
+    if isinstance(a, float | np.floating):
+        return max(a, b) if isinstance(b, float | np.floating) else b.clamp(min=a)
+    return a.clamp(min=b)
+
+
+def root(a: Value) -> Value:
+    return math.sqrt(a) if isinstance(a, float | np.floating) else a.sqrt()
+
+
+@everywhere
+def clamp(value: Value, low: Value, high: Value) -> Value:
+    return lesser(greater(value, low), high)

@@ -1,0 +1,39 @@
+"""The model of the paper's case A, which enters the way a user's own model does."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from pydantic import Field
+
+from stl_mppi_ros.files.schema import Schema
+from stl_mppi_ros.robots.built_in import Limit
+from stl_mppi_ros.robots.custom import TorchRobot
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+
+class SineIntegrator(Schema, TorchRobot):
+    """x' = sin(x) + u on each axis, per step and whatever the step's length."""
+
+    model: Literal["sine_integrator"] = "sine_integrator"
+    radius: float = Field(0.0, ge=0, le=100, description="Radius of the body, m.")
+    max_input: Limit = Field(5.0, description="Bound on each input.")
+
+    state_names: ClassVar[tuple[str, ...]] = ("x", "y")
+
+    @property
+    def command_bounds(self) -> tuple[list[float], list[float]]:
+        return [-self.max_input] * 2, [self.max_input] * 2
+
+    @property
+    def cruise_speed(self) -> float:
+        # The model can leap this far in one step; counting on it once a second is safe.
+        return self.max_input
+
+    def dynamics(self, state: Tensor, command: Tensor, dt: float) -> Tensor:
+        return state.sin() + command
+
+    def stop(self, state: Tensor, dt: float) -> Tensor:
+        return state - state.sin()

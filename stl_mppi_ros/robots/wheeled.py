@@ -1,0 +1,36 @@
+"""What the wheeled bases share."""
+
+from __future__ import annotations
+
+import math
+
+from pydantic import Field
+
+from stl_mppi_ros.robots.base import Limits
+from stl_mppi_ros.robots.built_in import KinematicRobot, Limit
+
+
+class TurningRobot(KinematicRobot):
+    """The limits that every wheeled base has."""
+
+    max_speed: Limit = Field(0.5, description="Top speed, m/s.")
+    max_turn_rate: Limit = Field(1.9, description="Top yaw rate, rad/s.")
+    max_accel: Limit = Field(1.0, description="Acceleration and braking, m/s^2.")
+    max_turn_accel: Limit = Field(3.0, description="Yaw acceleration, rad/s^2.")
+
+
+class ForwardRobot(TurningRobot):
+    """A base that cannot move sideways."""
+
+    max_reverse_speed: float = Field(
+        0.35, ge=0, le=1e9, description="Top speed backwards, m/s; 0 for no reverse gear."
+    )
+
+    def _limits(self, accel: float, min_turn_radius: float) -> Limits:
+        return Limits(
+            low=(-min(self.max_reverse_speed, self.max_speed), 0.0, -self.max_turn_rate),
+            high=(self.max_speed, 0.0, self.max_turn_rate),
+            accel=(accel, math.inf, self.max_turn_accel),
+            turns=True,
+            min_turn_radius=min_turn_radius,
+        )
