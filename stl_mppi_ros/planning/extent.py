@@ -1,0 +1,82 @@
+"""The area that a mission needs fields for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from stl_mppi_ros.planning.conditions import as_region, inputs
+from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.stl.formula import Distance, Formula, Predicate, walk
+from stl_mppi_ros.world.raster import Raster
+from stl_mppi_ros.world.regions import Bounds, Floats
+
+_PROBE = np.linspace(-1, 1, 65)
+_PROBE_RADII = 4.0 ** np.arange(7)
+
+
+def mission_bounds(formula: Formula, points: Sequence[Sequence[float]]) -> Bounds:
+    """A box around some points, the first of them the robot, and all that a formula names."""
+    boxes: list[Bounds] = [(p[0], p[1], p[0], p[1]) for p in points]
+    keep_outs: list[Bounds] = []
+    for node in dict.fromkeys(n for n in walk(formula) if isinstance(n, Predicate)):
+        if found := as_region(node.margin):
+            region, sign, offset = found
+            (keep_outs if sign > 0 else boxes).append(grown(region.bounds, abs(offset)))
+            continue
+        boxes += [part.region.bounds for part in walk(node) if isinstance(part, Distance)]
+        if inputs(node) <= {"x", "y", "z"}:
+            boxes += [(x, y, x, y) for x, y in _far_side(node, points[0][0], points[0][1])]
+    needed = union(boxes)
+    # A keep-out far beyond every place to visit would only make the lattice coarse.
+    limit = grown(needed, 2 * span(needed) + 20)
+    for box in keep_outs:
+        low, high = np.maximum(box[:2], limit[:2]), np.minimum(box[2:], limit[2:])
+        if (low <= high).all():
+            boxes.append((*low.tolist(), *high.tolist()))
+    return union(boxes)
+
+
+def with_obstacles(bounds: Bounds, obstacles: Raster | None, body_radius: float) -> Bounds:
+    """A mission's bounds, widened to hold all obstacles' edges and a way around them."""
+    if obstacles is not None:
+        edge = (obstacles.values > 0) & (obstacles.values < 2 * obstacles.cell)
+        rows, columns = np.flatnonzero(edge.any(axis=1)), np.flatnonzero(edge.any(axis=0))
+        if rows.size:
+            x, y = obstacles.points(columns[[0, 0, -1, -1]], rows[[0, -1, 0, -1]])
+            bounds = union([bounds, (x.min(), y.min(), x.max(), y.max())])
+    return grown(bounds, 1.0 + 2 * body_radius + 0.02 * span(bounds))
+
+
+def union(boxes: Iterable[Bounds]) -> Bounds:
+    x_min, y_min, x_max, y_max = zip(*boxes, strict=True)
+    return float(min(x_min)), float(min(y_min)), float(max(x_max)), float(max(y_max))
+
+
+def grown(box: Bounds, pad: float) -> Bounds:
+    return box[0] - pad, box[1] - pad, box[2] + pad, box[3] + pad
+
+
+def span(box: Bounds) -> float:
+    return max(box[2] - box[0], box[3] - box[1])
+
+
+def _far_side(predicate: Predicate, x: float, y: float) -> Iterator[Floats]:
+    """The nearest point found where a free-form predicate's truth differs from that at (x, y).
+
+    Probes grow outwards. A set too small for them to hit is found by closing in on the probe
+    that comes nearest to changing sign.
+    """
+    sign = 1.0 if margin(predicate, {"x": x, "y": y}) >= 0 else -1.0
+    for radius in _PROBE_RADII:
+        centre, size = np.array([x, y]), radius
+        for _ in range(3):
+            points = centre + size * np.stack(np.meshgrid(_PROBE, _PROBE), axis=-1).reshape(-1, 2)
+            values = sign * margin(predicate, {"x": points[:, 0], "y": points[:, 1]})
+            values = np.broadcast_to(np.nan_to_num(values, nan=np.inf), len(points))
+            if (values < 0).any():
+                across = points[values < 0]
+                yield across[np.hypot(*(across - (x, y)).T).argmin()]
+                return
+            centre, size = points[values.argmin()], size / 16

@@ -1,0 +1,214 @@
+"""The plane as the scheduler sees it: where conditions hold, and the way to them."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Hashable, Iterable
+from functools import cached_property, reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stl_mppi_ros.planning.conditions import as_region, inputs, positive
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.stl.formula import And, Constant, Distance, Formula, Or, Predicate, walk
+from stl_mppi_ros.world.marching import UNREACHABLE, march
+from stl_mppi_ros.world.raster import Raster
+from stl_mppi_ros.world.regions import Bounds, Circle, Floats, Sphere
+
+__all__ = ["UNREACHABLE", "Terrain"]
+
+Grid = NDArray[np.float32]
+
+_NODES_IN_THE_OPEN = 80_000
+_NODES_ON_A_MAP = 1_000_000
+_CACHE_BYTES = 200_000_000
+_WALL_SLOWNESS = 1.5
+_MAX_DEPTH = 0.25
+_EVERYWHERE = 1e4
+_MARCHING_EXCESS = 1.03
+"""First-order fast marching overestimates a length by up to this factor, plus a cell or two."""
+
+
+class Terrain:
+    """An immutable lattice over a mission's area, which keeps the fields it has computed.
+
+    Only the planar part of a condition counts here: a predicate on height, heading, velocity or a
+    user's signal is taken to hold.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        bounds: Bounds,
+        settings: PlannerSettings,
+        obstacles: Raster | None = None,
+        z: float = 0.0,
+    ) -> None:
+        self.bounds = bounds
+        self._robot, self._settings, self._obstacles, self._z = robot, settings, obstacles, z
+        self._flies = not robot.limits.turns and robot.limits.high[2] > 0
+        self._planar = {"x", "y", "clearance"} | (set() if self._flies else {"z"})
+        x_min, y_min, x_max, y_max = bounds
+        area = (x_max - x_min) * (y_max - y_min)
+        self.cell = math.sqrt(area / _NODES_IN_THE_OPEN)
+        if obstacles is not None:
+            self.cell = max(obstacles.cell, math.sqrt(area / _NODES_ON_A_MAP))
+        self._x = np.arange(x_min, x_max + self.cell, self.cell)[None, :]
+        self._y = np.arange(y_min, y_max + self.cell, self.cell)[:, None]
+        self._shape = self._y.size, self._x.size
+        self._cache: dict[Hashable, Raster] = {}
+        self._lock = threading.Lock()
+
+    def room(self, condition: Formula) -> Raster:
+        """Signed metres into a condition's set; keep-outs that are far away are left out."""
+        return self._kept(("room", condition), lambda: self._room(positive(condition)))
+
+    def way(self, target: Formula, walls: frozenset[Formula], optimistic: bool = False) -> Raster:
+        """Metres to `target`, off obstacles and within every one of `walls`.
+
+        A metre close to a wall counts for more, unless `optimistic` asks for a lower bound. The
+        value is at least UNREACHABLE where there is no way.
+        """
+
+        def compute() -> Grid:
+            way = self._march(target, self._slowness(walls, optimistic))
+            return np.maximum(way / _MARCHING_EXCESS - 2 * self.cell, 0) if optimistic else way
+
+        return self._kept(("way", target, walls, optimistic), compute)
+
+    def way_along(self, path: Floats, target: Formula, walls: frozenset[Formula]) -> Raster:
+        """Like `way`, with a metre costing more the further it lies from a path's points."""
+        on_path = np.full(self._shape, np.inf, np.float32)
+        columns, rows = np.rint(self._raster(on_path).indices(*path.T)).astype(int)
+        on_path[rows.clip(0, self._shape[0] - 1), columns.clip(0, self._shape[1] - 1)] = 0
+        astray = march(on_path, np.ones(self._shape, np.float32), self.cell)
+        penalty = np.clip(1 + 10 * (astray - self.cell), 1, 8)
+        return self._raster(self._march(target, self._slowness(walls, False) * penalty))
+
+    def depth(self, target: Formula, walls: frozenset[Formula]) -> float:
+        """A margin of `target` worth aiming for: half of the best found, in the target's units."""
+        room = self.room(target).values
+        within = np.isfinite(self._slowness(walls, False)) & (room >= 0)
+        rows, columns = np.nonzero(within)
+        best = np.argsort(np.abs(room[within] - 2 * _MAX_DEPTH))[:8]
+        x, y, z = self._x[0, columns[best]], self._y[rows[best], 0], np.array([self._z])
+        regions = [part.region for part in walk(target) if isinstance(part, Distance)]
+        if len(best) < 8 and regions:
+            middles = np.array([region.bounds for region in regions]).reshape(-1, 2, 2).mean(axis=1)
+            x, y = np.append(x, middles[:, 0]), np.append(y, middles[:, 1])
+        if self._flies:
+            heights = [region.center[2] for region in regions if isinstance(region, Sphere)]
+            z = np.append(self._z + np.linspace(-20, 20, 401), heights)
+        # Heading and velocity are tried at spread values, rest among them.
+        spread = np.linspace(0, 1, 127)
+        vx, vy, vz = self._robot.top_speed * spread * np.sin(np.outer((97, 211, 353), spread))
+        signals = {"x": x[:, None, None], "y": y[:, None, None], "z": z[:, None]}
+        signals |= {"yaw": np.pi * (2 * spread - 1), "vx": vx, "vy": vy, "vz": vz}
+        signals["speed"] = self._robot.top_speed * spread[np.arange(127) * 29 % 127]
+        if "clearance" in inputs(target):
+            distances = self._raster(self._distances).at(signals["x"], signals["y"])
+            signals["clearance"] = distances - self._robot.radius
+        if not x.size or inputs(target) - signals.keys():
+            return 0.0
+        return min(_MAX_DEPTH, max(0.0, float(np.nan_to_num(margin(target, signals)).max()) / 2))
+
+    def _march(self, target: Formula, slowness: Grid) -> Grid:
+        room = self.room(target).values
+        # Nodes just outside are seeds too, so a target smaller than a cell is not lost.
+        seeds = np.where(room > -0.75 * self.cell, np.maximum(-room, 0), np.float32(np.inf))
+        return march(np.abs(seeds), slowness, self.cell)
+
+    def _slowness(self, walls: frozenset[Formula], optimistic: bool) -> Grid:
+        def compute() -> Grid:
+            spec = self._room(And(tuple(positive(wall) for wall in walls)))
+            # A turning body can pass wherever its largest disc can.
+            body = np.float32(self._robot.discs[0, 2])
+            mapped = self._distances - body
+            if optimistic:
+                blocked = np.minimum(spec, mapped) < -0.71 * self.cell
+                return np.where(blocked, np.float32(np.inf), np.float32(1))
+            # Half a cell keeps the march from stepping over a wall that is thinner than a cell.
+            least, half = self._settings.margin, self.cell / 2
+            blocked = (spec < max(least, half)) | (mapped < max(least, half - body))
+            crowding = np.maximum(1 - (np.minimum(spec, mapped) - least) / self._settings.comfort, 0)
+            return np.where(blocked, np.float32(np.inf), 1 + _WALL_SLOWNESS * crowding**2)
+
+        return self._kept(("slowness", walls, optimistic), compute).values
+
+    @cached_property
+    def _distances(self) -> Grid:
+        if self._obstacles is None:
+            return self._filled(_EVERYWHERE)
+        distances = self._obstacles.at(self._x, self._y)
+        # A scanned area has an edge; beyond it the distance to what was seen only grows.
+        x_min, y_min, x_max, y_max = self._obstacles.bounds
+        beyond = np.hypot(self._x - self._x.clip(x_min, x_max), self._y - self._y.clip(y_min, y_max))
+        return np.where(distances > 0, distances + beyond, distances).astype(np.float32)
+
+    def _room(self, condition: Formula) -> Grid:
+        match condition:
+            case And(operands):
+                return self._intersection(operands)
+            case Or(operands):
+                return reduce(np.maximum, map(self._room, operands), self._filled(-_EVERYWHERE))
+            case Constant(value):
+                return self._filled(_EVERYWHERE if value else -_EVERYWHERE)
+        assert isinstance(condition, Predicate)
+        if found := as_region(condition.margin):
+            region, sign, offset = found
+            if self._flies and isinstance(region, Sphere):
+                if sign > 0:
+                    return self._filled(_EVERYWHERE)
+                region = Circle(region.center[:2], region.radius)
+            return (sign * region.distance(self._x, self._y, self._z) + offset).astype(np.float32)
+        if inputs(condition) - self._planar:
+            return self._filled(_EVERYWHERE)
+        clearance = self._distances - self._robot.discs[0, 2]
+        signals = {"x": self._x, "y": self._y, "z": self._z, "clearance": clearance}
+        values = np.nan_to_num(margin(condition, signals), nan=-1e30, posinf=1e30, neginf=-1e30)
+        values = np.broadcast_to(values, self._shape)
+        # Dividing by the slope turns any margin into metres, to first order. The steepest
+        # one-sided difference stays right on a ridge, where a central one vanishes.
+        padded = np.pad(values, 1, mode="edge")
+        across, along = np.abs(np.diff(padded[1:-1], axis=1)), np.abs(np.diff(padded[:, 1:-1].T)).T
+        rise = np.hypot(np.maximum(across[:, 1:], across[:, :-1]), np.maximum(along[1:], along[:-1]))
+        metres = np.where((rise == 0) & (values >= 0), _EVERYWHERE, values * self.cell / (rise + 1e-30))
+        return metres.clip(-_EVERYWHERE, _EVERYWHERE).astype(np.float32)
+
+    def _intersection(self, operands: Iterable[Formula]) -> Grid:
+        room = self._filled(_EVERYWHERE)
+        near = 2 * (self._settings.comfort + self._settings.margin + self.cell + _MAX_DEPTH)
+        for operand in operands:
+            found = as_region(operand.margin) if isinstance(operand, Predicate) else None
+            if found is None or found[1] < 0 or isinstance(found[0], Sphere):
+                np.minimum(room, self._room(operand), out=room)
+                continue
+            # Painting only the patch around each keep-out keeps a thousand of them cheap.
+            region, _, offset = found
+            x_min, y_min, x_max, y_max = region.bounds
+            pad = near + abs(offset)
+            columns = slice(*np.searchsorted(self._x[0], (x_min - pad, x_max + pad)))
+            rows = slice(*np.searchsorted(self._y[:, 0], (y_min - pad, y_max + pad)))
+            patch = region.distance(self._x[:, columns], self._y[rows]) + offset
+            room[rows, columns] = np.minimum(room[rows, columns], np.where(patch < near, patch, 1e9))
+        return room
+
+    def _filled(self, value: float) -> Grid:
+        return np.full(self._shape, value, np.float32)
+
+    def _raster(self, values: Grid) -> Raster:
+        return Raster(np.ascontiguousarray(values, np.float32), self.bounds[:2], self.cell)
+
+    def _kept(self, key: Hashable, compute: Callable[[], Grid]) -> Raster:
+        with self._lock:
+            raster = self._cache.pop(key, None)
+        raster = raster or self._raster(compute())
+        with self._lock:
+            self._cache[key] = raster
+            if len(self._cache) * raster.values.nbytes > _CACHE_BYTES:
+                del self._cache[next(iter(self._cache))]
+        return raster

@@ -1,0 +1,164 @@
+"""Fast marching: the shortest way to a set, around obstacles.
+
+This is a numba kernel rather than scikit-fmm because it must release the interpreter lock: fields
+are computed beside a running control timer.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from stl_mppi_ros.world.raster import Raster
+from stl_mppi_ros.world.regions import Floats
+
+UNREACHABLE = 1e5
+"""A field is at least this where there is no way."""
+
+_BLOCKED_SLOWNESS = 4.0
+_BLOCKED_BAND = 12
+
+
+def march(
+    seeds: NDArray[np.float32], slowness: NDArray[np.float32], cell: float
+) -> NDArray[np.float32]:
+    """Solves |grad way| = slowness outwards from the seeds.
+
+    Args:
+        seeds: the way at nodes where it is known, infinite elsewhere.
+        slowness: cost of a metre at each node, infinite where blocked.
+        cell: spacing of the nodes.
+
+    The field carries on steeply for a short way into blocked nodes, but never through them, so it
+    can be interpolated beside a wall and leads out of one.
+    """
+    way = np.pad(np.where(np.isfinite(slowness), seeds, np.inf), 1, constant_values=np.inf)
+    step = np.pad(slowness * np.float32(cell), 1, constant_values=np.nan)
+    _march(way.reshape(-1), step.reshape(-1), way.shape[1], _BLOCKED_SLOWNESS * cell)
+    return np.minimum(way[1:-1, 1:-1], np.float32(2 * UNREACHABLE))
+
+
+@njit(cache=True, nogil=True)
+def _march(way: NDArray[np.float32], step: NDArray[np.float32], width: int, steep: float) -> None:
+    # Heap entries hold a float's bits above a node's index: non-negative floats sort as integers.
+    heap = np.empty(4 * way.size, np.int64)
+    bits = way.view(np.int32)
+    settled = np.full(way.size, np.inf, np.float32)
+    depth = np.zeros(way.size, np.uint8)
+    offsets = (-1, 1, -width, width)
+    for into_walls in (False, True):
+        size = 0
+        for node in range(width, way.size - width):
+            if way[node] < np.inf:
+                beside_wall = False
+                for offset in offsets:
+                    beside_wall |= step[node + offset] == np.inf
+                if beside_wall or not into_walls:
+                    size = _push(heap, size, (np.int64(bits[node]) << 32) | node)
+        while size:
+            node = heap[0] & 0xFFFFFFFF
+            stale = heap[0] >> 32 != bits[node]
+            size = _pop(heap, size)
+            if stale:
+                continue
+            settled[node] = way[node]
+            for offset in offsets:
+                near = node + offset
+                cost = step[near]
+                if settled[near] < np.inf or np.isnan(cost) or (cost == np.inf) != into_walls:
+                    continue
+                if into_walls:
+                    if depth[node] >= _BLOCKED_BAND:
+                        continue
+                    value = np.float32(way[node] + steep)
+                else:
+                    a = min(settled[near - 1], settled[near + 1])
+                    b = min(settled[near - width], settled[near + width])
+                    if abs(a - b) >= cost:
+                        value = np.float32(min(a, b) + cost)
+                    else:
+                        value = np.float32((a + b + math.sqrt(2 * cost**2 - (a - b) ** 2)) / 2)
+                if value < way[near]:
+                    way[near] = value
+                    depth[near] = depth[node] + into_walls
+                    size = _push(heap, size, (np.int64(bits[near]) << 32) | near)
+
+
+@njit(cache=True)
+def _push(heap: NDArray[np.int64], size: int, entry: int) -> int:
+    at = size
+    while at and heap[(at - 1) >> 1] > entry:
+        heap[at] = heap[(at - 1) >> 1]
+        at = (at - 1) >> 1
+    heap[at] = entry
+    return size + 1
+
+
+@njit(cache=True)
+def _pop(heap: NDArray[np.int64], size: int) -> int:
+    size -= 1
+    at, entry = 0, heap[size]
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        child += heap[child + 1] < heap[child]
+        if entry <= heap[child]:
+            break
+        heap[at] = heap[child]
+        at = child
+    heap[at] = entry
+    return size
+
+
+def route(way: Raster, x: float, y: float) -> Floats:
+    """The points [n, 2], about a cell apart, from (x, y) down a field to where it is 0."""
+    column, row = way.indices(x, y)
+    nodes = _descend(way.values, float(column), float(row))
+    points = np.column_stack(way.points(nodes[:, 0], nodes[:, 1]))
+    points[0] = x, y
+    return points
+
+
+@njit(cache=True, nogil=True)
+def slope(values: NDArray[np.float32], u: float, v: float) -> tuple[float, float, float]:
+    """A field's value at column u and row v, and the unit vector down it (zero where flat).
+
+    Each of the four nodes around the point leans towards its lower neighbours only, so the steep
+    values inside a wall do not deflect a way that passes beside it.
+    """
+    rows, columns = values.shape
+    u, v = min(max(u, 0.0), columns - 1.001), min(max(v, 0.0), rows - 1.001)
+    value = du = dv = 0.0
+    for i in range(int(v), int(v) + 2):
+        for j in range(int(u), int(u) + 2):
+            weight, here = (1 - abs(v - i)) * (1 - abs(u - j)), values[i, j]
+            left, right = values[i, max(j - 1, 0)], values[i, min(j + 1, columns - 1)]
+            below, above = values[max(i - 1, 0), j], values[min(i + 1, rows - 1), j]
+            a = max(here - min(left, right), 0.0) * (1 if right <= left else -1)
+            b = max(here - min(below, above), 0.0) * (1 if above <= below else -1)
+            value += weight * here
+            weight /= math.hypot(a, b) + 1e-12
+            du, dv = du + weight * a, dv + weight * b
+    length = math.hypot(du, dv) + 1e-12
+    return value, du / length, dv / length
+
+
+@njit(cache=True, nogil=True)
+def _descend(values: NDArray[np.float32], u: float, v: float) -> Floats:
+    rows, columns = values.shape
+    nodes = np.empty((16 * (rows + columns), 2))
+    nodes[0, 0], nodes[0, 1] = u, v
+    u, v = min(max(u, 0.0), columns - 1.0), min(max(v, 0.0), rows - 1.0)
+    count, lowest, stalled = 1, np.inf, 0
+    while count < len(nodes) and stalled < 4:
+        value, du, dv = slope(values, u, v)
+        if value <= 0 or values[round(v), round(u)] <= 0 or du == dv == 0:
+            break
+        stalled = 0 if value < lowest else stalled + 1
+        lowest = min(lowest, value)
+        u, v = min(max(u + du, 0.0), columns - 1.0), min(max(v + dv, 0.0), rows - 1.0)
+        nodes[count, 0], nodes[count, 1] = u, v
+        count += 1
+    return nodes[:count]
