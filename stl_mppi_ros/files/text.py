@@ -34,7 +34,7 @@ def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     try:
         if Path(path).stat().st_size > max_bytes:
             raise too_large
-        with open(path, "rb") as file:
+        with Path(path).open("rb") as file:
             data = file.read(max_bytes + 1)  # A pipe reports no size.
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error

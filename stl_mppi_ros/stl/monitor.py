@@ -1,0 +1,89 @@
+"""The online monitor: a judgement after every sample, from the formula and the trace alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.stl.sampled import ConditionReader
+from stl_mppi_ros.stl.streams import Row
+from stl_mppi_ros.stl.terms import NormalForm, Stage, ticks
+from stl_mppi_ros.stl.trackers import Tracker, tracker
+from stl_mppi_ros.stl.verdict import ClauseJudgement, Judgement, Verdict
+
+
+class Monitor:
+    """Judges one mission. Bounds only narrow, so a verdict never changes once given.
+
+    A sample holds until the next one. Nothing is known before the first sample, between two that
+    are more than `max_gap` seconds apart, or of a signal that is missing or not finite.
+    """
+
+    def __init__(self, formula: Formula, max_gap: float = math.inf) -> None:
+        form = NormalForm(formula)
+        self._read = ConditionReader(form.conditions)
+        self._max_gap = ticks(max_gap)
+        self._unknown = self._held = [-math.inf] * (2 * len(form.conditions))
+        self._now = -math.inf
+        self._by_clause: list[list[Tracker]] = [[] for _ in form.clause_texts]
+        self._stages: list[list[Tracker]] = [[] for _ in Stage]
+        for part in form.parts:
+            part_tracker = tracker(part.term, len(self._unknown))
+            self._by_clause[part.clause].append(part_tracker)
+            self._stages[part.stage].append(part_tracker)
+        if not self._stages[Stage.TASK]:  # With nothing to finish, the mission never ends.
+            self._stages.clear()
+        self._judgement = Judgement.of(map(ClauseJudgement, form.clause_texts))
+
+    @property
+    def judgement(self) -> Judgement:
+        return self._judgement
+
+    def update(self, t: float, signals: Mapping[str, float]) -> Judgement:
+        """Take the sample at mission time `t`. One that does not advance time is ignored."""
+        now = ticks(t)
+        if not self._now < now < math.inf:
+            return self._judgement
+        slots = self._read(signals)
+        samples: list[Row] = [(now + 1, slots)]
+        if now > max(self._now + 1, 0):
+            samples.insert(
+                0, (now, self._held if now - self._now <= self._max_gap else self._unknown)
+            )
+        self._now, self._held = now, slots
+        if now >= 0:
+            for parts in self._by_clause:
+                for part in parts:
+                    if part.lower < part.upper:
+                        part.update(samples)
+            self._close_stages()
+            self._revise(float(t))
+        return self._judgement
+
+    def _close_stages(self) -> None:
+        stages = self._stages
+        while len(stages) > 1:
+            unmet = stages[0]
+            while unmet and unmet[-1].lower >= 0:
+                unmet.pop()
+            if unmet:
+                return
+            del stages[0]
+            for part in stages[0]:
+                part.close(self._now)
+
+    def _revise(self, t: float) -> None:
+        clauses = None
+        for index, parts in enumerate(self._by_clause):
+            lower, upper = parts[0].lower, parts[0].upper
+            if len(parts) > 1:
+                lower, upper = min([p.lower for p in parts]), min([p.upper for p in parts])
+            text, before, old_lower, old_upper, time = self._judgement.clauses[index]
+            if lower != old_lower or upper != old_upper:
+                verdict = Verdict.of(lower, upper)
+                clauses = clauses or list(self._judgement.clauses)
+                time = time if verdict is before else t
+                clauses[index] = ClauseJudgement(text, verdict, lower, upper, time)
+        if clauses:
+            self._judgement = Judgement.of(clauses)

@@ -1,0 +1,250 @@
+"""Exact robustness of a recorded trace, on arrays.
+
+Each sample holds until the next, so the robustness of every term is a step function of time.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.files.text import quote
+from stl_mppi_ros.stl.evaluate import margin, signals_read
+from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.stl.terms import (
+    TICKS_PER_SECOND,
+    Atom,
+    Junction,
+    NormalForm,
+    Reach,
+    Stage,
+    Term,
+    ticks,
+)
+from stl_mppi_ros.stl.verdict import ClauseJudgement, Judgement, Verdict
+from stl_mppi_ros.world.regions import Floats
+
+
+def judge(
+    formula: Formula,
+    times: ArrayLike,
+    signals: Mapping[str, ArrayLike],
+    max_gap: float = math.inf,
+    *,
+    complete: bool = False,
+) -> Judgement:
+    """What a `Monitor` says after the same samples.
+
+    Args:
+        formula: the mission.
+        times: mission time of each sample in seconds. One that does not advance is ignored.
+        signals: a value for each sample, by name. What is missing or not finite is unknown.
+        max_gap: nothing is known between two samples further apart than this.
+        complete: the trace is the whole mission, so every unbounded `always` ends with it.
+    """
+    form = NormalForm(formula)
+    trace = _Trace(form.conditions, np.asarray(times, float), signals, max_gap, complete)
+    outcomes: list[list[_Outcome]] = [[] for _ in form.clause_texts]
+    closing: int | None = None  # The sample by which the stages so far were all met.
+    for stage in Stage:
+        met = [closing] if stage is not Stage.TASK else []
+        for part in form.parts:
+            if part.stage is stage:
+                outcome = trace.outcome(part.term, closing)
+                outcomes[part.clause].append(outcome)
+                met.append(outcome.sample if outcome.lower >= 0 else None)
+        closing = None if None in met else max(filter(None, met), default=0 if met else None)
+    return Judgement.of(
+        _clause(text, parts, trace.times)
+        for text, parts in zip(form.clause_texts, outcomes, strict=True)
+    )
+
+
+class _Outcome(NamedTuple):
+    lower: float
+    upper: float
+    sample: int | None
+    """The index of the sample that decided it."""
+
+
+def _clause(text: str, parts: list[_Outcome], times: Floats) -> ClauseJudgement:
+    lower, upper = min(part.lower for part in parts), min(part.upper for part in parts)
+    verdict = Verdict.of(lower, upper)
+    alike = [part.sample or 0 for part in parts if Verdict.of(part.lower, part.upper) is verdict]
+    if verdict is Verdict.UNDECIDED:
+        return ClauseJudgement(text, verdict, lower, upper)
+    sample = max(alike) if verdict is Verdict.SATISFIED else min(alike)
+    return ClauseJudgement(text, verdict, lower, upper, float(times[sample]))
+
+
+class _Steps(NamedTuple):
+    """`values[i]` holds from tick `starts[i]` to the next start. The first start is -inf."""
+
+    starts: Floats
+    values: Floats
+
+    def index(self, at: ArrayLike) -> NDArray[np.intp]:
+        return np.searchsorted(self.starts, at, side="right") - 1
+
+    def at(self, at: ArrayLike) -> Floats:
+        return self.values[self.index(at)]
+
+    def ending(self, last: float, afterwards: float) -> _Steps:
+        """The same up to the tick `last`, and a constant afterwards."""
+        count = int(self.index(last)) + 1
+        starts = np.append(self.starts[:count], last + 1)
+        return _Steps(starts, np.append(self.values[:count], afterwards))
+
+    def merged(self) -> _Steps:
+        changes = np.append(True, self.values[1:] != self.values[:-1])
+        return _Steps(self.starts[changes], self.values[changes])
+
+
+class _Trace:
+    def __init__(
+        self,
+        conditions: list[Formula],
+        times: Floats,
+        signals: Mapping[str, ArrayLike],
+        max_gap: float,
+        complete: bool,
+    ) -> None:
+        with np.errstate(over="ignore"):
+            stamps = np.rint(times * TICKS_PER_SECOND)
+        stamps[~np.isfinite(stamps)] = -np.inf
+        kept = stamps > np.maximum.accumulate(np.append(-np.inf, stamps))[:-1]
+        self.times, self._ticks = times[kept], stamps[kept]
+        self._conditions, self._complete = conditions, complete
+        self._signals = {
+            name: _column(name, signals, len(times))[kept]
+            for name in frozenset().union(*map(signals_read, conditions))
+        }
+        # An unknown step goes before the first sample and into every gap.
+        after_gaps = np.flatnonzero(np.diff(self._ticks) > max(ticks(max_gap), 1)) + 1
+        self._holes = np.append(0, after_gaps)
+        hole_starts = np.append(-np.inf, self._ticks[after_gaps - 1] + 1)
+        self._starts = np.insert(self._ticks, self._holes, hole_starts)
+        self._atom = lru_cache(maxsize=64)(self._read_atom)
+
+    def outcome(self, term: Term, closing: int | None) -> _Outcome:
+        """`closing` is the sample at which the term, an unbounded `always`, ends."""
+        if not len(self.times):
+            return _Outcome(-math.inf, math.inf, None)
+        if closing is not None and isinstance(term, Reach):
+            term = replace(term, end=self._ticks[closing])
+        last = len(self.times) - 1
+
+        def bound(sample: int, unknown: float) -> float:
+            over = self._complete and sample == last
+            return _Bound(self._atom, self._ticks[sample], unknown, over).at_start(term)
+
+        lower, upper = bound(last, -math.inf), bound(last, math.inf)
+        # Bounds only narrow, so bisection finds the first prefix of the trace that decides.
+        sample = None
+        if lower >= 0:
+            sample = bisect_left(
+                range(last), True, closing or 0, key=lambda i: bound(i, -np.inf) >= 0
+            )
+        elif upper < 0:
+            sample = bisect_left(range(last), True, key=lambda i: bound(i, np.inf) < 0)
+        return _Outcome(lower, upper, sample)
+
+    def _read_atom(self, slot: int, unknown: float) -> _Steps:
+        sign = -1.0 if slot & 1 else 1.0
+        values = sign * margin(self._conditions[slot // 2], self._signals, sign * unknown)
+        values = np.insert(np.broadcast_to(values, self._ticks.shape), self._holes, unknown)
+        return _Steps(self._starts, values).merged()
+
+
+def _column(name: str, signals: Mapping[str, ArrayLike], length: int) -> Floats:
+    column = np.asarray(signals.get(name, 0.0 if name == "z" else np.nan), float)
+    if column.shape not in ((), (length,)):
+        raise InputError(f"the signal {quote(name)} has {column.size} values for {length} times")
+    return np.broadcast_to(np.where(np.isfinite(column), column, np.nan), length)
+
+
+@dataclass(frozen=True)
+class _Bound:
+    """One bound of terms, from the trace up to the tick `now` with the rest taken as `unknown`."""
+
+    atom: Callable[[int, float], _Steps]
+    now: float
+    unknown: float
+    mission_over: bool
+
+    def at_start(self, term: Term) -> float:
+        """The same as `steps(term).at(0)`, but in linear time for the outermost operator."""
+        if isinstance(term, Junction):
+            return (min if term.conjunctive else max)([self.at_start(part) for part in term.parts])
+        if isinstance(term, Atom) or (self.mission_over and term.is_unbounded_always):
+            return float(self.steps(term).at(0.0))
+        sign, goal, hold = self._operands(term)
+        if term.end < term.start:  # The mission ended before the window opened.
+            return -sign * math.inf
+        origin, first, last = goal.index([0.0, term.start, term.end])
+        held = np.minimum.accumulate(hold[origin : last + 1])[first - origin :]
+        return sign * float(np.minimum(held, goal.values[first : last + 1]).max())
+
+    def steps(self, term: Term) -> _Steps:
+        if isinstance(term, Atom):
+            return self.atom(term.slot, self.unknown).ending(self.now, self.unknown)
+        if isinstance(term, Junction):
+            starts, columns = _aligned([self.steps(part) for part in term.parts])
+            pick = np.minimum if term.conjunctive else np.maximum
+            return _Steps(starts, reduce(pick, columns)).merged()
+        sign, goal, hold = self._operands(term)
+        closed = self.mission_over and term.is_unbounded_always
+        if closed:
+            goal = goal.ending(self.now, -math.inf)
+            hold = np.full(len(goal.values), np.inf)
+        # The result can change only where an edge of the window meets a step.
+        edges = {term.start, term.end} | ({0.0} if term.hold else set())
+        at = np.unique(np.concatenate([goal.starts - edge for edge in edges]))
+        first = goal.index(at + term.start)
+        last = goal.index(at + term.end if term.end < math.inf else np.full(len(at), np.inf))
+        values = _until(hold, goal.values, first, last)
+        if term.hold and term.start > 0:
+            worst_before = -_until(np.full(len(hold), np.inf), -hold, goal.index(at), first)
+            values = np.minimum(values, worst_before)
+        result = _Steps(at, sign * values).merged()
+        return result.ending(self.now, self.unknown) if closed else result
+
+    def _operands(self, term: Reach) -> tuple[float, _Steps, Floats]:
+        """Goal and hold on common steps, times the sign that makes the term a plain `until`."""
+        sign = -1.0 if term.dual else 1.0
+        starts, columns = _aligned([self.steps(operand) for operand in term.operands])
+        hold = sign * columns[1] if term.hold else np.full(len(starts), np.inf)
+        return sign, _Steps(starts, sign * columns[0]), hold
+
+
+def _aligned(functions: list[_Steps]) -> tuple[Floats, list[Floats]]:
+    if len(functions) == 1:
+        return functions[0].starts, [functions[0].values]
+    starts = np.unique(np.concatenate([function.starts for function in functions]))
+    return starts, [function.at(starts) for function in functions]
+
+
+def _until(hold: Floats, goal: Floats, first: NDArray[np.intp], last: NDArray[np.intp]) -> Floats:
+    """For each range, the max over j in [first, last] of min(goal[j], min(hold[first..j])).
+
+    Blocks double in length each round, and two overlapping blocks answer a range.
+    """
+    result = np.empty(len(first))
+    rounds = np.frexp(last - first + 1)[1] - 1
+    reached, held = np.minimum(hold, goal), hold
+    for done in range(rounds.max() + 1):
+        size = 1 << done
+        due = np.flatnonzero(rounds == done)
+        left, right = first[due], last[due] - size + 1
+        result[due] = np.maximum(reached[left], np.minimum(held[left], reached[right]))
+        reached = np.maximum(reached[:-size], np.minimum(held[:-size], reached[size:]))
+        held = np.minimum(held[:-size], held[size:])
+    return result

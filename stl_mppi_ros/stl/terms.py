@@ -1,0 +1,179 @@
+"""The normal form that the offline and the online monitor both evaluate.
+
+Negations are pushed down to the conditions on a single state, so a term only grows with its atoms.
+Its lower bound is then its value with everything unknown at -inf. Time is counted in whole ticks,
+held in floats to admit infinity, so that sums of times and window edges are exact.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import TypeAlias
+
+from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
+from stl_mppi_ros.stl.formula import (
+    Always,
+    And,
+    Eventually,
+    Formula,
+    Not,
+    Or,
+    Until,
+    clauses,
+    is_temporal,
+)
+
+TICKS_PER_SECOND = round(1 / TIME_TOLERANCE)
+
+
+def ticks(seconds: float) -> float:
+    return round(float(seconds) * TICKS_PER_SECOND, 0)
+
+
+@dataclass(frozen=True)
+class Atom:
+    """Slot 2i is condition i, and slot 2i + 1 is its negation."""
+
+    slot: int
+
+
+@dataclass(frozen=True)
+class Junction:
+    parts: tuple[Term, ...]
+    conjunctive: bool
+
+
+@dataclass(frozen=True)
+class Reach:
+    """`hold until[start,end] goal`, or with no `hold`, `eventually`.
+
+    The `dual` swaps min and max, which gives release and `always`.
+    """
+
+    start: float
+    end: float
+    goal: Term
+    hold: Term | None = None
+    dual: bool = False
+
+    @property
+    def operands(self) -> tuple[Term, ...]:
+        return (self.goal,) if self.hold is None else (self.goal, self.hold)
+
+    @property
+    def is_unbounded_always(self) -> bool:
+        return self.dual and self.hold is None and self.end == math.inf
+
+
+Term: TypeAlias = Atom | Junction | Reach
+
+
+class Stage(IntEnum):
+    """A mission ends in stages: each one's windows close once the stages before it are met."""
+
+    TASK = 0
+    """Whatever is not an unbounded `always`."""
+    RESPONSE = 1
+    """An unbounded `always` that looks ahead. What it has begun to owe must still be done."""
+    INVARIANT = 2
+    """An unbounded `always` over a single state. It holds to the very end."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """One conjunct of the top-level clause with the index `clause`."""
+
+    term: Term
+    clause: int
+    stage: Stage
+
+
+class NormalForm:
+    """A formula as the conjunction of `parts`, whose atoms index `conditions`."""
+
+    def __init__(self, formula: Formula) -> None:
+        self._indices: dict[Formula, int] = {}
+        self.clause_texts = [clause.source.text for clause in clauses(formula)]
+        self.parts = [
+            Part(term, index, _stage(term))
+            for index, clause in enumerate(clauses(formula))
+            for term in _members(self._term(clause, False), conjunctive=True)
+        ]
+        self.conditions = list(self._indices)
+
+    def _term(self, formula: Formula, negated: bool) -> Term:
+        match formula:
+            case Not(operand):
+                return self._term(operand, not negated)
+            case And(operands) | Or(operands) if is_temporal(formula):
+                conjunctive = isinstance(formula, And) != negated
+                parts = [part for part in operands if is_temporal(part)]
+                if plain := tuple(part for part in operands if not is_temporal(part)):
+                    parts.append(plain[0] if len(plain) == 1 else type(formula)(plain))
+                return _join([self._term(part, negated) for part in parts], conjunctive)
+            case Always(window, operand) | Eventually(window, operand):
+                # `always` spreads over `and`, and `eventually` over `or`.
+                dual = isinstance(formula, Always) != negated
+                start, end = ticks(window.start), ticks(window.end)
+                goals = _members(self._term(operand, negated), conjunctive=dual)
+                return _join([Reach(start, end, goal, dual=dual) for goal in goals], dual)
+            case Until(window, left, right):
+                goal, hold = self._term(right, negated), self._term(left, negated)
+                return Reach(ticks(window.start), ticks(window.end), goal, hold, dual=negated)
+        return Atom(2 * self._indices.setdefault(formula, len(self._indices)) + negated)
+
+
+def _members(term: Term, conjunctive: bool) -> tuple[Term, ...]:
+    return term.parts if isinstance(term, Junction) and term.conjunctive == conjunctive else (term,)
+
+
+def _join(terms: list[Term], conjunctive: bool) -> Term:
+    parts = tuple(part for term in terms for part in _members(term, conjunctive))
+    return parts[0] if len(parts) == 1 else Junction(parts, conjunctive)
+
+
+def _stage(term: Term) -> Stage:
+    if isinstance(term, Reach) and term.is_unbounded_always:
+        return Stage.INVARIANT if isinstance(term.goal, Atom) else Stage.RESPONSE
+    return Stage.TASK
+
+
+def negate(term: Term) -> Term:
+    match term:
+        case Atom(slot):
+            return Atom(slot ^ 1)
+        case Junction(parts, conjunctive):
+            return Junction(tuple([negate(part) for part in parts]), not conjunctive)
+        case Reach():
+            return negate_reach(term)
+
+
+def negate_reach(term: Reach) -> Reach:
+    hold = None if term.hold is None else negate(term.hold)
+    return replace(term, goal=negate(term.goal), hold=hold, dual=not term.dual)
+
+
+def horizon(term: Term) -> float:
+    """How far the trace must run past an instant for the term's value there to be final."""
+    match term:
+        case Atom():
+            return 0.0
+        case Junction(parts):
+            return max(map(horizon, parts))
+        case Reach():
+            return term.end + max(map(horizon, term.operands))
+
+
+def lead(term: Term) -> float:
+    """How far the trace must run past an instant for the lower bound there to leave -inf."""
+    match term:
+        case Atom():
+            return 0.0
+        case Junction(parts, conjunctive):
+            return (max if conjunctive else min)(map(lead, parts))
+        case Reach(_, end, goal, hold, dual=True):
+            return min(end + lead(goal), math.inf if hold is None else lead(hold))
+        case _:
+            return term.start + max(map(lead, term.operands))

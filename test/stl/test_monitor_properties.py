@@ -1,0 +1,149 @@
+"""Both monitors against the definition, written out on a grid with no cleverness."""
+
+import math
+import random
+from functools import cache
+
+import numpy as np
+import pytest
+
+from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.stl.formula import Always, And, Eventually, Not, Or, Until, clauses, is_temporal
+from stl_mppi_ros.stl.monitor import Monitor
+from stl_mppi_ros.stl.parser import parse
+from stl_mppi_ros.stl.robustness import judge
+
+INF = math.inf
+
+
+def random_spec(rng, depth, unit, unbounded):
+    """Windows are whole multiples of `unit`; a share `unbounded` of them has no end."""
+    if depth == 0 or rng.random() < 0.1:
+        return f"({rng.choice('xy')} {rng.choice(['<=', '>='])} {rng.randint(-3, 3)})"
+    left, right = (random_spec(rng, depth - 1, unit, unbounded) for _ in range(2))
+    start = rng.choice([0, 0, rng.randint(0, 4)])
+    end = INF if rng.random() < unbounded else start + rng.randint(0, 5)
+    window = f"[{start * unit:.6f},{end * unit:.6f}]"
+    return rng.choice(
+        [
+            f"(not {left})",
+            f"({left} {rng.choice(['and', 'or', 'implies'])} {right})",
+            f"({left} {rng.choice(['and', 'or'])} {right})",
+            f"(always{window} {left})",
+            f"(eventually{window} {left})",
+            f"({left} until{window} {right})",
+        ]
+    )
+
+
+def random_samples(rng, count, holes):
+    step = rng.choice([0, 0, 0, -3, 2]) if holes else 0
+    for _ in range(count):
+        values = {name: round(rng.uniform(-5, 5), rng.choice([0, 2])) for name in "xy"}
+        if holes and rng.random() < 0.08:
+            values[rng.choice("xy")] = math.nan
+        yield step, values
+        step += rng.choice([1, 1, 1, 2, 3, 5])
+
+
+def on_grid(samples, longest):
+    """The signals at each grid point up to the last sample; None where nothing is known."""
+    grid = [None] * max(samples[-1][0] + 1, 0)
+    for (step, values), (following, _) in zip(samples, [*samples[1:], (-INF, None)], strict=True):
+        stop = following if 0 < following - step <= longest else step + 1
+        for point in range(max(step, 0), stop):
+            grid[point] = values
+    return grid
+
+
+def brute_force(formula, grid, unit):
+    """The interval at time 0. Past the grid everything is unknown, so one point stands for all."""
+
+    @cache
+    def bound(node, t, unknown):
+        if t >= len(grid):
+            return unknown
+        if not is_temporal(node):
+            return unknown if grid[t] is None else float(margin(node, grid[t], unknown))
+        match node:
+            case Not(operand):
+                return -bound(operand, t, -unknown)
+            case And(operands):
+                return min(bound(part, t, unknown) for part in operands)
+            case Or(operands):
+                return max(bound(part, t, unknown) for part in operands)
+        first = t + round(node.window.start / unit)
+        last = t + round(node.window.end / unit) if node.window.end < INF else first + len(grid)
+        window = range(first, last + 1)
+        match node:
+            case Always(_, operand):
+                return min(bound(operand, u, unknown) for u in window)
+            case Eventually(_, operand):
+                return max(bound(operand, u, unknown) for u in window)
+            case Until(_, left, right):
+                held = np.minimum.accumulate([bound(left, u, unknown) for u in range(t, last + 1)])
+                return max(min(held[u - t], bound(right, u, unknown)) for u in window)
+
+    return bound(formula, 0, -INF), bound(formula, 0, INF)
+
+
+def offline(formula, samples, unit, max_gap=INF):
+    signals = {name: [values[name] for _, values in samples] for name in "xy"}
+    return judge(formula, [step * unit for step, _ in samples], signals, max_gap)
+
+
+def assert_narrows(before, after):
+    for old, new in zip(before.clauses, after.clauses, strict=True):
+        assert old.lower <= new.lower <= new.upper <= old.upper
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_prefix_gives_the_brute_force_interval(seed):
+    """The grid is the monitor's own clock, so the bounds must be equal, gaps and NaN included."""
+    rng, unit = random.Random(seed), 1e-6
+    for _ in range(25):
+        # Under `or false`, an unbounded `always` does not end with the mission.
+        spec = random_spec(rng, rng.randint(1, 3), unit, unbounded=0.3) + " or false"
+        formula = parse(spec)
+        samples = list(random_samples(rng, 12, holes=True))
+        monitor = Monitor(formula, max_gap=3 * unit)
+        for count, (step, values) in enumerate(samples, 1):
+            judgement = monitor.update(step * unit, values)
+            expected = brute_force(formula, on_grid(samples[:count], 3), unit)
+            assert (judgement.lower, judgement.upper) == expected, (spec, samples[:count])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_interval_narrows_onto_the_value_of_the_whole_trace(seed):
+    rng, unit = random.Random(seed), 0.05
+    for _ in range(40):
+        formula = parse(random_spec(rng, 3, unit, unbounded=0))
+        samples = list(random_samples(rng, 28, holes=False))
+        value, same = brute_force(formula, on_grid(samples, INF), unit)
+        monitor = Monitor(formula)
+        for step, values in samples:
+            before, after = monitor.judgement, monitor.update(step * unit, values)
+            assert_narrows(before, after)
+            assert after.lower <= value <= after.upper
+        assert after.lower == after.upper == value == same
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_online_and_offline_agree_on_missions_that_end(seed):
+    rng = random.Random(seed)
+    for _ in range(30):
+        unit = rng.choice([1e-6, 0.05, 0.05])
+        parts = [random_spec(rng, rng.randint(0, 4), unit, 0.3) for _ in range(rng.randint(0, 2))]
+        parts += [f"always {random_spec(rng, rng.randint(0, 2), unit, 0.2)}"]
+        parts += [f"always[{rng.randint(0, 6) * unit:.6f},inf] x >= -4.9"]
+        formula = parse(" and ".join(parts))
+        samples = list(random_samples(rng, 25, holes=rng.random() < 0.5))
+        stretch = unit if unit < 1e-3 else unit * rng.choice([1, 0.937])
+        max_gap = rng.choice([INF, 3 * stretch])
+        monitor = Monitor(formula, max_gap)
+        for count, (step, values) in enumerate(samples, 1):
+            before, after = monitor.judgement, monitor.update(step * stretch, values)
+            assert_narrows(before, after)
+            if count in (1, 4, 11, 25):
+                assert after == offline(formula, samples[:count], stretch, max_gap), parts
+        assert len(after.clauses) == len(clauses(formula))
