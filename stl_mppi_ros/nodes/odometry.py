@@ -11,6 +11,8 @@ from nav_msgs.msg import Odometry
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.nodes.frames import Transform, frame_name, rotation_matrix
 from stl_mppi_ros.nodes.messages import seconds_from_stamp
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.world.regions import Floats
 
 _HISTORY = 256  # Samples; enough to reach back to the stamp of a late scan.
 
@@ -35,6 +37,9 @@ class Motion(NamedTuple):
         speed = math.hypot(self.vx, self.vy, self.vz)
         pose = {"x": self.x, "y": self.y, "z": self.z, "yaw": self.yaw}
         return {**pose, "vx": self.vx, "vy": self.vy, "vz": self.vz, "speed": speed}
+
+    def state(self, robot: Robot) -> Floats:
+        return robot.state(**self.signals(), yaw_rate=self.yaw_rate)
 
     def at(self, stamp: float) -> Motion:
         """Dead reckoning to an earlier or later time, at a constant velocity."""
