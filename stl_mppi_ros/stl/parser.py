@@ -7,7 +7,6 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
 
 from lark import Token, Tree
 
@@ -82,7 +81,7 @@ def _fault(node: Syntax, cause: str) -> Fault:
     return Fault(cause, span(node)[0])
 
 
-def _open(node: Syntax, depth: int) -> tuple[str, list[Any]]:
+def _open(node: Syntax, depth: int) -> tuple[str, list[Syntax]]:
     """A node's kind and parts, from inside any brackets. A call's kind is its name and "("."""
     if depth > MAX_DEPTH:
         raise _fault(node, TOO_DEEP)
@@ -171,7 +170,7 @@ class _Builder:
         end = end if last is None else span(last)[1]
         return Source(" ".join(self.text[start:end].split()), start)
 
-    def _link(self, parts: list[Any], depth: int) -> Predicate:
+    def _link(self, parts: list[Syntax], depth: int) -> Predicate:
         """One comparison of a chain such as `0 <= x <= 1`."""
         left, right = self._number(parts[0], depth), self._number(parts[2], depth)
         larger_first = (right, left) if parts[1].type == "LESS" else (left, right)
@@ -206,7 +205,9 @@ class _Builder:
             node, f"expected a number, but {quote(self._source(node).text)} is a condition"
         )
 
-    def _call(self, node: Syntax, operator: Operator, parts: list[Any], depth: int) -> Expression:
+    def _call(
+        self, node: Syntax, operator: Operator, parts: list[Syntax], depth: int
+    ) -> Expression:
         call = Call(operator, tuple([self._number(part, depth) for part in parts]))
         if all(isinstance(argument, Number) for argument in call.arguments):
             return self._finite(node, float(value(call, {})))
@@ -227,7 +228,7 @@ class _Builder:
             raise _fault(token, f"a region is not a number; write dist({name})")
         raise _fault(token, f"unknown signal {quote(name)}{suggest(name, self.signals)}")
 
-    def _distance(self, call: Syntax, arguments: list[Any], depth: int) -> Distance:
+    def _distance(self, call: Syntax, arguments: list[Syntax], depth: int) -> Distance:
         if len(arguments) != 1:
             raise _fault(call, f"expected one region, not {len(arguments)} values")
         node = arguments[0]
@@ -241,7 +242,7 @@ class _Builder:
             raise _fault(node, f"unknown shape {quote(kind[:-1])}{suggest(kind[:-1], _SHAPES)}")
         raise _fault(node, f"unknown region {quote(name)}{suggest(name, self.regions)}")
 
-    def _shape(self, node: Syntax, shape: str, parts: list[Any], depth: int) -> Region:
+    def _shape(self, node: Syntax, shape: str, parts: list[Syntax], depth: int) -> Region:
         if len(parts) != len(_SHAPES[shape].split()):
             raise _fault(node, f"write {shape}({_SHAPES[shape]})")
         numbers = []

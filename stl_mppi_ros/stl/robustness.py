@@ -53,15 +53,16 @@ def judge(
     form = NormalForm(formula)
     trace = _Trace(form.conditions, np.asarray(times, float), signals, max_gap, complete)
     outcomes: list[list[_Outcome]] = [[] for _ in form.clause_texts]
-    closing: int | None = None  # The sample by which the stages so far were all met.
+    met_at: list[float] = []  # The sample that satisfied each part so far, or inf.
     for stage in Stage:
-        met = [closing] if stage is not Stage.TASK else []
+        closing = max(met_at, default=math.inf)
+        if stage is not Stage.TASK:
+            met_at.append(closing)
         for part in form.parts:
             if part.stage is stage:
-                outcome = trace.outcome(part.term, closing)
+                outcome = trace.outcome(part.term, int(closing) if closing < math.inf else None)
                 outcomes[part.clause].append(outcome)
-                met.append(outcome.sample if outcome.lower >= 0 else None)
-        closing = None if None in met else max(filter(None, met), default=0 if met else None)
+                met_at.append(outcome.sample if outcome.lower >= 0 else math.inf)
     return Judgement.of(
         _clause(text, parts, trace.times)
         for text, parts in zip(form.clause_texts, outcomes, strict=True)
@@ -71,14 +72,14 @@ def judge(
 class _Outcome(NamedTuple):
     lower: float
     upper: float
-    sample: int | None
-    """The index of the sample that decided it."""
+    sample: int
+    """The index of the sample that decided it, if one did."""
 
 
 def _clause(text: str, parts: list[_Outcome], times: Floats) -> ClauseJudgement:
     lower, upper = min(part.lower for part in parts), min(part.upper for part in parts)
     verdict = Verdict.of(lower, upper)
-    alike = [part.sample or 0 for part in parts if Verdict.of(part.lower, part.upper) is verdict]
+    alike = [part.sample for part in parts if Verdict.of(part.lower, part.upper) is verdict]
     if verdict is Verdict.UNDECIDED:
         return ClauseJudgement(text, verdict, lower, upper)
     sample = max(alike) if verdict is Verdict.SATISFIED else min(alike)
@@ -91,15 +92,15 @@ class _Steps(NamedTuple):
     starts: Floats
     values: Floats
 
-    def index(self, at: ArrayLike) -> NDArray[np.intp]:
+    def step_at(self, at: ArrayLike) -> NDArray[np.intp]:
         return np.searchsorted(self.starts, at, side="right") - 1
 
     def at(self, at: ArrayLike) -> Floats:
-        return self.values[self.index(at)]
+        return self.values[self.step_at(at)]
 
     def ending(self, last: float, afterwards: float) -> _Steps:
         """The same up to the tick `last`, and a constant afterwards."""
-        count = int(self.index(last)) + 1
+        count = int(self.step_at(last)) + 1
         starts = np.append(self.starts[:count], last + 1)
         return _Steps(starts, np.append(self.values[:count], afterwards))
 
@@ -137,7 +138,7 @@ class _Trace:
     def outcome(self, term: Term, closing: int | None) -> _Outcome:
         """`closing` is the sample at which the term, an unbounded `always`, ends."""
         if not len(self.times):
-            return _Outcome(-math.inf, math.inf, None)
+            return _Outcome(-math.inf, math.inf, 0)
         if closing is not None and isinstance(term, Reach):
             term = replace(term, end=self._ticks[closing])
         last = len(self.times) - 1
@@ -148,11 +149,10 @@ class _Trace:
 
         lower, upper = bound(last, -math.inf), bound(last, math.inf)
         # Bounds only narrow, so bisection finds the first prefix of the trace that decides.
-        sample = None
+        sample = last
         if lower >= 0:
-            sample = bisect_left(
-                range(last), True, closing or 0, key=lambda i: bound(i, -np.inf) >= 0
-            )
+            sample = bisect_left(range(last), True, key=lambda i: bound(i, -np.inf) >= 0)
+            sample = max(sample, closing or 0)
         elif upper < 0:
             sample = bisect_left(range(last), True, key=lambda i: bound(i, np.inf) < 0)
         return _Outcome(lower, upper, sample)
@@ -189,7 +189,7 @@ class _Bound:
         sign, goal, hold = self._operands(term)
         if term.end < term.start:  # The mission ended before the window opened.
             return -sign * math.inf
-        origin, first, last = goal.index([0.0, term.start, term.end])
+        origin, first, last = goal.step_at([0.0, term.start, term.end])
         held = np.minimum.accumulate(hold[origin : last + 1])[first - origin :]
         return sign * float(np.minimum(held, goal.values[first : last + 1]).max())
 
@@ -208,11 +208,11 @@ class _Bound:
         # The result can change only where an edge of the window meets a step.
         edges = {term.start, term.end} | ({0.0} if term.hold else set())
         at = np.unique(np.concatenate([goal.starts - edge for edge in edges]))
-        first = goal.index(at + term.start)
-        last = goal.index(at + term.end if term.end < math.inf else np.full(len(at), np.inf))
+        first = goal.step_at(at + term.start)
+        last = goal.step_at(at + term.end if term.end < math.inf else np.full(len(at), np.inf))
         values = _until(hold, goal.values, first, last)
         if term.hold and term.start > 0:
-            worst_before = -_until(np.full(len(hold), np.inf), -hold, goal.index(at), first)
+            worst_before = -_until(np.full(len(hold), np.inf), -hold, goal.step_at(at), first)
             values = np.minimum(values, worst_before)
         result = _Steps(at, sign * values).merged()
         return result.ending(self.now, self.unknown) if closed else result

@@ -6,10 +6,9 @@ import re
 from collections.abc import Iterator
 from difflib import get_close_matches
 from functools import cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
-from lark.lark import PostLex
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import printable, quote
@@ -20,7 +19,8 @@ MAX_TERM_TOKENS = 2_000
 """Names, numbers and symbols between one `and`, `or` or `implies` and the next."""
 TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels"
 
-Syntax: TypeAlias = "Tree[Token] | Token"
+Syntax: TypeAlias = Any
+"""A Tree or a Token. Lark 0.12 and 1.x annotate them in ways that no one type fits."""
 
 # Conditions and numbers share one ladder, since a "(" does not tell which of them follows.
 # The parser sorts them out, and can then say which was expected.
@@ -90,8 +90,10 @@ class Fault(Exception):
         return InputError(f"formula, {place}: {self}\n  {excerpt}\n  {caret}")
 
 
-class _Limits(PostLex):
+class _Limits:
     """Refuses runaway input as it is read, before the parser has spent time on it."""
+
+    always_accept = ()
 
     def process(self, stream: Iterator[Token]) -> Iterator[Token]:
         opened: list[Token] = []
@@ -114,9 +116,8 @@ class _Limits(PostLex):
 
 @cache
 def _lark() -> Lark:
-    return Lark(
-        _GRAMMAR, start="implication", parser="lalr", postlex=_Limits(), maybe_placeholders=False
-    )
+    options: dict[str, Any] = {"postlex": _Limits(), "maybe_placeholders": False}
+    return Lark(_GRAMMAR, start="implication", parser="lalr", **options)
 
 
 def syntax_tree(text: str) -> Syntax:
@@ -127,23 +128,27 @@ def syntax_tree(text: str) -> Syntax:
         raise InputError("the formula is empty")
     try:
         return _lark().parse(text)
-    except UnexpectedCharacters as error:
-        found, offset = error.char, error.pos_in_stream
-        hint = _HINTS.get(found, "")
-    except UnexpectedToken as error:
-        if error.token.type == "$END":
-            raise Fault("the formula ends too soon", len(text.rstrip())) from None
+    except (UnexpectedCharacters, UnexpectedToken) as error:
+        raise _syntax_fault(text, error) from None
+
+
+def _syntax_fault(text: str, error: Any) -> Fault:
+    if isinstance(error, UnexpectedCharacters):
+        offset = error.pos_in_stream or 0
+        found, hint = text[offset], ""
+    elif error.token.type == "$END":
+        return Fault("the formula ends too soon", len(text.rstrip()))
+    else:
         found, offset = str(error.token), error.token.start_pos
-        wanted = "a value or a condition" if "NAME" in error.expected else "an operator"
-        hint = _HINTS.get(found[0], f"; expected {wanted}")
+        hint = "; expected a value" if "NAME" in error.expected else "; expected an operator"
     # A misspelt keyword is read as a name, so the parser stumbles on it or just after it.
     before = text[:offset].rstrip()
     previous = re.split(r"\W", before[-20:])[-1]
     for word, start in ((previous, len(before) - len(previous)), (found, offset)):
         meant = get_close_matches(word[:20].lower(), _KEYWORDS, n=1, cutoff=0.75)
         if meant and meant[0] != word.lower():
-            raise Fault(f"unknown word {quote(word)}; did you mean '{meant[0]}'?", start)
-    raise Fault(f"unexpected {quote(found)}{hint}", offset)
+            return Fault(f"unknown word {quote(word)}; did you mean '{meant[0]}'?", start)
+    return Fault(f"unexpected {quote(found)}{_HINTS.get(found[0], hint)}", offset)
 
 
 def span(node: Syntax) -> tuple[int, int]:

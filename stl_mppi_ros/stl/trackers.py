@@ -212,6 +212,6 @@ class _LowerBound:
 
 
 def _unfold(dual: bool, operands: list[float], later: float) -> float:
-    """An unbounded operator's value from (goal,) or (goal, hold), and its own value a step later."""
+    """An unbounded operator's value from (goal,) or (goal, hold), and its value a step later."""
     operands[0] = min(operands[0], later) if dual else max(operands[0], later)
     return max(operands) if dual else min(operands)

@@ -1,0 +1,84 @@
+"""Recorded runs, from CSV files and ROS 2 bags."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.sim.traces_bag import is_bag, read_bag
+from stl_mppi_ros.sim.traces_csv import read_csv
+from stl_mppi_ros.stl.terms import TICKS_PER_SECOND
+from stl_mppi_ros.world.regions import Floats
+
+_LATEST_STAMP = 8e9
+"""Seconds; beyond it a float no longer tells microseconds apart."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Samples in the order of their times.
+
+    Attributes:
+        times: seconds from the first sample.
+        columns: a value for each sample, by name; NaN where it is unknown.
+        origin: the first sample's time on the recording's own clock.
+        frame: the frame of the positions, where the recording names one.
+        unreadable: why each column that is left out could not be read as numbers.
+        warnings: what was untidy in the recording, and what was done about it.
+    """
+
+    times: Floats
+    columns: dict[str, Floats]
+    origin: float = 0.0
+    frame: str = ""
+    unreadable: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def read_trace(path: str | Path, topic: str | None = None) -> Trace:
+    """A CSV file, or the odometry of a bag. `topic` chooses between several in a bag."""
+    path, frame = Path(path), ""
+    warnings: list[str] = []
+    unreadable: dict[str, str] = {}
+    if is_bag(path):
+        stamps, columns, frame = read_bag(path, topic, warnings)
+    elif topic is not None:
+        raise InputError(f"{path}: only a bag has topics, and this is read as a CSV file")
+    else:
+        stamps, columns, unreadable = read_csv(path, warnings)
+    if np.abs(stamps).max() > _LATEST_STAMP:
+        raise InputError(f"{path}: the times go beyond {_LATEST_STAMP:g} s; are they in seconds?")
+
+    # Untidy times cost no sample, since the one dropped might be the one that breaks the mission.
+    if (back := -np.diff(stamps)[np.diff(stamps) < 0]).size:
+        warnings.append(
+            f"time steps backwards {back.size} times, by up to {back.max():.3g} s; "
+            "the samples are judged in the order of their times"
+        )
+    order = np.argsort(stamps, kind="stable")
+    origin = float(stamps[order[0]])
+    times = stamps[order] - origin
+    ticks, count = np.rint(times * TICKS_PER_SECOND), np.arange(len(times))
+    spread = np.maximum.accumulate(ticks - count) + count
+    if repeats := np.count_nonzero(spread > ticks):
+        warnings.append(f"{repeats} samples repeat a time; each is moved a microsecond on")
+        times = np.where(spread > ticks, spread / TICKS_PER_SECOND, times)
+    columns = {name: values[order] for name, values in columns.items()}
+    return Trace(times, columns, origin, frame, unreadable, tuple(warnings))
+
+
+def write_csv(trace: Trace, path: str | Path) -> None:
+    """A header, then a row for each sample at full precision."""
+    table = np.column_stack((trace.times, *trace.columns.values()))
+    try:
+        with Path(path).open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(("t", *trace.columns))
+            writer.writerows(row.tolist() for row in table)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
