@@ -5,6 +5,7 @@ import sys
 import typer
 
 from stl_mppi_ros.cli import bench
+from stl_mppi_ros.cli.check import check
 from stl_mppi_ros.cli.node import node
 from stl_mppi_ros.errors import InfeasibleError, StlMppiError
 
@@ -21,6 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(check)
 app.command(context_settings={"ignore_unknown_options": True})(node)
 app.add_typer(bench.app, name="bench")
 

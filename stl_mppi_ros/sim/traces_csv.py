@@ -25,13 +25,14 @@ _LINES_ABOVE_HEADER = 100
 _CELLS_AT_ONCE = 200_000
 _DELIMITERS = ",;\t| "
 _TIME_NAMES = ("t", "time", "timestamp", "time_stamp", "stamp")
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
 _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3}
+_SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6}
 _UNITS = {
-    **dict.fromkeys(_TIME_NAMES, _SECONDS | {"\N{GREEK SMALL LETTER MU}s": 1e-6}),
+    **dict.fromkeys(_TIME_NAMES, _SECONDS),
     **dict.fromkeys(("x", "y", "z", "clearance"), _METRES),
-    **dict.fromkeys(("v", "vx", "vy", "vz", "speed"), {"m/s": 1.0, "km/h": 1 / 3.6}),
-    "yaw": {"rad": 1.0, "deg": math.pi / 180, "\N{DEGREE SIGN}": math.pi / 180},
+    **dict.fromkeys(("v", "vx", "vy", "vz", "speed"), _SPEEDS),
+    "yaw": {"rad": 1.0, "deg": math.pi / 180, "°": math.pi / 180},
 }
 _WORDS = {
     **dict.fromkeys(("", "-", "na", "n/a", "#n/a", "null", "none"), math.nan),

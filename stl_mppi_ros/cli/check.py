@@ -1,0 +1,131 @@
+"""`stl-mppi check`: judge a recording."""
+
+from __future__ import annotations
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.files.text import shorten
+from stl_mppi_ros.stl.verdict import ClauseJudgement, Judgement, Verdict
+
+if TYPE_CHECKING:
+    from stl_mppi_ros.sim.traces_review import Review
+
+_EXIT_CODES = {Verdict.SATISFIED: 0, Verdict.VIOLATED: 1, Verdict.UNDECIDED: 3}
+_CLAUSES_SHOWN = 30
+
+
+def check(
+    mission: Annotated[str, typer.Argument(help="A mission or scenario file, or a bundled name.")],
+    trace: Annotated[Path, typer.Argument(help="A CSV file, or a ROS 2 bag (SQLite or MCAP).")],
+    topic: Annotated[
+        str | None, typer.Option(help="The bag's odometry or pose topic, if it has several.")
+    ] = None,
+    start: Annotated[
+        float | None,
+        typer.Option(help="Mission time 0 on the trace's own clock. [default: its first sample]"),
+    ] = None,
+    max_gap: Annotated[
+        float | None,
+        typer.Option(
+            help="Seconds between samples beyond which nothing is known. "
+            "[default: ten of the trace's longer steps, and at least 1]"
+        ),
+    ] = None,
+    complete: Annotated[
+        bool,
+        typer.Option(
+            "--complete", help="The trace is the whole mission: an unbounded always ends with it."
+        ),
+    ] = False,
+    plot: Annotated[Path | None, typer.Option(help="Draw the trace (.png, .svg, .pdf).")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Judge a recorded trace against a mission."""
+    from stl_mppi_ros.sim.traces_review import review
+
+    if max_gap is not None and not max_gap > 0:
+        raise InputError(f"--max-gap must be a positive number of seconds, not {max_gap}")
+    if start is not None and not abs(start) < 1e10:
+        raise InputError(f"--start must be a time in seconds, not {start}")
+    result = review(mission, trace, topic=topic, start=start, max_gap=max_gap, complete=complete)
+    for warning in result.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    if plot:
+        _draw(result, mission, trace.name, plot)
+    typer.echo(json.dumps(_summary(result)) if as_json else _report(result))
+    raise typer.Exit(_EXIT_CODES[result.judgement.verdict])
+
+
+def _draw(result: Review, mission_file: str, title: str, path: Path) -> None:
+    from stl_mppi_ros.sim.plot import plot_run
+    from stl_mppi_ros.sim.scenario import load_scenario
+
+    scenario = load_scenario(mission_file)
+    plot_run(
+        result.mission,
+        result.formula,
+        result.trace,
+        path,
+        scenario.grid,
+        obstacles=scenario.world.shapes,
+        title=title,
+        verdict=result.judgement.verdict.name.lower(),
+    )
+
+
+def _figures(judged: Judgement | ClauseJudgement) -> dict[str, object]:
+    """JSON has no infinity, so what is not finite is null."""
+    numbers = {
+        "robustness": judged.robustness,
+        "robustness_lower": judged.lower,
+        "robustness_upper": judged.upper,
+    }
+    finite = {
+        name: value + 0.0 if math.isfinite(value) else None for name, value in numbers.items()
+    }
+    return {"verdict": judged.verdict.name.lower(), **finite}
+
+
+def _summary(result: Review) -> dict[str, object]:
+    decider = result.judgement.deciding_clause
+    return {
+        **_figures(result.judgement),
+        "clause": decider.text if decider else None,
+        "time": decider.time if decider else None,
+        "clauses": [
+            {"clause": clause.text, **_figures(clause), "time": clause.time}
+            for clause in result.judgement.clauses
+        ],
+        "warnings": result.warnings,
+    }
+
+
+def _robustness(judged: Judgement | ClauseJudgement) -> str:
+    lower, upper = judged.lower + 0.0, judged.upper + 0.0  # Adding 0 drops the sign of -0.
+    return f"{lower:.4g}" if lower == upper else f"[{lower:.4g}, {upper:.4g}]"
+
+
+def _report(result: Review) -> str:
+    judgement = result.judgement
+    lines = [
+        f"{judgement.verdict.name.lower()}: robustness {_robustness(judgement)}",
+        shorten(result.reason, 240),
+        "",
+        f"{'verdict':<11}{'time':>10}  {'robustness':<22}clause",
+    ]
+    clauses = list(judgement.clauses)
+    if len(clauses) > _CLAUSES_SHOWN:
+        clauses.sort(key=lambda clause: (clause.verdict is Verdict.SATISFIED, clause.upper))
+    for clause in clauses[:_CLAUSES_SHOWN]:
+        verdict, time = clause.verdict.name.lower(), clause.time
+        moment = "" if time is None else f"{time:.2f} s"
+        lines.append(f"{verdict:<11}{moment:>10}  {_robustness(clause):<22}{shorten(clause.text)}")
+    if len(clauses) > _CLAUSES_SHOWN:
+        lines.append(f"... and {len(clauses) - _CLAUSES_SHOWN} more; --json lists them all")
+    return "\n".join(lines)
