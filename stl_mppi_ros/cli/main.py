@@ -7,6 +7,7 @@ import typer
 from stl_mppi_ros.cli import bench
 from stl_mppi_ros.cli.check import check
 from stl_mppi_ros.cli.node import node
+from stl_mppi_ros.cli.run import run
 from stl_mppi_ros.errors import InfeasibleError, StlMppiError
 
 BAD_INPUT = 2
@@ -23,6 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(check)
+app.command()(run)
 app.command(context_settings={"ignore_unknown_options": True})(node)
 app.add_typer(bench.app, name="bench")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
@@ -77,6 +76,10 @@ class World(Schema):
         return obstacles
 
     @property
+    def obeys_at_once(self) -> bool:
+        return not self.delay and not self.lag and self.physics == "kinematic"
+
+    @property
     def shapes(self) -> list[Region]:
         return [entry.region() for entry in self.obstacles]
 
@@ -120,16 +123,20 @@ def bundled_scenarios() -> dict[str, Path]:
 
 def find_scenario(path_or_name: str | Path) -> Path:
     """A file, or else a bundled scenario: `basic/gate`, or `gate` if only one has that name."""
-    if os.path.exists(path_or_name) and not os.path.isdir(path_or_name):
-        return Path(path_or_name)
+    path = Path(path_or_name)
+    try:
+        if path.exists() and not path.is_dir():
+            return path
+    except OSError as error:
+        raise InputError(f"cannot read {quote(path)}: {error.strerror}") from None
     wanted, bundled = str(path_or_name), bundled_scenarios()
     names = [wanted] if wanted in bundled else [n for n in bundled if bundled[n].stem == wanted]
     if len(names) > 1:
         raise InputError(f"{quote(wanted)} could be {' or '.join(names)}")
     if names:
         return bundled[names[0]]
-    if Path(wanted).suffix or os.path.isdir(wanted):
-        return Path(wanted)  # Reading it names the cause.
+    if path.suffix or path.is_dir():
+        return path  # Reading it names the cause.
     raise InputError(f"no file or bundled scenario {quote(wanted)}{suggest(wanted, bundled)}")
 
 

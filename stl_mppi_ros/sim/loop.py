@@ -1,0 +1,246 @@
+"""The closed loop without ROS: a planner drives the simulator, and the monitor judges the truth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any, Protocol
+
+import numpy as np
+
+from stl_mppi_ros.errors import InfeasibleError
+from stl_mppi_ros.planning.planner import Planner
+from stl_mppi_ros.planning.step import Phase, Step
+from stl_mppi_ros.sim.scenario import Scenario
+from stl_mppi_ros.sim.simulator import Simulator
+from stl_mppi_ros.sim.traces import Trace
+from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
+from stl_mppi_ros.stl.formula import (
+    Always,
+    Eventually,
+    Expression,
+    Formula,
+    Until,
+    children,
+    signal_names,
+)
+from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.stl.monitor import Monitor
+from stl_mppi_ros.stl.robustness import judge
+from stl_mppi_ros.stl.verdict import Judgement, Verdict
+from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.world.surroundings import Surroundings, load_kernels
+
+OVERTIME = 300.0
+"""Seconds past its last window after which a mission that has not ended is cut off."""
+_STANDSTILL_SPEED = 1e-3
+_STANDSTILL_SECONDS = 2.0
+
+
+class Controller(Protocol):
+    """The part of `Planner` that another method must have to take its place."""
+
+    def prepare(self, mission: Mission, state: Floats) -> Any: ...
+
+    def start(self, prepared: Any) -> None: ...
+
+    def step(self, t: float, state: Floats) -> Step: ...
+
+
+@dataclass(frozen=True, eq=False)
+class RunResult:
+    """How a run went.
+
+    Attributes:
+        verdict: satisfied, violated, undecided, or infeasible if the mission was refused. It is
+            the offline `judgement` of the `trace`, but contact with an obstacle is a violation.
+        step_ms: the time that each planning step took, with its scan.
+        limit_excess: the most by which a command passed a limit of the robot.
+        min_clearance: the smallest true gap from the body to a mapped or unmapped obstacle.
+        infeasible_steps: how often the projection had no solution.
+    """
+
+    verdict: str
+    judgement: Judgement
+    robustness: float
+    trace: Trace
+    duration: float
+    prepare_ms: float
+    step_ms: Floats
+    limit_excess: float
+    min_clearance: float
+    infeasible_steps: int
+    reason: str
+
+
+def make_planner(scenario: Scenario, seed: int = 0) -> Planner:
+    if scenario.world.lidar:
+        load_kernels()
+    return Planner(scenario.robot, scenario.settings, dt=scenario.dt, seed=seed)
+
+
+class Episode:
+    """One robot on one mission, advanced a control period at a time: `plan`, then `move`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        seed: int = 0,
+        controller: Controller | None = None,
+        duration: float | None = None,
+    ) -> None:
+        self.scenario = scenario
+        self.formula = scenario.mission.formula(scenario.robot.radius)
+        self.simulator = Simulator(scenario, seed)
+        self.controller = controller or make_planner(scenario, seed)
+        self.planner = self.controller if isinstance(self.controller, Planner) else None
+        self.monitor = Monitor(self.formula)
+        self.t = 0.0
+        self.is_over = False
+        self._last_window = _last_window(self.formula)
+        self._cutoff = self._last_window + OVERTIME if duration is None else duration
+        self._rows: list[dict[str, float]] = []
+        self._steps: list[tuple[Floats, bool, float]] = []
+        self._last_moved = 0.0
+        self._reason = ""
+        self._limit_excess = 0.0
+        # Limits bind the commands, so they are checked on a robot that obeys at once.
+        self._obedient = self.simulator.state
+        self._is_refused = False
+        self._prepare_ms = self._prepare()
+
+    def _prepare(self) -> float:
+        scenario, scan = self.scenario, self.simulator.scan()
+        began = perf_counter()
+        if self.planner and (scenario.grid or scan):
+            surroundings = Surroundings(scenario.grid, scenario.settings.unknown_is_free)
+            if scan:
+                surroundings.add_scan(scan)
+            self.planner.set_surroundings(surroundings)
+        try:
+            state = self.simulator.sensed_state()
+            self.controller.start(self.controller.prepare(scenario.mission, state))
+        except InfeasibleError as error:
+            self._is_refused = self.is_over = True
+            self._reason = str(error)
+            self._observe()
+            self._steps.append((np.zeros(scenario.robot.command_size), False, math.nan))
+        return 1000 * (perf_counter() - began)
+
+    def plan(self) -> Step:
+        """Records the present state, asks for a command, and decides whether the run is over."""
+        row, scan = self._observe(), self.simulator.scan()
+        began = perf_counter()
+        if self.planner and scan:
+            self.planner.add_scan(scan)
+        step = self.controller.step(self.t, self.simulator.sensed_state())
+        self._steps.append((np.array(step.command), step.infeasible, perf_counter() - began))
+        if step.phase is Phase.FAILED or step.reason:
+            self._reason = step.reason
+        if row["speed"] > _STANDSTILL_SPEED:
+            self._last_moved = self.t
+        self.is_over = self.is_over or row["clearance"] <= 0 or self._has_ended(step)
+        return step
+
+    def move(self) -> None:
+        """Applies the last command for one period."""
+        robot, dt, command = self.scenario.robot, self.scenario.dt, self._steps[-1][0]
+        excess = robot.limit_excess(self._obedient, command, dt)
+        self._limit_excess = max(self._limit_excess, excess)
+        self.simulator.advance(command)
+        is_ideal = self.scenario.world.obeys_at_once
+        self._obedient = (
+            self.simulator.state if is_ideal else robot.step(self._obedient, command, dt)
+        )
+        self.t = round(len(self._rows) * dt, 9)
+
+    def _observe(self) -> dict[str, float]:
+        row = self.scenario.robot.signals(self.simulator.state)
+        row["clearance"] = self.simulator.clearance()
+        self.monitor.update(self.t, row)
+        self._rows.append({"t": self.t, **row})
+        return row
+
+    def _has_ended(self, step: Step) -> bool:
+        verdict = self.monitor.judgement.verdict
+        if step.phase is not Phase.RUNNING and step.at_rest:
+            # A robot that has given up waits for its deadline to pass, to get a verdict.
+            if verdict is not Verdict.UNDECIDED or self.t > self._last_window:
+                return True
+        elif verdict is Verdict.VIOLATED and self.t - self._last_moved >= _STANDSTILL_SECONDS:
+            return True
+        if self.t >= self._cutoff - TIME_TOLERANCE:
+            self._reason = self._reason or f"cut off at {self.t:g} s"
+            return True
+        return False
+
+    def result(self) -> RunResult:
+        signals = {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]}
+        times = signals.pop("t")
+        judgement = judge(self.formula, times, signals)
+        verdict, robustness, reason = (
+            judgement.verdict.name.lower(),
+            judgement.robustness,
+            self._reason,
+        )
+        min_clearance = float(signals["clearance"].min())
+        if self._is_refused:
+            verdict, robustness = "infeasible", math.nan
+        elif min_clearance <= 0:
+            verdict, robustness = "violated", float(np.fmin(robustness, min_clearance))
+            reason = f"contact with an obstacle at {times[signals['clearance'] <= 0][0]:g} s"
+
+        commands, infeasible, seconds = map(np.array, zip(*self._steps, strict=True))
+        columns = {name: signals[name] for name in self.scenario.robot.trace_columns}
+        columns |= {f"u{index}": values for index, values in enumerate(commands.T)}
+        # Whatever else the formula reads, so that the trace can be judged by itself.
+        columns |= {name: signals[name] for name in sorted(signal_names(self.formula) - {"speed"})}
+        return RunResult(
+            verdict,
+            judgement,
+            robustness,
+            Trace(times, columns),
+            duration=self.t,
+            prepare_ms=self._prepare_ms,
+            step_ms=1000 * seconds[~np.isnan(seconds)],
+            limit_excess=self._limit_excess,
+            min_clearance=min_clearance,
+            infeasible_steps=int(infeasible.sum()),
+            reason=reason,
+        )
+
+    def close(self) -> None:
+        if self.planner:
+            self.planner.close()
+
+
+def run(
+    scenario: Scenario,
+    seed: int = 0,
+    controller: Controller | None = None,
+    on_step: Callable[[Episode, Step], None] | None = None,
+    duration: float | None = None,
+) -> RunResult:
+    """Runs until the mission is over and the robot rests, or for at most `duration` seconds."""
+    episode = Episode(scenario, seed, controller, duration)
+    try:
+        while not episode.is_over:
+            step = episode.plan()
+            if on_step:
+                on_step(episode, step)
+            if not episode.is_over:
+                episode.move()
+        return episode.result()
+    finally:
+        if controller is None:
+            episode.close()
+
+
+def _last_window(node: Formula | Expression) -> float:
+    """When the last bounded window closes. An unbounded one counts from when it opens."""
+    below = max(map(_last_window, children(node)), default=0.0)
+    if isinstance(node, Always | Eventually | Until):
+        return below + (node.window.end if math.isfinite(node.window.end) else node.window.start)
+    return below

@@ -1,0 +1,205 @@
+"""Pictures of a run: the path among the regions, and each clause's robustness over time."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.files.text import shorten
+from stl_mppi_ros.sim.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery
+from stl_mppi_ros.sim.traces import Trace
+from stl_mppi_ros.stl.formula import And, Formula
+from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.stl.monitor import Monitor
+from stl_mppi_ros.stl.verdict import Judgement
+from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
+from stl_mppi_ros.world.regions import Floats, Region
+
+FORMATS = (".png", ".svg", ".pdf")
+_VERDICT_COLOURS = {"satisfied": GREEN, "violated": RED}
+_LINE_COLOURS = (BLUE, AMBER, GREEN, "#8e5bd0", "#17a2b8", "#c2569b", "#8a6d3b", INK)
+_WIDTH = 9.0
+_MAX_POINTS = 3000
+_STYLE = {
+    "text.parse_math": False,  # Names and formulas are the user's text.
+    "text.usetex": False,
+    "font.size": 9,
+    "text.color": INK,
+    "axes.edgecolor": "#c5cbd3",
+    "axes.labelcolor": MUTED,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.limits": (-4, 8),
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "grid.color": "#e9ecef",
+    "legend.frameon": False,
+}
+
+
+@contextmanager
+def drawing(path: str | Path) -> Iterator[None]:
+    """The style of every picture. A failure to write `path` becomes an InputError."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def check_format(path: str | Path, formats: Sequence[str] = FORMATS) -> None:
+    if Path(path).suffix.lower() not in formats:
+        raise InputError(f"cannot draw {path}: the name must end in {', '.join(formats)}")
+
+
+def positions(trace: Trace) -> Floats:
+    """Rows of x, y and z."""
+    return np.column_stack([trace.columns.get(axis, 0 * trace.times) for axis in "xyz"])
+
+
+def view_aspect(scenery: Scenery, path: Floats) -> float:
+    low, high = scenery.extent(path)
+    width, height = high - low
+    return float(np.clip(width / height, 1.25, 2.6))
+
+
+def plot_run(
+    mission: Mission,
+    formula: Formula,
+    trace: Trace,
+    path: str | Path,
+    grid: OccupancyGrid | None = None,
+    *,
+    obstacles: Sequence[Region] = (),
+    title: str = "",
+    verdict: str = "",
+) -> None:
+    """Draws a trace. Its times are mission times; `verdict` overrides the monitor's own."""
+    check_format(path)
+    scenery, points = Scenery(mission, formula, grid, obstacles), positions(trace)
+    times, history, judgement = _replay(formula, trace)
+    verdict = verdict or judgement.verdict.name.lower()
+    is_spatial = np.ptp(points[:, 2]) > 0.05
+    aspect = 1.7 if is_spatial else view_aspect(scenery, points)
+    heights = [(_WIDTH - 1.4) / aspect, 1.9]
+    legend_height = 0.18 * math.ceil(min(len(judgement.clauses), len(_LINE_COLOURS)) / 2)
+
+    with drawing(path):
+        figure = Figure((_WIDTH, sum(heights) + legend_height + 1.4), layout="constrained")
+        top, bottom = figure.subfigures(2, height_ratios=[heights[0] + 0.9, 2.4 + legend_height])
+        if is_spatial:
+            axes = top.add_subplot(projection="3d", computed_zorder=False)
+            scenery.draw_in_space(axes, points)
+        else:
+            axes = top.add_subplot()
+            scenery.draw(axes, points, aspect)
+        line = _draw_path(axes, trace.times, points[:, : 3 if is_spatial else 2])
+        top.colorbar(line, ax=axes, label="time (s)", pad=0.08 if is_spatial else 0.015, aspect=30)
+        axes.set_title(shorten(title), loc="left", fontsize=13, fontweight="bold")
+        outcome = verdict
+        if verdict == judgement.verdict.name.lower() and abs(judgement.robustness) < FAR / 2:
+            outcome += f", robustness {judgement.robustness:.3f}"
+        colour = _VERDICT_COLOURS.get(verdict, AMBER)
+        axes.set_title(outcome, loc="right", fontsize=12, color=colour)
+        _draw_robustness(bottom.add_subplot(), times, history, judgement)
+        figure.savefig(path, dpi=130)
+
+
+def plot_fleet(
+    missions: Mapping[str, Mission], traces: Mapping[str, Trace], path: str | Path
+) -> None:
+    """Draws several robots' paths, by name, with a dot on each at every second."""
+    check_format(path)
+    regions = {
+        f"{robot}: {name}": region
+        for robot, mission in missions.items()
+        for name, region in mission.regions.items()
+    }
+    formula = And(tuple(mission.formula() for mission in missions.values()))
+    with drawing(path):
+        figure = Figure((7, 7), layout="constrained")
+        axes = figure.add_subplot()
+        points = np.vstack([positions(trace) for trace in traces.values()])
+        Scenery(Mission("", regions), formula).draw(axes, points, 1.0)
+        lines = []
+        for index, trace in enumerate(traces.values()):
+            colour, (x, y, _) = _LINE_COLOURS[index % len(_LINE_COLOURS)], positions(trace).T
+            seconds = np.unique(np.floor(trace.times), return_index=True)[1].tolist()
+            lines += axes.plot(x, y, "-o", color=colour, markersize=3.5, markevery=seconds)
+        labels = [f" {shorten(name, 24)}" for name in traces]
+        figure.legend(lines, labels, loc="outside lower center", ncols=4)
+        figure.savefig(path, dpi=130)
+
+
+def _replay(formula: Formula, trace: Trace) -> tuple[Floats, Floats, Judgement]:
+    """The monitor's robustness of each clause at some of the trace's times, and its last word."""
+    monitor, names = Monitor(formula), list(trace.columns)
+    rows = np.column_stack([trace.columns[name] for name in names])
+    stride = max(len(rows) // _MAX_POINTS, 1)
+    times, history = [], []
+    for index, t in enumerate(trace.times.tolist()):
+        signals = dict(zip(names, rows[index].tolist(), strict=True))
+        if "vx" in signals:
+            velocity = (signals.get(name, 0.0) for name in ("vx", "vy", "vz"))
+            signals.setdefault("speed", math.hypot(*velocity))
+        judgement = monitor.update(t, signals)
+        if index % stride == 0 or index == len(rows) - 1:
+            times.append(t)
+            history.append([clause.robustness for clause in judgement.clauses])
+    return np.array(times), np.where(np.abs(history) < FAR / 2, history, np.nan), monitor.judgement
+
+
+def _draw_path(axes: Axes, times: Floats, points: Floats) -> LineCollection:
+    from mpl_toolkits.mplot3d.art3d import Line3DCollection
+
+    kept = np.linspace(0, len(times) - 1, min(max(len(times), 2), _MAX_POINTS)).astype(int)
+    times, points = times[kept], points[kept]
+    segments = list(np.stack([points[:-1], points[1:]], axis=1))
+    kind = Line3DCollection if points.shape[1] == 3 else LineCollection
+    line: LineCollection = kind(segments, cmap="viridis", linewidth=2.6, capstyle="round", zorder=4)
+    line.set_array(times[1:])
+    line.set_clim(times[0], max(times[-1], times[0] + 1e-3))
+    axes.add_collection(line, autolim=False)
+    axes.plot(*points[:1].T, "o", color="white", markeredgecolor=INK, markersize=8, zorder=5)
+    axes.plot(*points[-1:].T, "o", color=INK, markeredgecolor="white", markersize=8, zorder=5)
+    return line
+
+
+def _draw_robustness(axes: Axes, times: Floats, history: Floats, judgement: Judgement) -> None:
+    """The tightest clauses get a colour and a name. A dot marks when each was decided."""
+    final = np.nan_to_num(history[-1], nan=np.inf)
+    named = sorted(np.argsort(final, kind="stable")[: len(_LINE_COLOURS)])
+    colours = dict(zip(named, _LINE_COLOURS, strict=False))
+    for index, clause in enumerate(judgement.clauses):
+        if index not in colours:
+            axes.plot(times, history[:, index], color="#d5d9de", linewidth=0.8, zorder=1)
+            continue
+        label = f"{index + 1}. {shorten(' '.join(clause.text.split()), 58)}"
+        axes.plot(times, history[:, index], color=colours[index], linewidth=1.7, label=label)
+        if clause.time is not None:
+            axes.plot(clause.time, final[index], "o", color=colours[index], clip_on=False)
+    # Linear near zero, where verdicts are decided, and compressed for the metres still to go.
+    axes.set_yscale("symlog", linthresh=1.0, linscale=1.5)
+    low, high = axes.get_ylim()
+    low, high = min(low, -0.2), max(high, 0.2)
+    sizes = (0.1, 0.2) if high - low < 1 else (0.5, 1, 3, *np.logspace(1, 5, 5))
+    ticks = [0, *(sign * size for size in sizes for sign in (-1, 1))]
+    axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.minorticks_off()
+    axes.axhspan(low, 0, color=RED, alpha=0.06, linewidth=0)
+    axes.axhline(0, color=MUTED, linewidth=0.8)
+    axes.set(xlabel="time (s)", ylabel="robustness so far", ylim=(low, high))
+    axes.margins(x=0.005)
+    axes.grid()
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.figure.legend(loc="outside lower left", ncols=2, fontsize=8.5)

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from PIL import Image, ImageColor
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.sim.plot import plot_fleet, plot_run
+from stl_mppi_ros.sim.scenery import GREEN, RED, Scenery
+from stl_mppi_ros.sim.traces import Trace
+from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.world.regions import Box, Circle, Sphere
+
+TIMES = np.linspace(0, 4, 41)
+LINE = Trace(TIMES, {"x": TIMES, "y": 0 * TIMES})
+GOAL = Mission("eventually[0,4] in(goal)", {"goal": Circle((3, 0), 0.5)})
+
+
+def test_regions_are_coloured_by_what_the_formula_wants():
+    names = ["rock", "field", "goal", "door", "key", "dock", "pit", "spare"]
+    mission = Mission(
+        "always (clear(rock) and in(field)) and eventually[0,9] always[0,1] in(goal) and "
+        "(not in(door)) until[0,5] dist(key) <= 1 and always[5,6] in(dock) and "
+        "not eventually in(pit)",
+        {name: Circle((index, 0), 0.4) for index, name in enumerate(names)},
+    )
+    roles = [place.role for place in Scenery(mission, mission.formula()).places()]
+    assert roles == ["avoid", "stay", "visit", "avoid", "visit", "visit", "avoid", "other"]
+
+
+@pytest.mark.parametrize(
+    ("verdict", "shown", "absent"), [("", GREEN, RED), ("violated", RED, GREEN)]
+)
+def test_the_verdict_heads_the_picture(tmp_path, verdict, shown, absent):
+    plot_run(GOAL, GOAL.formula(), LINE, tmp_path / "run.png", verdict=verdict)
+    with Image.open(tmp_path / "run.png") as image:
+        head = image.convert("RGB").crop((0, 0, image.width, 60))
+    colours = {colour for _, colour in head.getcolors(1 << 20)}
+    assert ImageColor.getrgb(shown) in colours
+    assert ImageColor.getrgb(absent) not in colours
+
+
+def test_a_name_that_looks_like_markup_stays_text(tmp_path):
+    name = r"$\nonsense{$"
+    mission = Mission(GOAL.spec, {**GOAL.regions, name: Box((0, 1), (1, 2))})
+    plot_run(mission, mission.formula(), LINE, tmp_path / "run.svg", title=name)
+    plot_fleet({name: mission}, {name: LINE}, tmp_path / "fleet.svg")
+    assert (tmp_path / "run.svg").read_text().count(name) == 2
+    assert name in (tmp_path / "fleet.svg").read_text()
+
+
+def test_a_climb_is_drawn_in_space(tmp_path):
+    mission = Mission(GOAL.spec, {"goal": Sphere((3, 0, 1.5), 0.5), "wall": Box((0, 1), (1, 2))})
+    trace = Trace(TIMES, {**LINE.columns, "z": TIMES / 2})
+    plot_run(mission, mission.formula(), trace, tmp_path / "run.svg")
+    assert "z (m)" in (tmp_path / "run.svg").read_text()
+
+
+@pytest.mark.parametrize(("name", "cause"), [("run.txt", "must end in"), ("no/run.png", "write")])
+def test_a_bad_file_name_is_refused(tmp_path, name, cause):
+    with pytest.raises(InputError, match=cause):
+        plot_run(GOAL, GOAL.formula(), LINE, tmp_path / name)
