@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from stl_mppi_ros.stl.formula import Formula
@@ -37,3 +38,8 @@ class Obligation:
     end: float
     clause: int
     approach: Approach | None = None
+
+
+def next_visit(obligations: Iterable[Obligation]) -> Obligation | None:
+    """The obligation that the robot is travelling to, or dwelling in."""
+    return next((obligation for obligation in obligations if obligation.approach), None)

@@ -134,7 +134,9 @@ class Terrain:
             # Half a cell keeps the march from stepping over a wall that is thinner than a cell.
             least, half = self._settings.margin, self.cell / 2
             blocked = (spec < max(least, half)) | (mapped < max(least, half - body))
-            crowding = np.maximum(1 - (np.minimum(spec, mapped) - least) / self._settings.comfort, 0)
+            crowding = np.maximum(
+                1 - (np.minimum(spec, mapped) - least) / self._settings.comfort, 0
+            )
             return np.where(blocked, np.float32(np.inf), 1 + _WALL_SLOWNESS * crowding**2)
 
         return self._kept(("slowness", walls, optimistic), compute).values
@@ -146,7 +148,9 @@ class Terrain:
         distances = self._obstacles.at(self._x, self._y)
         # A scanned area has an edge; beyond it the distance to what was seen only grows.
         x_min, y_min, x_max, y_max = self._obstacles.bounds
-        beyond = np.hypot(self._x - self._x.clip(x_min, x_max), self._y - self._y.clip(y_min, y_max))
+        beyond = np.hypot(
+            self._x - self._x.clip(x_min, x_max), self._y - self._y.clip(y_min, y_max)
+        )
         return np.where(distances > 0, distances + beyond, distances).astype(np.float32)
 
     def _room(self, condition: Formula) -> Grid:
@@ -175,8 +179,12 @@ class Terrain:
         # one-sided difference stays right on a ridge, where a central one vanishes.
         padded = np.pad(values, 1, mode="edge")
         across, along = np.abs(np.diff(padded[1:-1], axis=1)), np.abs(np.diff(padded[:, 1:-1].T)).T
-        rise = np.hypot(np.maximum(across[:, 1:], across[:, :-1]), np.maximum(along[1:], along[:-1]))
-        metres = np.where((rise == 0) & (values >= 0), _EVERYWHERE, values * self.cell / (rise + 1e-30))
+        rise = np.hypot(
+            np.maximum(across[:, 1:], across[:, :-1]), np.maximum(along[1:], along[:-1])
+        )
+        metres = np.where(
+            (rise == 0) & (values >= 0), _EVERYWHERE, values * self.cell / (rise + 1e-30)
+        )
         return metres.clip(-_EVERYWHERE, _EVERYWHERE).astype(np.float32)
 
     def _intersection(self, operands: Iterable[Formula]) -> Grid:
@@ -194,7 +202,9 @@ class Terrain:
             columns = slice(*np.searchsorted(self._x[0], (x_min - pad, x_max + pad)))
             rows = slice(*np.searchsorted(self._y[:, 0], (y_min - pad, y_max + pad)))
             patch = region.distance(self._x[:, columns], self._y[rows]) + offset
-            room[rows, columns] = np.minimum(room[rows, columns], np.where(patch < near, patch, 1e9))
+            room[rows, columns] = np.minimum(
+                room[rows, columns], np.where(patch < near, patch, 1e9)
+            )
         return room
 
     def _filled(self, value: float) -> Grid:

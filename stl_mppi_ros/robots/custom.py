@@ -19,14 +19,13 @@ _SIGNALS = ("x", "y", "z", "yaw", "vx", "vy", "vz")
 
 
 class TorchRobot(Robot):
-    """Subclass this with `state_names`, `command_bounds`, `cruise_speed`, `dynamics` and `stop`.
+    """Subclass this: set `state_names` and `radius`, and write the four abstract members.
 
     States named x, y, z, yaw, vx, vy or vz are those signals; x and y are required. A state with
     any other name is a signal too, which formulas and costs can use.
     """
 
     state_names: ClassVar[tuple[str, ...]]
-    radius: float = 0.0
 
     @property
     @abstractmethod

@@ -26,7 +26,7 @@ def everywhere(function: _Function) -> _Function:
     return function
 
 
-class const(float):  # noqa: N801
+class const(float):
     """A literal that kernels take as float32; a plain one would widen their loops to float64."""
 
 

@@ -16,6 +16,9 @@ class Integrator(KinematicRobot):
     dimensions: int = Field(2, ge=2, le=3, description="2 for the plane, 3 for space.")
     max_speed: Limit | None = Field(None, description="Top speed along each axis, m/s.")
 
+    def limited_to(self, max_speed: float) -> Integrator:
+        return self.model_validate(self.model_dump() | {"max_speed": max_speed})
+
     def _limits(self, accel: float) -> Limits:
         speed = self.max_speed or math.inf
         climb = speed if self.dimensions == 3 else 0.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from pydantic import Field
@@ -19,18 +20,19 @@ class SineIntegrator(Schema, TorchRobot):
 
     model: Literal["sine_integrator"] = "sine_integrator"
     radius: float = Field(0.0, ge=0, le=100, description="Radius of the body, m.")
-    max_input: Limit = Field(5.0, description="Bound on each input.")
+    max_input: Limit | None = Field(5.0, description="Bound on each input.")
 
     state_names: ClassVar[tuple[str, ...]] = ("x", "y")
 
     @property
     def command_bounds(self) -> tuple[list[float], list[float]]:
-        return [-self.max_input] * 2, [self.max_input] * 2
+        bound = self.max_input or math.inf
+        return [-bound] * 2, [bound] * 2
 
     @property
     def cruise_speed(self) -> float:
         # The model can leap this far in one step; counting on it once a second is safe.
-        return self.max_input
+        return self.max_input or 5.0
 
     def dynamics(self, state: Tensor, command: Tensor, dt: float) -> Tensor:
         return state.sin() + command

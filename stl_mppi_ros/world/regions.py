@@ -21,7 +21,9 @@ class Circle:
     radius: float
 
     def distance(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0) -> Floats:
-        return np.hypot(np.subtract(x, self.center[0]), np.subtract(y, self.center[1])) - self.radius
+        return (
+            np.hypot(np.subtract(x, self.center[0]), np.subtract(y, self.center[1])) - self.radius
+        )
 
     @property
     def bounds(self) -> Bounds:

@@ -1,0 +1,147 @@
+"""One step of control: barrier, MPPI, shield. It knows obligations and nothing of STL."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.planning.barrier import Barrier
+from stl_mppi_ros.planning.costs import Weights
+from stl_mppi_ros.planning.engines.fused import FusedEngine
+from stl_mppi_ros.planning.motion import KinematicMotion, Motion
+from stl_mppi_ros.planning.mppi import Mppi
+from stl_mppi_ros.planning.neighbours import Neighbour
+from stl_mppi_ros.planning.objective import Goal
+from stl_mppi_ros.planning.obligation import Approach, Obligation, next_visit
+from stl_mppi_ros.planning.problem import Engine, Problem
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.shield import Decision, Shield
+from stl_mppi_ros.planning.view import View
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.built_in import KinematicRobot
+from stl_mppi_ros.robots.custom import TorchRobot
+from stl_mppi_ros.stl.formula import Constant
+from stl_mppi_ros.world.marching import march, route
+from stl_mppi_ros.world.raster import Raster
+from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.world.surroundings import Surroundings
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+UserSignal: TypeAlias = "Callable[[Mapping[str, Tensor]], Tensor]"
+UserCost: TypeAlias = "Callable[[Mapping[str, Tensor], Tensor], Tensor]"
+
+_FEWEST_STEPS = 4
+
+
+@dataclass(frozen=True)
+class Extensions:
+    """A user's own torch code."""
+
+    cost: UserCost | None
+    signals: Mapping[str, UserSignal]
+
+
+class Controller:
+    def __init__(
+        self, robot: Robot, settings: PlannerSettings, dt: float, seed: int, extensions: Extensions
+    ) -> None:
+        self.robot, self._settings = robot, settings
+        own = robot.own_signals if isinstance(robot, TorchRobot) else ()
+        self.own_signals = (*own, *extensions.signals)
+        self.motion, self.engine = _motion_and_engine(robot, settings, dt, extensions)
+        self.barrier = Barrier(robot, self.motion, settings, self.own_signals)
+        self.mppi = Mppi(self.motion, self.engine, settings, seed)
+        self.shield = Shield(robot, self.motion, settings)
+        self._last: tuple[Problem, Floats, float, tuple[Obligation, ...]] | None = None
+        self._ends: tuple[tuple[Obligation, ...], float] = ((), math.inf)
+
+    def decide(
+        self,
+        t: float,
+        state: Floats,
+        signals: Mapping[str, float],
+        obligations: tuple[Obligation, ...],
+        surroundings: Surroundings,
+        goal: Goal | None = None,
+        neighbours: Sequence[Neighbour] = (),
+    ) -> Decision:
+        x, y, reach = signals["x"], signals["y"], self.motion.reach
+        obstacles = surroundings.near(x, y, min(reach, 20.0) + self.robot.radius)
+        if neighbours:
+            neighbours = [
+                n
+                for n in neighbours
+                if math.hypot(n.x - x, n.y - y) < 3 * reach + n.radius + self.robot.radius
+            ]
+        problem = self.barrier.problem(t, signals, obligations, obstacles, goal, neighbours)
+        has_seen = surroundings.has_seen if surroundings.has_scans else None
+        may_reverse = True
+        if has_seen and self.robot.limits.turn_time:
+            back, yaw = self.robot.radius + 0.2, signals["yaw"]
+            may_reverse = bool(has_seen(x - back * math.cos(yaw), y - back * math.sin(yaw)))
+        self.mppi.improve(problem, state, t, self._steps(t, obligations), may_reverse)
+        self._last = problem, state, t, obligations
+        return self.shield.decide(problem, state, t, self.mppi, has_seen)
+
+    def load_kernels(self) -> None:
+        """Runs every kernel once, so that no later step waits for the compiler or its cache."""
+        way = Raster(
+            march(np.eye(3, dtype=np.float32), np.ones((3, 3), np.float32), 1.0), (0, 0), 1.0
+        )
+        route(way, 0.5, 0.5)
+        state = self.robot.state()
+        signals = dict.fromkeys(self.own_signals, 0.0) | self.robot.signals(state)
+        visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(way, 0.0, 0.0))
+        self.mppi.reset(state)
+        self.decide(0.0, state, signals, (visit,), Surroundings())
+        self.view(1)
+
+    def view(self, rollouts: int) -> View:
+        samples, costs = self.mppi.samples, self.mppi.costs
+        if self._last is None or samples is None:
+            return View()
+        problem, state, t, obligations = self._last
+        chosen = np.argsort(costs)[np.linspace(0, 0.9 * (len(costs) - 1), rollouts).astype(int)]
+        plan = self.mppi.plan[: len(samples.segment), :, None]
+        paths = self.motion.positions(
+            state, np.concatenate([plan, samples.controls(chosen)], axis=2)
+        )
+        funnel = None
+        if (visit := next_visit(obligations)) and visit.approach:
+            funnel = visit.approach.way, float(problem.funnel.speed) * max(visit.start - t, 0.0)
+        return View(paths[1:], costs[chosen].astype(float), paths[0], obligations, funnel)
+
+    def _steps(self, t: float, obligations: tuple[Obligation, ...]) -> int:
+        """The horizon, which shrinks as the last obligation nears its end."""
+        if obligations is not self._ends[0]:
+            self._ends = obligations, max((o.end for o in obligations), default=math.inf)
+        # The robot must also come to rest afterwards, clear of whatever is mapped.
+        left = (self._ends[1] - t + self.robot.limits.stop_time) / self.motion.rollout_dt
+        return math.ceil(min(max(left, _FEWEST_STEPS), self._settings.horizon))
+
+
+def _motion_and_engine(
+    robot: Robot, settings: PlannerSettings, dt: float, extensions: Extensions
+) -> tuple[Motion, Engine]:
+    if isinstance(robot, KinematicRobot) and not (extensions.cost or extensions.signals):
+        if settings.engine != "torch":
+            motion = KinematicMotion(robot, settings, dt)
+            weights = Weights.of(settings, robot.limits, motion.rollout_dt)
+            return motion, FusedEngine(motion, weights, settings.threads)
+    elif settings.engine == "fused":
+        raise InputError("planner.engine: fused cannot run a torch robot, cost or signal; use auto")
+    try:
+        from stl_mppi_ros.planning.engines.torch_engine import TorchEngine
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"the torch engine needs {error.name}: install the `torch` extra"
+        ) from error
+    engine = TorchEngine(robot, settings, dt, extensions.cost, extensions.signals)
+    return engine.motion, engine

@@ -1,0 +1,133 @@
+"""The cost of a rollout, in arithmetic that both engines run.
+
+Costs have no unit: going down the leading field for a whole horizon at top speed gains about 1.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.base import Limits
+from stl_mppi_ros.robots.elementwise import (
+    ONE,
+    ZERO,
+    Value,
+    clamp,
+    const,
+    everywhere,
+    greater,
+    lesser,
+    root,
+)
+
+_HALF = const(0.5)
+_CROWDING = const(0.4)
+_ARRIVAL = const(1.0)
+_EFFORT = 0.02
+_SMOOTHNESS = 0.02
+_TRESPASS = 100.0
+"""How much dearer a metre inside a keep-out is than a metre of shortfall, which ranks them."""
+
+
+class Weights(NamedTuple):
+    stage: Any
+    """1 / horizon."""
+    per_metre: Any
+    shortfall: Any
+    retention: Any
+    """1 - alpha."""
+    trespass: Any
+    per_comfort: Any
+    turning: Any
+    """Metres that facing the wrong way at the end of a rollout counts as."""
+    change0: Any
+    change2: Any
+    effort0: Any
+    effort2: Any
+
+    @classmethod
+    def of(cls, settings: PlannerSettings, limits: Limits, dt: float) -> Weights:
+        speed, third = limits.high[0], limits.high[2] or 1.0
+        per_metre = 1 / (speed * dt * settings.horizon)
+        # A change is measured against the most that the robot can, or sensibly would, make.
+        change0 = min(limits.accel[0] * dt, speed / 4)
+        change2 = min(limits.accel[2] * dt, third / 4)
+        smoothness = _SMOOTHNESS * settings.smoothness
+        values = (
+            1 / settings.horizon,
+            per_metre,
+            settings.eta * per_metre,
+            1 - settings.alpha,
+            _TRESPASS * max(settings.eta, 20.0) * per_metre,
+            1 / settings.comfort,
+            3 * speed * limits.turn_time + 1e-6,
+            smoothness / change0**2,
+            smoothness / change2**2,
+            _EFFORT / speed**2,
+            _EFFORT / third**2,
+        )
+        return cls(*map(np.float32, values))
+
+
+class Pull(NamedTuple):
+    """What draws the robot to the next visit."""
+
+    share: Any
+    """1 while the visit leads, 0 while the user's objective does."""
+    way_at_anchor: Any
+    aim: Any
+    """The margin at which the pull ends."""
+    near: Any
+    """The distance within which the pull steepens, so that small sets are hit."""
+    direct: Any
+    """Weight of the condition's own margin, for the height that the planar way leaves out."""
+
+
+@everywhere
+def potential(way: Value, target: Value, goal: Value, p: Pull, w: Weights) -> Value:
+    """Falls all the way to the leading visit or objective."""
+    missing = greater(p.aim - target, ZERO)
+    left = way + missing
+    metres = way - p.way_at_anchor + p.direct * missing
+    return p.share * (metres * w.per_metre + _ARRIVAL * left / (left + p.near)) + goal * w.per_metre
+
+
+@everywhere
+def safety_cost(wall: Value, rule: Value, h: Value, before: Value, hop: Value, w: Weights) -> Value:
+    """The paper's barrier shortfall, trespass on a keep-out, and crowding.
+
+    Asking for half of the step's length `hop` at both its ends covers the way between them.
+    """
+    shortfall = greater(w.retention * before - h, ZERO)
+    trespass = greater(_HALF * hop - wall, ZERO) + greater(-rule, ZERO)
+    crowding = clamp(ONE - wall * w.per_comfort, ZERO, ONE)
+    return (
+        w.shortfall * shortfall + w.trespass * trespass + w.stage * _CROWDING * crowding * crowding
+    )
+
+
+@everywhere
+def motion_cost(
+    v0: Value, v1: Value, v2: Value, d0: Value, d1: Value, d2: Value, w: Weights
+) -> Value:
+    """Effort of velocities `v`, and roughness of their changes `d`."""
+    effort = w.effort0 * (v0 * v0 + v1 * v1) + w.effort2 * v2 * v2
+    return w.stage * (effort + w.change0 * (d0 * d0 + d1 * d1) + w.change2 * d2 * d2)
+
+
+@everywhere
+def terminal_cost(
+    way: Value, target: Value, goal: Value, ahead: Value, p: Pull, w: Weights
+) -> Value:
+    """The potential, and the turn still to make, which matters less close to the visit."""
+    turn = lesser(w.turning, p.share * way + (ONE - p.share) * w.turning)
+    astray = _HALF * (ONE + clamp(ahead, -ONE, ONE))
+    return potential(way, target, goal, p, w) + turn * astray * w.per_metre
+
+
+@everywhere
+def length(x: Value, y: Value, z: Value) -> Value:
+    return root(x * x + y * y + z * z)

@@ -1,0 +1,1 @@
+"""The two engines that turn sampled controls into costs: fused (numba) and torch."""

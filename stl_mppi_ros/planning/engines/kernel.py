@@ -1,0 +1,69 @@
+"""How the fused engine's kernels are compiled, and what they may call."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic, overload, register_jitable, typeof_impl
+
+from stl_mppi_ros.planning import costs, program, rows, terms
+from stl_mppi_ros.robots import elementwise, kinematics
+from stl_mppi_ros.world import marching
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Not all of fastmath: a NaN must still fail the shield's comparisons.
+_OPTIONS = {"fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"}, "error_model": "numpy"}
+
+_SHARED_MODULES = (costs, program, rows, terms, elementwise, kinematics, marching)
+_SOURCES = [Path(str(module.__file__)) for module in _SHARED_MODULES]
+_SOURCES += [Path(__file__), Path(__file__).with_name("interpreter.py")]
+_VERSION = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compiles on first use, caches on disk and runs without the interpreter lock."""
+    # numba's cache notices changes only to a kernel's own file; this covers the ones it calls.
+    function.__qualname__ += f"_{_VERSION:08x}"
+    return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def helper(function: _Function) -> _Function:
+    """Makes a function callable from kernels, inlined so that the loop around it vectorises."""
+    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+@intrinsic
+def copy_pair(typing: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
+    """`target.flat[at:at + 2] = source.flat[start:start + 2]` for float32, as one 64-bit move."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def address(index: int) -> Any:
+            array = context.make_array(signature.args[index])(context, builder, values[index])
+            offset = context.cast(builder, values[index + 1], signature.args[index + 1], numba.intp)
+            return builder.bitcast(builder.gep(array.data, [offset]), ir.IntType(64).as_pointer())
+
+        builder.store(builder.load(address(2), align=4), address(0), align=4)
+        return context.get_dummy_value()
+
+    return numba.void(target, at, source, start), generate
+
+
+def _implement(function: Callable[..., Any], scalar: Callable[..., Any]) -> None:
+    overload(function, jit_options={"forceinline": True, **_OPTIONS}, strict=False)(
+        lambda *types: scalar
+    )
+
+
+typeof_impl.register(elementwise.const)(lambda value, context: numba.float32)
+_implement(elementwise.lesser, lambda a, b: a if a < b else b)
+_implement(elementwise.greater, lambda a, b: a if a > b else b)
+_implement(elementwise.root, lambda a: np.sqrt(a))
+for _function in elementwise.SHARED:
+    helper(_function)

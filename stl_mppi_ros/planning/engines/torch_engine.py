@@ -1,0 +1,113 @@
+"""The general engine: any device, and a user's own dynamics, cost and signals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import torch
+from torch import Tensor
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.planning.costs import (
+    Pull,
+    Weights,
+    length,
+    motion_cost,
+    potential,
+    safety_cost,
+    terminal_cost,
+)
+from stl_mppi_ros.planning.engines.torch_motion import BuiltInTorchMotion, UserTorchMotion
+from stl_mppi_ros.planning.engines.torch_program import TorchInterpreter
+from stl_mppi_ros.planning.engines.torch_rows import UserSignals, named_signals
+from stl_mppi_ros.planning.problem import Problem, Samples
+from stl_mppi_ros.planning.rows import (
+    AHEAD,
+    DEFAULTS,
+    FIXED_ROWS,
+    GOAL,
+    RULE,
+    TARGET,
+    TIME,
+    V0,
+    V1,
+    V2,
+    WALL,
+    WAY,
+    Floats32,
+)
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.terms import Funnel, barrier
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.built_in import KinematicRobot
+from stl_mppi_ros.robots.custom import TorchRobot
+from stl_mppi_ros.world.regions import Floats
+
+
+class TorchEngine:
+    """A batch goes up to the device, and only its costs come back: rollouts never synchronise."""
+
+    def __init__(
+        self,
+        robot: Robot,
+        settings: PlannerSettings,
+        dt: float,
+        cost: Callable[[Mapping[str, Tensor], Tensor], Tensor] | None,
+        signals: UserSignals,
+    ) -> None:
+        try:
+            self._device = torch.empty(0, device=settings.device).device
+        except (RuntimeError, AssertionError) as error:
+            raise InputError(f"planner.device: cannot use {settings.device!r}: {error}") from error
+        self.motion: BuiltInTorchMotion | UserTorchMotion
+        if isinstance(robot, TorchRobot):
+            self.motion, self._own = (
+                UserTorchMotion(robot, settings, dt, signals),
+                robot.own_signals,
+            )
+        else:
+            assert isinstance(robot, KinematicRobot)
+            self.motion, self._own = BuiltInTorchMotion(robot, settings, dt, signals), ()
+        self._turns, self._cost, self._signals = robot.limits.turns, cost, signals
+        self._weights = Weights(
+            *map(float, Weights.of(settings, robot.limits, self.motion.rollout_dt))
+        )
+        self._interpreter = TorchInterpreter(self._device)
+
+    def costs(
+        self, problem: Problem, state: Floats, t: float, samples: Samples, may_reverse: bool
+    ) -> Floats32:
+        return self.device_costs(problem, state, t, samples, may_reverse).cpu().numpy()
+
+    @torch.inference_mode()
+    def device_costs(
+        self, problem: Problem, state: Floats, t: float, samples: Samples, may_reverse: bool
+    ) -> Tensor:
+        w, program, steps = self._weights, problem.program, len(samples.segment)
+        funnel, pull = Funnel(*map(float, problem.funnel)), Pull(*map(float, problem.pull))
+        controls = torch.from_numpy(samples.controls(slice(None))).to(self._device)
+        price = torch.from_numpy(samples.price[:steps, :, None]).to(self._device)
+        r, commands = self.motion.roll_out(problem, state, t, controls, may_reverse)
+        r |= {
+            row: torch.full_like(r[TIME], float(DEFAULTS[row])) for row in range(WALL, FIXED_ROWS)
+        }
+        stage = (price * controls).sum(1)
+        if self._cost or self._signals:
+            signals = named_signals(r, problem.anchor, self._turns, self._own, self._signals)
+            if self._cost:
+                after = {name: values[1:] for name, values in signals.items()}
+                stage = stage + w.stage * self._cost(after, commands).float()
+
+        self._interpreter.run(program, r, slice(program.stage_length))
+        h = barrier(r[WALL], r[RULE], r[WAY], r[TARGET], r[TIME], funnel)
+        v0, v1, v2, wall, rule = (r[row][1:] for row in (V0, V1, V2, WALL, RULE))
+        hop = self.motion.rollout_dt * length(v0, v1, v2 * (not self._turns))
+        stage = stage + motion_cost(v0, v1, v2, *(r[row].diff(dim=0) for row in (V0, V1, V2)), w)
+        stage = stage + safety_cost(wall, rule, h[1:], h[:-1], hop, w)
+        stage = stage + w.stage * potential(r[WAY][1:], r[TARGET][1:], r[GOAL][1:], pull, w)
+
+        last = {row: values[-1] for row, values in r.items()}
+        self._interpreter.run(program, last, slice(program.stage_length, None))
+        return stage.sum(0) + terminal_cost(
+            last[WAY], last[TARGET], last[GOAL], last[AHEAD], pull, w
+        )

@@ -1,0 +1,126 @@
+"""Obligations split into terms, of which only those near the robot are ever compiled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_mppi_ros.planning.conditions import as_region, inputs, positive
+from stl_mppi_ros.planning.obligation import Obligation
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.stl.formula import Formula, Predicate, clauses, walk
+from stl_mppi_ros.world.regions import Floats
+
+POSITION = frozenset({"x", "y", "z", "clearance"})
+VELOCITY = frozenset({"vx", "vy", "vz", "speed"})
+
+_EVERYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
+_PROBES = 0.25 * np.vstack([np.eye(3), -np.eye(3), np.zeros(3)])
+_NEARLY_INSIDE = -0.05
+
+
+class Term(NamedTuple):
+    """One conjunct of an obligation."""
+
+    condition: Formula
+    inputs: frozenset[str]
+    obligation: Obligation
+
+    @property
+    def is_wall(self) -> bool:
+        """Whether it is worth keeping a distance from."""
+        return self.inputs <= POSITION and self.obligation.approach is None
+
+
+class _Conjuncts(NamedTuple):
+    whole: Formula
+    parts: list[tuple[Formula, frozenset[str]]]
+    boxes: Floats
+    """Outside its box, a part holds."""
+
+
+class KeepOuts:
+    def __init__(self, robot: Robot, keep: float) -> None:
+        self._keep = keep
+        limits = robot.limits
+        self._fixed = set() if limits.high[2] and not limits.turns else {"z", "vz"}
+        # Keyed by identity: hashing a condition with a thousand conjuncts would take milliseconds.
+        self._split: dict[int, _Conjuncts] = {}
+
+    def near(
+        self,
+        obligations: Sequence[Obligation],
+        signals: Mapping[str, float],
+        t: float,
+        radius: float,
+        until: float,
+    ) -> list[Term]:
+        """The terms that can bind within `radius` of the robot, between now and `until`."""
+        self._split = {
+            id(o.condition): self._split.get(id(o.condition)) or self._conjuncts(o.condition)
+            for o in obligations
+        }
+        x, y = signals["x"], signals["y"]
+        low, high = (x - radius, y - radius), (x + radius, y + radius)
+        terms = []
+        for obligation in obligations:
+            if obligation.start > until or obligation.end < t:
+                continue
+            # A visit binds like a keep-out only once the robot is there; until then it has a funnel.
+            if obligation.approach and not (
+                obligation.start <= t and margin(obligation.condition, signals) > _NEARLY_INSIDE
+            ):
+                continue
+            _, parts, boxes = self._split[id(obligation.condition)]
+            close = ((boxes[:, :2] <= high) & (boxes[:, 2:] >= low)).all(axis=1)
+            terms += [Term(*parts[index], obligation) for index in np.flatnonzero(close)]
+        return terms
+
+    def calibration(
+        self, terms: Sequence[Term], signals: Mapping[str, float]
+    ) -> dict[Formula, tuple[float, float]]:
+        """For each predicate, the factor that turns its margin into metres, and how much to keep."""
+        return dict(pair for term in terms for pair in self._calibrate(term, signals))
+
+    def _calibrate(
+        self, term: Term, signals: Mapping[str, float]
+    ) -> Iterator[tuple[Formula, tuple[float, float]]]:
+        approach = term.obligation.approach
+        keep = min(self._keep, approach.depth / 2) if approach else self._keep
+        for atom in walk(term.condition):
+            if not isinstance(atom, Predicate):
+                continue
+            if as_region(atom.margin) or inputs(atom) == {"clearance"}:
+                yield atom, (1.0, keep)
+            elif inputs(atom) <= POSITION and not inputs(atom) <= self._fixed:
+                probes = {name: signals[name] + _PROBES[:, i] for i, name in enumerate("xyz")}
+                values = np.nan_to_num(margin(atom, {**signals, **probes}))
+                rises = np.abs(values[:6] - values[6]).reshape(2, 3).max(axis=0)
+                slope = float(np.linalg.norm(rises)) / _PROBES.max()
+                yield atom, (1 / slope if slope > 1e-9 else 1.0, keep)
+            else:
+                # Its unit is unknown, and standing still must stay allowed: `vx >= 0` has no slack.
+                resting = float(np.nan_to_num(margin(atom, at_rest(signals))))
+                yield atom, (1.0, min(keep / 2, max(resting, 0.0) / 4))
+
+    def _conjuncts(self, condition: Formula) -> _Conjuncts:
+        parts, boxes = [], []
+        for part in clauses(positive(condition)):
+            names = frozenset(inputs(part))
+            if names <= self._fixed:
+                continue
+            parts.append((part, names))
+            found = as_region(part.margin) if isinstance(part, Predicate) else None
+            if found and found[1] > 0:
+                boxes.append(np.add(found[0].bounds, abs(found[2]) * np.array([-1, -1, 1, 1])))
+            else:
+                boxes.append(np.array(_EVERYWHERE))
+        return _Conjuncts(condition, parts, np.reshape(boxes, (-1, 4)))
+
+
+def at_rest(signals: Mapping[str, float]) -> dict[str, float]:
+    return {**signals, **dict.fromkeys(VELOCITY, 0.0)}

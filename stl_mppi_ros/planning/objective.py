@@ -1,0 +1,144 @@
+"""The user's objective, which leads for as long as the mission can spare the time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from stl_mppi_ros.planning.obligation import Obligation, next_visit
+from stl_mppi_ros.planning.terrain import UNREACHABLE, Terrain
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.stl.formula import Call, Distance, Formula, Predicate
+from stl_mppi_ros.stl.mission import Objective
+from stl_mppi_ros.world.raster import Raster
+from stl_mppi_ros.world.regions import Circle, Floats
+
+Submit: TypeAlias = Callable[[Callable[[], Any]], "Future[Any]"]
+
+_PATH_STEP = 0.05
+_PIECE_METRES = 8.0
+_RESERVE_SECONDS = 2.0
+_STALL_SECONDS = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    point: tuple[float, ...]
+    way: Raster | None
+    """None where the point cannot be reached, and the robot just gets as close as it can."""
+
+
+class Pursuit:
+    """Decides at each step whether the objective or the next visit leads, and where to."""
+
+    def __init__(self, objective: Objective, robot: Robot, submit: Submit) -> None:
+        self._robot, self._submit = robot, submit
+        flies = not robot.limits.turns and robot.limits.high[2] > 0
+        self._point = tuple(objective.goal or ())[: 3 if flies else 2]
+        self._path = _evenly_spaced(np.array(objective.path)) if objective.path else None
+        self._progress: int | None = None
+        self._piece_end = 0
+        self._goal: Goal | None = None
+        self._renewal: Future[Goal] | None = None
+        self._made_for: tuple[Terrain, list[int], int] | None = None
+        self._yielded_to: tuple[Formula, int] | None = None
+        self._moved = (-math.inf, (math.inf, math.inf, math.inf))
+
+    def goal(
+        self,
+        t: float,
+        signals: Mapping[str, float],
+        obligations: tuple[Obligation, ...],
+        slack: float,
+        terrain: Terrain,
+    ) -> Goal | None:
+        """Where the objective leads now; None while the next visit must."""
+        x, y = signals["x"], signals["y"]
+        piece = self._follow_path(x, y)
+        if self._visit_leads(t, signals, next_visit(obligations), slack):
+            return None
+        walls = [o.condition for o in obligations if not o.approach and o.start <= t]
+        made_for = terrain, list(map(id, walls)), self._piece_end
+        if self._renewal is None and made_for != self._made_for:
+            self._made_for = made_for
+            self._renewal = self._submit(
+                lambda: self._field(terrain, frozenset(walls), piece, x, y)
+            )
+        if self._renewal and self._renewal.done():
+            renewal, self._renewal = self._renewal, None
+            self._goal = renewal.result()
+        return self._goal
+
+    def keep_leading_from(self, earlier: Pursuit) -> None:
+        """Takes over from the objective that this one replaces, so that the robot does not waver."""
+        self._goal, self._yielded_to, self._moved = (
+            earlier._goal,
+            earlier._yielded_to,
+            earlier._moved,
+        )
+
+    def _visit_leads(
+        self, t: float, signals: Mapping[str, float], visit: Obligation | None, slack: float
+    ) -> bool:
+        limits, position = self._robot.limits, (signals["x"], signals["y"], signals["z"])
+        if visit is None or visit.approach is None:
+            return False
+        if self._yielded_to == (visit.condition, visit.clause):
+            self._moved = t, position
+            return True
+        if math.dist(position, self._moved[1]) > 0.1 * self._robot.top_speed:
+            self._moved = t, position
+        manoeuvre = 2 * limits.stop_time + limits.turn_time
+        travel = float(visit.approach.way.at(*position[:2])) / self._robot.top_speed
+        stalled = t - self._moved[0] > _STALL_SECONDS + manoeuvre
+        if stalled or visit.start <= t or slack < _RESERVE_SECONDS + manoeuvre + 0.3 * travel:
+            self._yielded_to = visit.condition, visit.clause
+        return self._yielded_to == (visit.condition, visit.clause)
+
+    def _follow_path(self, x: float, y: float) -> Floats | None:
+        """The piece of the path to follow now. Going piece by piece keeps loops from being cut."""
+        if (path := self._path) is None:
+            return None
+        first = self._progress or 0
+        ahead = path if self._progress is None else path[first : self._piece_end + 1]
+        distances = np.hypot(*(ahead - (x, y)).T)
+        # Of points about as near, take the earliest: a closed loop starts where it ends.
+        self._progress = first = first + int(
+            np.argmax(distances <= distances.min() + _PATH_STEP / 2)
+        )
+        if self._piece_end - first <= 0.4 * _PIECE_METRES / _PATH_STEP:
+            piece = path[first : first + round(_PIECE_METRES / _PATH_STEP)]
+            doubles_back = np.hypot(*(piece - piece[0]).T) < 0.5 * _PATH_STEP * np.arange(
+                len(piece)
+            )
+            end = first + (int(doubles_back.argmax()) if doubles_back.any() else len(piece)) - 1
+            if end > self._piece_end + 10 or end == len(path) - 1 or first >= self._piece_end - 2:
+                self._piece_end = max(end, self._piece_end)
+        return path[first : self._piece_end + 1]
+
+    def _field(
+        self, terrain: Terrain, walls: frozenset[Formula], piece: Floats | None, x: float, y: float
+    ) -> Goal:
+        point = self._point if piece is None else tuple(piece[-1].tolist())
+        # The end of a piece may lie in a keep-out; then a wider circle around it will do.
+        for radius in (terrain.cell,) if piece is None else (terrain.cell, 1.0, 2.5):
+            target = Predicate(Call("neg", (Distance(Circle((point[0], point[1]), radius)),)))
+            way = (
+                terrain.way(target, walls)
+                if piece is None
+                else terrain.way_along(piece, target, walls)
+            )
+            if way.at(x, y) < UNREACHABLE:
+                return Goal(point, way)
+        return Goal(point, None)
+
+
+def _evenly_spaced(path: Floats) -> Floats:
+    along = np.concatenate([[0.0], np.hypot(*np.diff(path, axis=0).T).cumsum()])
+    stations = np.linspace(0, along[-1], min(2 + round(along[-1] / _PATH_STEP), 1_000_000))
+    return np.column_stack([np.interp(stations, along, path[:, axis]) for axis in range(2)])

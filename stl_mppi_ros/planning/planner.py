@@ -1,0 +1,201 @@
+"""The planner: a mission and a state go in, a command comes out. It has no ROS in it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, UserSignal
+from stl_mppi_ros.planning.latency import Latency
+from stl_mppi_ros.planning.neighbours import Neighbour
+from stl_mppi_ros.planning.prepared import Prepared
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.shield import Decision
+from stl_mppi_ros.planning.step import Phase, Step
+from stl_mppi_ros.planning.view import View
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.built_in import KinematicRobot
+from stl_mppi_ros.robots.integrators import Integrator
+from stl_mppi_ros.stl.mission import Mission, Objective
+from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.world.scan import Scan
+from stl_mppi_ros.world.surroundings import Surroundings
+
+_STILL = 0.02
+"""Measured speeds below this, in m/s or rad/s, are taken for noise."""
+_ANY_SPEED = 1e6
+
+
+class Planner:
+    """Plans one robot's missions. Constructing the first one compiles or loads the kernels.
+
+    Args:
+        dt: the control period in seconds.
+        background: renew fields and schedules on a thread. Without it, a seed fixes the run.
+        commands_acceleration: whether the base takes `Step.acceleration`; by default, whether the
+            model's own command is one.
+        cost: a stage cost in torch, from signals and commands to one value each.
+        signals: named torch functions of the built-in signals, for use in formulas.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        settings: PlannerSettings | None = None,
+        *,
+        dt: float = 0.05,
+        seed: int = 0,
+        background: bool = False,
+        commands_acceleration: bool | None = None,
+        cost: UserCost | None = None,
+        signals: Mapping[str, UserSignal] | None = None,
+    ) -> None:
+        if not 0 < dt < math.inf:
+            raise InputError(f"dt must be a positive number of seconds, not {dt}")
+        self.robot, self.settings, self.dt = robot, settings or PlannerSettings(), dt
+        self._seed, self._extensions = seed, Extensions(cost, signals or {})
+        self._worker = ThreadPoolExecutor(1, "planning") if background else None
+        self._surroundings = Surroundings()
+        self._neighbours: Sequence[Neighbour] = ()
+        self._mission: Prepared | None = None
+
+        bounded = robot
+        if isinstance(robot, Integrator) and not robot.max_speed:
+            bounded = robot.limited_to(_ANY_SPEED)
+        idle = Controller(bounded, self.settings, dt, seed, self._extensions)
+        idle.load_kernels()
+        self._motion = idle.motion
+        if commands_acceleration is None:
+            commands_acceleration = (
+                isinstance(robot, KinematicRobot) and robot.commands_acceleration
+            )
+        self._latency = Latency(robot, self._motion, self.settings, commands_acceleration)
+
+    def set_surroundings(self, surroundings: Surroundings) -> None:
+        """Replaces what is known of obstacles. The shield uses it at once, and fields follow."""
+        self._surroundings = surroundings
+
+    def add_scan(self, scan: Scan) -> None:
+        self._surroundings.add_scan(scan)
+
+    def set_neighbours(self, neighbours: Sequence[Neighbour]) -> None:
+        self._neighbours = tuple(neighbours)
+
+    def set_objective(self, objective: Objective | None) -> None:
+        """Replaces the running mission's objective."""
+        if self._mission:
+            self._mission.set_objective(objective)
+
+    def prepare(
+        self, mission: Mission, state: Floats, surroundings: Surroundings | None = None
+    ) -> Prepared:
+        """Schedules a mission. It may run on another thread, and leaves the running one alone.
+
+        Raises:
+            InputError: the mission or the state is not valid.
+            InfeasibleError: there is no schedule.
+        """
+        return Prepared(
+            mission,
+            self.robot,
+            _checked(state),
+            surroundings or self._surroundings,
+            self.settings,
+            self.dt,
+            self._seed,
+            self._extensions,
+            self._submit,
+        )
+
+    def start(self, prepared: Prepared) -> None:
+        """Replaces the running mission. Its time starts at 0 with the next step."""
+        self._mission = prepared
+
+    def cancel(self) -> None:
+        self._mission = None
+
+    def step(self, t: float, state: Floats) -> Step:
+        """The command for a state measured at mission time t. Call it once a period."""
+        mission, state = self._mission, _checked(state)
+        if mission is None:
+            return self.brake(state)
+        mission.observe(t, state, self._surroundings)
+        executive = mission.executive
+        ahead, seconds = self._latency.predict(state)
+        if executive.halted or executive.finished:
+            phase = Phase.FAILED if executive.halted or executive.problem else Phase.FINISHED
+            return self._issue(state, ahead, None, phase, executive.problem)
+        decision = mission.decide(t + seconds, ahead, self._surroundings, self._neighbours)
+        return self._issue(
+            state, ahead, decision, Phase.RUNNING, executive.problem, executive.slack
+        )
+
+    def brake(self, state: Floats) -> Step:
+        """One period of stopping within the limits. A running mission is kept."""
+        state = _checked(state)
+        return self._issue(state, self._latency.predict(state)[0], None, Phase.IDLE)
+
+    def halt(self) -> None:
+        """Tells the planner that its last commands were overridden, so it starts from odometry."""
+        self._latency.forget()
+
+    def view(self, rollouts: int = 40) -> View:
+        return self._mission.controller.view(rollouts) if self._mission else View()
+
+    def close(self) -> None:
+        if self._worker:
+            self._worker.shutdown(wait=False, cancel_futures=True)
+
+    def _issue(
+        self,
+        measured: Floats,
+        state: Floats,
+        decision: Decision | None,
+        phase: Phase,
+        reason: str = "",
+        slack: float = math.nan,
+    ) -> Step:
+        robot, dt = self.robot, self.dt
+        motion = self._mission.controller.motion if decision and self._mission else self._motion
+        control, barrier, infeasible, shielded = decision or (
+            motion.stop(state),
+            math.nan,
+            False,
+            False,
+        )
+        if not np.isfinite(control).all():
+            control, shielded = motion.stop(state), True
+        command = motion.command(state, control)
+        after = robot.step(state, command, dt)
+        self._latency.record(command, state, after)
+        velocity, before = robot.twist(after), robot.twist(state)
+        change = tuple((new - old) / dt for new, old in zip(velocity, before, strict=True))
+        at_rest = (
+            max(map(abs, velocity + before)) < _STILL / 20
+            and max(map(abs, robot.twist(measured))) < _STILL
+        )
+        return Step(
+            command, velocity, change, phase, at_rest, reason, barrier, slack, shielded, infeasible
+        )
+
+    def _submit(self, job: Callable[[], Any]) -> Future[Any]:
+        if self._worker:
+            return self._worker.submit(job)
+        future: Future[Any] = Future()
+        try:
+            future.set_result(job())
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def _checked(state: Floats) -> Floats:
+    state = np.asarray(state, float)
+    if not math.isfinite(state.sum()):
+        raise InputError(f"the robot's state is not finite: {state.tolist()}")
+    return state

@@ -1,0 +1,39 @@
+"""The layout of a batch of states: one row a variable, one column a state.
+
+Positions are relative to an anchor near the robot and time to the moment of compiling, which
+keeps float32 exact enough anywhere on Earth.
+"""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats32: TypeAlias = NDArray[np.float32]
+
+# The state. V0 to V2 are the three velocities of a robot's `Limits`.
+X, Y, Z, YAW, COS, SIN, V0, V1, V2, TIME = range(10)
+
+WALL = 10
+"""Metres to spare from the keep-outs that depend on position alone."""
+RULE = 11
+"""The margin of the other obligations in force."""
+WAY = 12
+"""Metres to the next visit, around obstacles."""
+TARGET = 13
+"""The margin of the next visit's condition."""
+GOAL = 14
+"""Metres to the user's objective while that leads, less those from the anchor."""
+AHEAD = 15
+"""The leading field's slope along the heading: -1 when facing down it."""
+
+FIXED_ROWS = 16
+"""A user's own signals follow, then a program's temporaries."""
+
+FAR = 1e3
+"""The margin of a term that is not in force."""
+
+DEFAULTS = np.zeros(FIXED_ROWS, np.float32)
+DEFAULTS[[COS, WALL, RULE, TARGET, AHEAD]] = 1, FAR, FAR, FAR, -1

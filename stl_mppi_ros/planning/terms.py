@@ -1,0 +1,62 @@
+"""The barrier's equations, in arithmetic that both engines run."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from stl_mppi_ros.robots.elementwise import (
+    ONE,
+    ZERO,
+    Value,
+    clamp,
+    const,
+    everywhere,
+    greater,
+    lesser,
+    root,
+)
+
+_HALF, _QUARTER, _HUGE = const(0.5), const(0.25), const(1e6)
+
+
+class Funnel(NamedTuple):
+    """The next visit's term: `speed` times the time to `start`, less the way there."""
+
+    speed: Any
+    start: Any
+    end: Any
+    floor: Any
+    """How far the condition's own margin may count against the term; beyond, the way does."""
+    blend: Any
+    """The width of the barrier's smooth minimum."""
+
+
+@everywhere
+def smooth_min(a: Value, b: Value, width: Any) -> Value:
+    """At most min(a, b), by up to width / 4, and equal to it when they differ by `width`."""
+    overlap = greater(width - abs(a - b), ZERO)
+    return lesser(a, b) - overlap * overlap * (_QUARTER / width)
+
+
+@everywhere
+def smooth_max(a: Value, b: Value, width: Any) -> Value:
+    """At most max(a, b), by up to 2 width / 27, and equal to it when they differ by `width`."""
+    gap = abs(a - b)
+    overlap = greater(ONE - gap / width, ZERO)
+    return greater(a, b) - _HALF * gap * overlap * overlap
+
+
+@everywhere
+def box_distance(x: Value, y: Value, half_width: Any, half_height: Any) -> Value:
+    """Signed distance to a box about the origin."""
+    dx, dy = abs(x) - half_width, abs(y) - half_height
+    out_x, out_y = greater(dx, ZERO), greater(dy, ZERO)
+    return root(out_x * out_x + out_y * out_y) + lesser(greater(dx, dy), ZERO)
+
+
+@everywhere
+def barrier(wall: Value, rule: Value, way: Value, target: Value, time: Value, f: Funnel) -> Value:
+    """h(x, t): the smooth minimum of the keep-outs and the funnel, which is deleted at its end."""
+    lead = f.speed * greater(f.start - time, ZERO) + clamp((time - f.end) * _HUGE, ZERO, _HUGE)
+    inside = lesser(greater(target, -f.floor), greater(target, ZERO) - way)
+    return smooth_min(smooth_min(wall, rule, f.blend), lead + inside, f.blend)
