@@ -1,0 +1,45 @@
+"""`stl-mppi bench ros`."""
+
+from __future__ import annotations
+
+import json
+from typing import Annotated
+
+import typer
+
+_ROWS = {
+    "periods": ("periods", "d"),
+    "late_ms_p50": ("sent after the timer was due, median (ms)", ".2f"),
+    "late_ms_p99": ("  99th percentile (ms)", ".2f"),
+    "late_under_2_ms": ("  within 2 ms", ".2%"),
+    "jitter_ms_p99": ("off that median, 99th percentile (ms)", ".2f"),
+    "jitter_under_2_ms": ("  within 2 ms", ".2%"),
+}
+
+
+def ros(
+    seconds: Annotated[float, typer.Option(min=1, max=86400, help="Length of the patrol.")] = 60,
+    rate: Annotated[float, typer.Option(min=1, max=1000, help="Commands per second.")] = 100,
+    baseline: Annotated[bool, typer.Option(help="Then time a bare rclpy timer.")] = True,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Time the planner node's start-up and commands, and watch its memory on a patrol."""
+    from stl_mppi_ros.bench.ros import measure
+
+    typer.echo(f"A patrol of {seconds:g} s at {rate:g} Hz, with markers subscribed", err=True)
+    figures = measure(seconds, rate, baseline=baseline)
+    if as_json:
+        typer.echo(json.dumps(figures))
+        return
+    columns = [name for name in ("planner", "bare_timer") if name in figures]
+    typer.echo(" " * 44 + "".join(f"{name.replace('_', ' '):>12}" for name in columns))
+    for key, (title, style) in _ROWS.items():
+        typer.echo(f"{title:<44}" + "".join(f"{figures[name][key]:>12{style}}" for name in columns))
+    memory = " ".join(f"{size:.1f}" for size in figures["resident_mb_on_patrol"])
+    typer.echo(
+        f"\nplanning step, median: {figures['step_ms_p50']:.2f} ms\n"
+        f"pictures received: {figures['pictures']}\n"
+        f"active after {figures['seconds_to_active']:.2f} s, "
+        f"in {figures['resident_mb_when_active']:.0f} MB\n"
+        f"MB at each tenth of the patrol: {memory}"
+    )
