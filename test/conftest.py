@@ -1,14 +1,13 @@
 """Fixtures for every test: the optional data folder, and real ROS 2 in a domain of its own."""
 
 import os
-import signal
 import threading
 import time
 from pathlib import Path
 
 import pytest
 
-from stl_mppi_ros.nodes.processes import NodeProcess, private_domain
+from stl_mppi_ros.nodes.processes import NodeProcess, private_domain, stop_all
 
 # Tests run nodes side by side; a thread pool in each would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -81,10 +80,8 @@ class Ros:
         return future.result()
 
     def close(self):
+        stop_all(self.processes)
         for process in self.processes:
-            process.send_signal(signal.SIGINT)
-        for process in self.processes:
-            process.stop()
             print(f"----- {process.log_file.name}\n{process.log}")  # Shown if the test failed.
         self._closing = True
         self._thread.join()

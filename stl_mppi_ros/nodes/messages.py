@@ -7,7 +7,15 @@ import math
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, PoseStamped, Quaternion
+from geometry_msgs.msg import (
+    Accel,
+    AccelStamped,
+    Point,
+    PoseStamped,
+    Quaternion,
+    Twist,
+    TwistStamped,
+)
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
@@ -21,6 +29,12 @@ from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.regions import Box, Circle, Region, Sphere
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+COMMAND_MESSAGES = {
+    "twist": Twist,
+    "twist_stamped": TwistStamped,
+    "accel": Accel,
+    "accel_stamped": AccelStamped,
+}
 
 
 def seconds_from_stamp(stamp: Time) -> float:

@@ -9,7 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -109,3 +109,11 @@ class NodeProcess(subprocess.Popen[bytes]):
         except subprocess.TimeoutExpired:
             self.kill()
             return self.wait()
+
+
+def stop_all(processes: Sequence[NodeProcess]) -> None:
+    """They wind down side by side."""
+    for process in processes:
+        process.send_signal(signal.SIGINT)
+    for process in processes:
+        process.stop()
