@@ -6,12 +6,12 @@ import typer
 
 from stl_mppi_ros.cli import bench
 from stl_mppi_ros.cli.check import check
+from stl_mppi_ros.cli.demo import demo
+from stl_mppi_ros.cli.exit_status import EXIT_STATUS
 from stl_mppi_ros.cli.node import node
 from stl_mppi_ros.cli.run import run
+from stl_mppi_ros.cli.send import send
 from stl_mppi_ros.errors import InfeasibleError, StlMppiError
-
-BAD_INPUT = 2
-INFEASIBLE = 3
 
 app = typer.Typer(
     help="Plan, simulate and judge robot missions written in signal temporal logic.",
@@ -23,8 +23,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(demo)
 app.command()(check)
 app.command()(run)
+app.command()(send)
 app.command(context_settings={"ignore_unknown_options": True})(node)
 app.add_typer(bench.app, name="bench")
 
@@ -34,7 +36,7 @@ def main() -> None:
         app(prog_name="stl-mppi")
     except InfeasibleError as error:
         typer.echo(f"infeasible: {error}", err=True)
-        sys.exit(INFEASIBLE)
+        sys.exit(EXIT_STATUS["infeasible"])
     except StlMppiError as error:
         typer.echo(f"error: {error}", err=True)
-        sys.exit(BAD_INPUT)
+        sys.exit(EXIT_STATUS["bad input"])

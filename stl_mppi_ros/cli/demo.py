@@ -1,0 +1,87 @@
+"""`stl-mppi demo`: planner, monitor and simulator as real ROS 2 processes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stl_mppi_ros.cli.exit_status import EXIT_STATUS
+from stl_mppi_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from stl_mppi_ros.nodes.demo import RoverRun
+    from stl_mppi_ros.sim.traces import Trace
+
+
+def demo(
+    scenario: Annotated[
+        str,
+        typer.Argument(help="A file or a bundled name; `fleet`, or a folder, for several rovers."),
+    ] = "mars",
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Of the start and noise.")] = 0,
+    plot: Annotated[Path, typer.Option(help="The picture: .png, .svg or .pdf.")] = Path("demo.png"),
+) -> None:
+    """Run a mission on real ROS 2 nodes that never leave this host, and draw it."""
+    from stl_mppi_ros.cli.demo_progress import show_progress
+    from stl_mppi_ros.nodes.demo import run_demo
+    from stl_mppi_ros.nodes.sim_stack import find_rovers
+    from stl_mppi_ros.sim.plot import check_format
+
+    check_format(plot)
+    if not plot.parent.is_dir():
+        raise InputError(f"cannot write {plot}: name a file in a folder that exists")
+    rovers = find_rovers(scenario)
+    for rover in rovers:  # A typing error should not wait for the nodes to start.
+        rover.scenario.mission.formula(rover.scenario.robot.radius)
+    with show_progress() as report:
+        runs = run_demo(rovers, seed, report)
+
+    traces = {run: trace for run in runs if (trace := run.trace())}
+    for run in runs:
+        typer.echo(f"{run.scenario.name}: {run.summary()}" if len(runs) > 1 else run.summary())
+    outcomes = {run.outcome for run in runs}
+    for between, gap in _tightest_gaps(traces):
+        typer.echo(f"{'closest approach' if gap > 0 else 'CONTACT'} {between}: {gap:.3f} m")
+        if gap <= 0:
+            outcomes.add("violated")
+    outcome = min(outcomes, key=("violated", "undecided", "satisfied").index)
+    if traces:
+        _draw(traces, plot, outcome)
+        typer.echo(f"picture: {plot}")
+    raise typer.Exit(EXIT_STATUS[outcome])
+
+
+def _tightest_gaps(traces: dict[RoverRun, Trace]) -> Iterator[tuple[str, float]]:
+    """Contact fails a run whatever its formula says."""
+    from stl_mppi_ros.world.occupancy import FAR
+
+    gap = min((trace.columns["clearance"].min() for trace in traces.values()), default=FAR)
+    if gap < FAR / 2:
+        yield "to an obstacle", gap
+    if len(traces) > 1:
+        yield "between rovers", min(one.gap_to(other) for one, other in combinations(traces, 2))
+
+
+def _draw(traces: dict[RoverRun, Trace], path: Path, outcome: str) -> None:
+    from stl_mppi_ros.sim.plot import plot_fleet, plot_run
+
+    if len(traces) > 1:
+        missions = {run.scenario.name: run.scenario.mission for run in traces}
+        plot_fleet(missions, dict(zip(missions, traces.values(), strict=True)), path)
+        return
+    ((run, trace),) = traces.items()
+    scenario = run.scenario
+    plot_run(
+        scenario.mission,
+        scenario.mission.formula(scenario.robot.radius),
+        trace,
+        path,
+        scenario.grid,
+        obstacles=scenario.world.shapes,
+        title=scenario.name,
+        verdict=outcome,
+    )

@@ -1,0 +1,95 @@
+"""The demo's live status on standard error: a table on a terminal, lines anywhere else."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from stl_mppi_ros.files.text import printable
+from stl_mppi_ros.msg import PlannerStatus, Verdict
+from stl_mppi_ros.nodes.demo import RoverRun
+
+_STARTING = "Starting planner, monitor and simulator. The first start compiles the kernels."
+_STATES = {
+    getattr(PlannerStatus, name): name.lower()
+    for name in dir(PlannerStatus)
+    if name.isupper() and isinstance(getattr(PlannerStatus, name), int)
+}
+_MARKS = {
+    Verdict.UNDECIDED: Text("undecided", "yellow"),
+    Verdict.SATISFIED: Text("satisfied", "bold green"),
+    Verdict.VIOLATED: Text("violated", "bold red"),
+}
+_LINE_PERIOD = 3.0
+_MAX_CLAUSES = 16
+
+
+@contextmanager
+def show_progress() -> Iterator[Callable[[Sequence[RoverRun]], None]]:
+    console = Console(stderr=True, markup=False, highlight=False)
+    if console.is_terminal:
+        spinner = Spinner("dots", _STARTING)
+        with Live(spinner, console=console, auto_refresh=False) as live:
+            yield lambda runs: live.update(_board(runs) or spinner, refresh=True)
+        return
+    console.print(_STARTING)
+    printed_at = -math.inf
+
+    def print_lines(runs: Sequence[RoverRun]) -> None:
+        nonlocal printed_at
+        if _has_begun(runs) and time.monotonic() - printed_at > _LINE_PERIOD:
+            printed_at = time.monotonic()
+            for run in runs:
+                clauses = run.verdict.clauses
+                met = sum(clause.verdict == Verdict.SATISFIED for clause in clauses)
+                console.print(f"{_status(run)}  {met}/{len(clauses)} clauses met", soft_wrap=True)
+
+    yield print_lines
+
+
+def _has_begun(runs: Sequence[RoverRun]) -> bool:
+    return any(run.status and run.status.mission_id == run.id for run in runs)
+
+
+def _board(runs: Sequence[RoverRun]) -> RenderableType | None:
+    if not _has_begun(runs):
+        return None
+    table = Table(box=box.SIMPLE_HEAD, expand=True)
+    table.add_column("clause", no_wrap=True, ratio=1)
+    table.add_column("verdict", width=9)
+    table.add_column("robustness", justify="right", width=14)
+    for run in runs:
+        owner = f"{run.scenario.name}: " if len(runs) > 1 else ""
+        for clause in run.verdict.clauses[:_MAX_CLAUSES]:
+            table.add_row(
+                Text(owner + " ".join(printable(clause.text).split())),
+                _MARKS[clause.verdict],
+                f"{clause.robustness_lower:.2f} to {clause.robustness_upper:.2f}",
+            )
+    return Group(*(Text(_status(run), "bold") for run in runs), table)
+
+
+def _status(run: RoverRun) -> str:
+    status = run.status
+    if status is None or not run.motions:
+        return f"{run.scenario.name}  starting"
+    motion = run.motions[-1]
+    parts = [
+        run.scenario.name,
+        f"{_STATES[status.state]:8}",
+        f"{status.mission_time:5.1f} s",
+        f"at ({motion.x:5.2f}, {motion.y:5.2f})",
+        f"{motion.signals()['speed']:.2f} m/s",
+    ]
+    if status.state == PlannerStatus.RUNNING and math.isfinite(status.slack):
+        parts.append(f"slack {status.slack:4.1f} s")
+    return "  ".join([*parts, printable(status.reason)]).rstrip()

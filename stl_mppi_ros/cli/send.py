@@ -1,0 +1,29 @@
+"""`stl-mppi send`: hand a mission file to a running planner."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stl_mppi_ros.cli.exit_status import EXIT_STATUS
+
+
+def send(
+    mission: Annotated[str, typer.Argument(help="A mission or scenario file, or a bundled name.")],
+    namespace: Annotated[str, typer.Option(help="The robot's namespace.")] = "",
+    wait: Annotated[bool, typer.Option("--wait", help="Stay for the monitor's verdict.")] = False,
+    timeout: Annotated[float, typer.Option(min=0, help="Seconds to wait for an answer.")] = 30.0,
+) -> None:
+    """Publish a mission to a running planner and report its answer."""
+    from stl_mppi_ros.nodes.send import MissionClient, client_node, spin_until
+    from stl_mppi_ros.sim.scenario import load_mission
+
+    loaded, _radius = load_mission(mission)
+    with client_node() as node:
+        client = MissionClient(node, Path(mission).stem, namespace)
+        client.send(loaded, timeout)
+        typer.echo(f"accepted as {client.id}")
+        if wait:
+            spin_until(node, client.is_over)
+            typer.echo(client.summary())
+            raise typer.Exit(EXIT_STATUS[client.outcome])
