@@ -45,7 +45,9 @@ class Declaration:
 
     @property
     def constraints(self) -> str:
-        bounds = [f"{sign} {self.schema[k]:g}" for k, sign in _BOUNDS.items() if k in self.schema]
+        bounds = [
+            f"{sign} {self.schema[k]:.10g}" for k, sign in _BOUNDS.items() if k in self.schema
+        ]
         return ", ".join([*self.schema.get("enum", ()), *bounds])
 
     def descriptor(self) -> ParameterDescriptor:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -34,7 +34,7 @@ class _Placement:
 
     surroundings: Surroundings
     source: GridMessage | None = None
-    transform: Transform = Transform()
+    transform: Transform = field(default_factory=Transform)
     building: Future[Surroundings] | None = None
     map_fault: str = ""
     scanned: float = -math.inf
@@ -130,7 +130,9 @@ class Obstacles:
             except StlMppiError as error:
                 placement.scan_fault = error
 
-    def _follow_map(self, placement: _Placement, latest: GridMessage, frame: str, now: float) -> None:
+    def _follow_map(
+        self, placement: _Placement, latest: GridMessage, frame: str, now: float
+    ) -> None:
         transform = self._frames.lookup(frame, latest.header.frame_id, now)
         if placement.building is not None:
             if not placement.building.done():

@@ -99,6 +99,11 @@ class Parameters(Generic[Model]):
             return SetParametersResult(successful=False, reason=str(error))
         self._given.update({k: v for k, v in changes.items() if k in self._declarations})
         self._read = None
+        # A ROS parameter cannot be unset, so choosing a variant drops what it has no use for.
+        for name, declaration in self._declarations.items():
+            chosen = changes.get(declaration.selector)
+            if chosen is not None and chosen not in declaration.defaults:
+                self._given.pop(name, None)
         return SetParametersResult(successful=True)
 
     def _check_change(self, name: str, value: object) -> None:

@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from stl_mppi_ros.bench.ros import measure, timing
+
+
+def test_timing_counts_the_step_late_commands_and_missing_ones():
+    due = 1.7e9 + 0.0037 + 0.01 * np.arange(1001)
+    sent = due + 0.001
+    sent[100:120] += 0.004
+    figures = timing(np.delete(sent, range(500, 510)), due[3::10], 0.01)
+    assert figures["periods"] == 1001
+    assert figures["late_ms_p50"] == pytest.approx(1.0, abs=0.01)
+    assert figures["late_under_2_ms"] == figures["jitter_under_2_ms"] == pytest.approx(971 / 1001)
+
+
+def test_the_benchmark_hears_commands_and_pictures(ros_domain):
+    figures = measure(1.0, 20.0)
+    assert figures["planner"]["periods"] > 5 and figures["bare_timer"]["periods"] > 5
+    assert figures["pictures"] > 0
+    assert 50 < figures["resident_mb_when_active"] < 400
