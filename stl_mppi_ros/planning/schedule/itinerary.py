@@ -1,0 +1,144 @@
+"""A sequence of stops, and the timeline that travelling it is expected to give."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.schedule.poses import Spot
+from stl_mppi_ros.planning.schedule.roads import Leg, Pace, Roads
+from stl_mppi_ros.planning.schedule.spans import TOLERANCE, Spans, extended
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf
+from stl_mppi_ros.planning.schedule.truth import Timeline
+
+
+class Event(float):
+    """The expected time of something that the robot does. A plain float is a fixed time."""
+
+    __slots__ = ("key",)
+    key: Hashable
+
+    @classmethod
+    def at(cls, time: float, key: Hashable) -> Event:
+        event = cls(time)
+        event.key = key
+        return event
+
+
+def departure(stop: int) -> Hashable:
+    """The key of setting out for a stop, which ends the stay at the one before."""
+    return "departure", stop
+
+
+def arrival(stop: int) -> Hashable:
+    return "arrival", stop
+
+
+class Crossing(NamedTuple):
+    """The key of a leaf's changing to `holds`, when `share` of the leg to a stop is done."""
+
+    stop: int
+    share: float
+    leaf: Leaf
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that scheduling starts from: the time, the robot, what it owes and what it has done."""
+
+    now: float
+    spot: Spot
+    duties: tuple[Duty, ...]
+    history: Timeline
+
+    @property
+    def holding(self) -> frozenset[Leaf]:
+        """The leaves that hold now."""
+        return frozenset(
+            leaf for leaf, spans in self.history.items() if spans and spans[-1][1] >= self.now
+        )
+
+    def walls(self, until: float) -> frozenset[Leaf]:
+        """The keep-outs that are in force from now to a given time."""
+        return self.holding.intersection(
+            duty.task
+            for duty in self.duties
+            if duty.start <= self.now + 10 * TOLERANCE and duty.end >= until
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Stop:
+    origin: Spot
+    leg: Leg
+    departs: float
+    arrives: float
+    leaves: float
+    crossings: tuple[Crossing, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Itinerary:
+    """Stops so far. At `time` the robot is at `spot`, where the `holding` leaves stay true."""
+
+    time: float
+    spot: Spot
+    timeline: Mapping[Leaf, Spans]
+    holding: frozenset[Leaf]
+    stops: tuple[Stop, ...] = field(default=())
+
+    @classmethod
+    def starting(cls, situation: Situation) -> Itinerary:
+        holding = frozenset(leaf for leaf in situation.holding if leaf.kept)
+        timeline, now = dict(situation.history), situation.now
+        for leaf in holding:
+            timeline[leaf] = extended(timeline[leaf], now, Event.at(now, departure(0)))
+        return cls(now, situation.spot, timeline, holding)
+
+    def loses(self, leaf: Leaf, leg: Leg, roads: Roads, pace: Pace) -> float | None:
+        """The share of a leg after which a leaf that holds now stops holding, if it does."""
+        runs = leg.runs.get(leaf, ())
+        if not runs or runs[0][0] > 0:
+            return 0.0
+        if runs[0][1] == 1:
+            return None
+        # With time to spare, a dwell is spent well inside its place and not at the edge.
+        return 0.0 if pace is Pace.STEADY and roads.is_enclosure(leaf) else runs[0][1]
+
+    def then(
+        self, leg: Leg, departs: float, arrives: float, leaves: float, roads: Roads, pace: Pace
+    ) -> Itinerary:
+        """This itinerary with one more stop."""
+        index, target = len(self.stops), leg.place.leaf
+        start, end = Event.at(departs, departure(index)), Event.at(leaves, departure(index + 1))
+        timeline, crossings, holding = dict(self.timeline), [], {target}
+
+        def cross(share: float, leaf: Leaf, holds: bool) -> Event:
+            crossings.append(Crossing(index, share, leaf, holds))
+            return Event.at(departs + share * (arrives - departs), crossings[-1])
+
+        for leaf in roads.leaves:
+            if leaf not in self.holding and leaf not in leg.runs:
+                continue
+            spans, runs = timeline.get(leaf, ()), leg.runs.get(leaf, ())
+            if leaf in self.holding:
+                share = self.loses(leaf, leg, roads, pace)
+                until = end if share is None else cross(share, leaf, False) if share else start
+                spans = extended(spans, self.time, until)
+                holding |= {leaf} if share is None else set()
+            elif not roads.poses.is_planar(leaf):
+                continue  # Driving along does not make such a leaf true.
+            for first, last in runs:
+                if first > 0 and not (last == 1 and leaf is target):
+                    since = cross(first, leaf, True)
+                    spans = extended(spans, since, end if last == 1 else cross(last, leaf, False))
+                    holding |= {leaf} if last == 1 else set()
+            timeline[leaf] = spans
+        timeline[target] = extended(
+            timeline.get(target, ()), Event.at(arrives, arrival(index)), end
+        )
+        crossings.sort(key=lambda crossing: crossing.share)
+        stop = Stop(self.spot, leg, departs, arrives, leaves, tuple(crossings))
+        return Itinerary(leaves, leg.end, timeline, frozenset(holding), (*self.stops, stop))

@@ -1,0 +1,198 @@
+"""One step of the search: judge an itinerary, and list the stops that could follow it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+
+from stl_mppi_ros.planning.schedule.demands import Demand, Prospects
+from stl_mppi_ros.planning.schedule.itinerary import Itinerary
+from stl_mppi_ros.planning.schedule.poses import Spot
+from stl_mppi_ros.planning.schedule.roads import Leg, Pace, Roads, Walls
+from stl_mppi_ros.planning.schedule.spans import TOLERANCE
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, leaves_of
+from stl_mppi_ros.planning.schedule.truth import Truth
+
+_DETOURS = 3
+_SOON = 10 * TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """An itinerary after which the mission can still be met, as far as one step ahead shows.
+
+    Attributes:
+        duties: what is still owed, the most urgent first.
+        demands: the visits that would help; none if staying put completes the mission.
+        waits: the times until which leaves that hold here are of use.
+        errands: how many one-off duties still need a visit.
+        doubts: how many stops start something afresh or count on a user's signal.
+    """
+
+    itinerary: Itinerary
+    duties: tuple[Duty, ...]
+    demands: tuple[Demand, ...]
+    waits: tuple[tuple[Leaf, float], ...]
+    done: bool
+    errands: int
+    doubts: int
+
+    @property
+    def signature(self) -> Hashable:
+        """Equal for nodes with the same prospects, of which only the earliest is worth keeping."""
+        stops = self.itinerary.stops
+        owed = frozenset((d.leaf, round(d.deadline, 1), d.repeat) for d in self.demands)
+        return stops[-1].leg.place if stops else None, owed, frozenset(d.task for d in self.duties)
+
+
+class Moves:
+    """Grows itineraries for a robot whose legs take `stretch` times their duration at a pace."""
+
+    def __init__(self, roads: Roads, standing: Walls, pace: Pace, stretch: float = 1.0) -> None:
+        self.roads, self._standing, self._pace, self._stretch = roads, standing, pace, stretch
+        self._anchors: dict[Place | None, Spot] = {}
+        self._from_anchor = cache(self._time_from)
+        self._leaves = cache(leaves_of)
+        self.judged = 0
+
+    def hop(self, itinerary: Itinerary, place: Place) -> float:
+        """A low estimate of the time to a place, from one leg for each pair of places."""
+        spot, here = itinerary.spot, itinerary.stops[-1].leg.place if itinerary.stops else None
+        anchor = self._anchors.setdefault(here, spot)
+        away = math.hypot(spot.x - anchor.x, spot.y - anchor.y) / self.roads.limits.high[0]
+        return max(self._from_anchor(anchor, place) - 1.5 * away, 0.0)
+
+    def judge(self, itinerary: Itinerary, duties: tuple[Duty, ...], doubts: int = 0) -> Node | None:
+        """The node for an itinerary, or None if it has lost a duty."""
+        self.judged += 1
+        now, holding = itinerary.time, itinerary.holding
+
+        def soonest(leaf: Leaf) -> float:
+            if leaf in holding:
+                return now
+            return now + _SOON + min(self.hop(itinerary, place) for place in leaf.places)
+
+        sure, possible = Truth(itinerary.timeline), Truth(itinerary.timeline, soonest)
+        idle = Truth(itinerary.timeline, lambda leaf: now if leaf in holding else math.inf)
+        prospects = Prospects(idle, possible)
+        owed, demands, waits, errands, done = [], [], [], 0, True
+        for duty in duties:
+            start = sure.gap(duty)
+            if start is None:
+                continue
+            if possible.gap(duty) is not None:
+                return None
+            duty = duty if start == duty.start else replace(duty, start=min(start, duty.end))
+            due, urgency = idle.gap(duty), math.inf
+            asked = list(self._demands(prospects, duty, duty.start if due is None else due))
+            for demand in asked:
+                begin = demand.begin(-math.inf) if demand.leaf in holding else None
+                if begin is not None and now + _SOON < begin + demand.dwell < math.inf:
+                    waits.append((demand.leaf, begin + demand.dwell))
+            if due is not None:
+                errand = duty.start == duty.end or isinstance(duty.task, Leaf)
+                asked = [d._replace(errand=errand) for d in asked if d.leaf not in holding]
+                urgency = max((demand.deadline for demand in asked), default=now)
+                demands += asked
+                errands += errand
+                done = False
+            owed.append((urgency, duty))
+        owed.sort(key=lambda entry: entry[0])
+        remaining = tuple(duty for _, duty in owed)
+        return Node(itinerary, remaining, tuple(demands), tuple(waits), done, errands, doubts)
+
+    def visits(self, node: Node, demand: Demand, place: Place) -> Iterator[Node]:
+        """The nodes that follow from going to a place for a demand."""
+        before = node.itinerary
+        doubts = node.doubts + demand.repeat
+        in_use = {leaf for duty in node.duties for leaf in self._leaves(duty.task)}
+        resting = bool(before.stops) and before.stops[-1].leg.place.leaf in in_use
+        for leg in self._legs(node, demand, place, in_use):
+            travel = self._travel(before.spot, leg)
+            found = False
+            for departs, lingering in self._departures(node, demand, leg, travel):
+                begin = demand.begin(departs + travel + _SOON)
+                if begin is None or (found and not (lingering and resting)):
+                    continue
+                for leaves in self._stays(node, demand, place, begin):
+                    arrives = departs + travel + _SOON
+                    after = before.then(leg, departs, arrives, leaves, self.roads, self._pace)
+                    if child := self.judge(after, node.duties, doubts):
+                        found = True
+                        yield child
+
+    @staticmethod
+    def _demands(prospects: Prospects, duty: Duty, time: float) -> Iterator[Demand]:
+        if isinstance(duty.task, Leaf):
+            return prospects.demands(duty.task, ((time, duty.end),), max(duty.end - time, 0.0))
+        return prospects.demands(duty.task, ((time, time),))
+
+    def _travel(self, origin: Spot, leg: Leg) -> float:
+        return self._stretch * self.roads.duration(origin, leg, self._pace)
+
+    def _time_from(self, anchor: Spot, place: Place) -> float:
+        leg = self.roads.leg(anchor, place, self._standing)
+        if leg is None:
+            return math.inf
+        return min(0.9 * self._travel(anchor, leg), self._stretch * leg.brisk)
+
+    def _legs(self, node: Node, demand: Demand, place: Place, in_use: set[Leaf]) -> Iterator[Leg]:
+        """Routes around the keep-outs in force, through those that lift, and around triggers."""
+        before = node.itinerary
+        lifts: dict[Leaf, float] = {}
+        for duty in node.duties:
+            for leaf in duty.fences:
+                if duty.start <= before.time + _SOON and leaf in before.holding:
+                    ends = duty.end if duty.task is leaf else math.inf
+                    lifts[leaf] = max(lifts.get(leaf, ends), ends)
+        while True:
+            walls, arrives = frozenset(lifts), math.inf
+            for _ in range(_DETOURS):
+                leg = self.roads.leg(before.spot, place, walls)
+                if leg is None:
+                    break
+                arrives = min(arrives, before.time + self._travel(before.spot, leg))
+                yield leg
+                crossed = {
+                    leaf
+                    for leaf in before.holding & in_use
+                    if before.loses(leaf, leg, self.roads, self._pace) is not None
+                    and leaf.kept
+                    and self.roads.overlap(place, leaf) > 0
+                }
+                if not crossed:
+                    break
+                walls |= crossed
+            first = min(lifts.values(), default=math.inf)
+            if first >= min(arrives, demand.deadline):
+                return
+            lifts = {leaf: ends for leaf, ends in lifts.items() if ends > first}
+
+    def _departures(
+        self, node: Node, demand: Demand, leg: Leg, travel: float
+    ) -> Iterator[tuple[float, bool]]:
+        """At once; when what the leg gives up is no longer needed; or just in time."""
+        before = node.itinerary
+        times = {before.time}
+        for leaf, until in node.waits:
+            share = before.loses(leaf, leg, self.roads, self._pace)
+            if share is not None:
+                times.add(max(until - share * travel + _SOON, before.time))
+        yield from ((time, False) for time in sorted(times))
+        begin = demand.begin(before.time + travel)
+        if begin is not None and begin - travel > before.time + 2 * _SOON:
+            yield begin - travel - _SOON, True
+
+    def _stays(self, node: Node, demand: Demand, place: Place, begin: float) -> Iterator[float]:
+        """When to leave: after the dwell, or at once if another visit fits within the place."""
+        if math.isinf(demand.dwell):
+            yield begin
+            return
+        yield begin + demand.dwell
+        if demand.dwell and any(
+            other.leaf is not demand.leaf and self.roads.overlap(place, other.leaf) > 0
+            for other in node.demands
+        ):
+            yield begin

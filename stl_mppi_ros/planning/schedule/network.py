@@ -1,0 +1,105 @@
+"""A simple temporal network: times that are bound by their differences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.schedule.itinerary import Event
+
+_SETTLED = 1e-3
+_MAX_SWEEPS = 200
+
+
+class Moment(NamedTuple):
+    """One of a network's times, plus an offset. Time 0 is the start of the mission."""
+
+    index: int
+    offset: float = 0.0
+
+    def plus(self, seconds: float) -> Moment:
+        return Moment(self.index, self.offset + seconds)
+
+    def among(self, times: list[float]) -> float:
+        return times[self.index] + self.offset
+
+
+class _Bound(NamedTuple):
+    first: int
+    second: int
+    gap: float
+    travel: bool
+
+
+class Network:
+    """Holds one solution, `expected`, and finds the earliest and latest as times get fixed."""
+
+    def __init__(self) -> None:
+        self.expected = [0.0]
+        self._events: dict[Hashable, int] = {}
+        self._fixed = {0: 0.0}
+        self._bounds: list[_Bound] = []
+
+    def free(self, expected: float) -> Moment:
+        """A new time that nothing binds yet."""
+        self.expected.append(float(expected))
+        return Moment(len(self.expected) - 1)
+
+    def moment(self, time: float) -> Moment:
+        """The moment of an event, or of a fixed time."""
+        if not isinstance(time, Event):
+            return Moment(0, time)
+        if time.key not in self._events:
+            self._events[time.key] = self.free(time).index
+        return self.event(time.key)
+
+    def event(self, key: Hashable) -> Moment:
+        return Moment(self._events[key])
+
+    def order(self, first: Moment, second: Moment, travel: float | None = None) -> None:
+        """Binds `first` to come no later than `second`.
+
+        `travel` is an estimate of the time between them, which lapses once `first` has happened.
+        """
+        gap = first.offset - second.offset + (travel or 0.0)
+        if first.index != second.index and math.isfinite(gap):
+            self._bounds.append(_Bound(first.index, second.index, gap, travel is not None))
+
+    def fix(self, key: Hashable, time: float) -> None:
+        self._fixed.setdefault(self._events[key], time)
+
+    def has_happened(self, key: Hashable) -> bool:
+        return self._events[key] in self._fixed
+
+    def earliest(self, now: float) -> list[float]:
+        times = [-math.inf] * len(self.expected)
+        for index in self._events.values():
+            times[index] = now
+        return self._relax(times, 1.0)
+
+    def latest(self) -> list[float]:
+        return [-time for time in self._relax([-math.inf] * len(self.expected), -1.0)]
+
+    def _relax(self, times: list[float], sign: float) -> list[float]:
+        """Bellman-Ford for the least `sign * time` that the bounds allow."""
+        fixed = self._fixed
+        for index, time in fixed.items():
+            times[index] = sign * time
+        arcs = [
+            (first, second, gap) if sign > 0 else (second, first, gap)
+            for first, second, gap, travel in self._bounds
+            if not (travel and (first in fixed or second in fixed))
+        ]
+        arcs = [arc for arc in arcs if arc[1] not in fixed]
+        arcs.sort(key=lambda arc: sign * self.expected[arc[0]])
+        for _ in range(_MAX_SWEEPS):
+            moved = False
+            for source, target, gap in arcs:
+                if times[source] + gap > times[target]:
+                    moved |= times[source] + gap > times[target] + _SETTLED
+                    times[target] = times[source] + gap
+            if not moved:
+                break
+            arcs.reverse()
+        return times

@@ -1,0 +1,106 @@
+"""The parts of conditions that the plane does not show: height, heading and speed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_mppi_ros.planning.conditions import inputs
+from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
+from stl_mppi_ros.robots import timing
+from stl_mppi_ros.robots.base import Limits
+from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.world.regions import Floats
+
+_POSE = frozenset({"x", "y", "z", "yaw"})
+_VELOCITY = frozenset({"vx", "vy", "vz", "speed"})
+_CLIMBS = np.concatenate([[0.0], np.geomspace(0.02, 200, 300), -np.geomspace(0.02, 200, 300)])
+_HEADINGS = np.linspace(-math.pi, math.pi, 145)
+_SPEED_SHARES = np.geomspace(0.01, 1, 48)
+
+
+class Spot(NamedTuple):
+    """Where the robot is and how it moves; `depth` is how far inside the place that it visits."""
+
+    x: float
+    y: float
+    z: float
+    yaw: float
+    vx: float = 0.0
+    vy: float = 0.0
+    depth: float = 0.0
+
+    @classmethod
+    def of(cls, signals: Mapping[str, float]) -> Spot:
+        return cls(*(float(signals.get(name, 0.0)) for name in cls._fields[:6]))
+
+
+class Poses:
+    """Answers, for one robot, what a condition asks of it besides a position."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._flies = not limits.turns and limits.high[2] > 0
+        self._adjustable = {"z"} if self._flies else {"yaw"} if limits.turns else set()
+        self.inputs = cache(self._inputs)
+
+    def is_planar(self, part: Leaf | Place) -> bool:
+        """Whether the terrain knows all about a condition."""
+        return self.inputs(part) <= {"x", "y", "clearance", "x" if self._flies else "z"}
+
+    def is_foreign(self, part: Leaf | Place) -> bool:
+        """Whether a condition reads a user's signal, which the scheduler cannot predict."""
+        return bool(self.inputs(part) - _POSE - _VELOCITY - {"clearance"})
+
+    def allows(self, leaf: Leaf, spot: Spot) -> bool:
+        """False if a leaf about height or heading is known to fail at a spot."""
+        return not self._is_posed(leaf) or bool(margin(leaf.condition, spot._asdict()) >= 0)
+
+    def settle(
+        self, spot: Spot, place: Place, walls: Iterable[Leaf], travel: float
+    ) -> tuple[Spot, float]:
+        """The nearest pose that a place accepts, and the seconds that it adds to `travel`."""
+        if not self._is_posed(place):
+            return spot, self._limits.stop_time / 2 if self.inputs(place) & _VELOCITY else 0.0
+        name, values = ("z", spot.z + _CLIMBS) if self._flies else ("yaw", _HEADINGS)
+        signals = {**spot._asdict(), name: values}
+        parts: list[Leaf | Place] = [place, *filter(self._is_posed, walls)]
+        margins = np.min([margin(part.condition, signals) for part in parts], axis=0)
+        good = values[margins >= min(np.nanmax(margins), spot.depth / 2)]
+        if not good.size:
+            return spot, 0.0
+        if self._flies:
+            z = float(good[np.abs(good - spot.z).argmin()])
+            climb = timing.move_time(abs(z - spot.z), self._limits.high[2], self._limits.accel[2])
+            return spot._replace(z=z), max(climb - travel, 0.0)
+        turns = np.abs((good - spot.yaw + math.pi) % math.tau - math.pi)
+        seconds = timing.turn_time(self._limits, float(turns.min()))
+        return spot._replace(yaw=float(good[turns.argmin()])), seconds
+
+    def speed_limits(self, points: Floats, z: float, walls: Iterable[Leaf]) -> Floats:
+        """The highest speed along a route that the walls allow at each of its points [n, 2]."""
+        top = timing.fastest(self._limits)
+        ceiling = np.full(len(points), top)
+        for wall in walls:
+            if not self.inputs(wall) & _VELOCITY or self.is_foreign(wall):
+                continue
+            dx, dy = np.gradient(points, axis=0).T[:, :, None]
+            yaw, speed = np.arctan2(dy, dx), top * _SPEED_SHARES
+            signals = {"x": points[:, :1], "y": points[:, 1:], "z": z, "yaw": yaw, "speed": speed}
+            signals |= {"vx": speed * np.cos(yaw), "vy": speed * np.sin(yaw), "vz": 0.0}
+            allowed = margin(wall.condition, {**signals, "clearance": 1e3}) >= 0
+            highest = np.where(allowed, speed, 0.0).max(axis=-1)
+            # Where no speed will do, it is not the speed that is wrong.
+            ceiling = np.minimum(ceiling, np.where(highest > 0, highest, top))
+        return ceiling
+
+    def _is_posed(self, part: Leaf | Place) -> bool:
+        return self.inputs(part) <= _POSE and bool(self.inputs(part) & self._adjustable)
+
+    @staticmethod
+    def _inputs(part: Leaf | Place) -> frozenset[str]:
+        return frozenset(inputs(part.condition))

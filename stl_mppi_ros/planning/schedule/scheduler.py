@@ -1,0 +1,114 @@
+"""The slow work behind an executive. Each call takes a snapshot and may run on any thread."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.obligation import Approach, Obligation
+from stl_mppi_ros.planning.schedule.diagnosis import conflict, describe, refuse
+from stl_mppi_ros.planning.schedule.dispatch import Dispatch
+from stl_mppi_ros.planning.schedule.itinerary import Situation
+from stl_mppi_ros.planning.schedule.journeys import Journeys
+from stl_mppi_ros.planning.schedule.ledger import restarted
+from stl_mppi_ros.planning.schedule.proof import is_impossible
+from stl_mppi_ros.planning.schedule.roads import Roads
+from stl_mppi_ros.planning.schedule.search import EASY, HARD, HURRIED, Search
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.terrain import UNREACHABLE
+from stl_mppi_ros.stl.formula import And, Formula
+
+_LEAST_GUARD = 0.1
+
+
+class Revision(NamedTuple):
+    """The outcome of scheduling again on the way.
+
+    Attributes:
+        dispatch: the new schedule, if one was found.
+        lost: what has become impossible for good, if anything.
+        blocked: what is impossible only for as long as some new obstacles stay.
+        duties: what is still to be done, once the impossible is given up.
+    """
+
+    dispatch: Dispatch | None
+    lost: str
+    blocked: str
+    duties: tuple[Duty, ...]
+
+
+@dataclass(frozen=True)
+class Scheduler:
+    formula: Formula
+    settings: PlannerSettings
+    dt: float
+
+    @property
+    def guard(self) -> float:
+        """Seconds kept from the edges of windows: a monitor's samples are not the planner's."""
+        return max(2 * self.dt, _LEAST_GUARD) + self.settings.delay
+
+    def first(self, situation: Situation, roads: Roads) -> Dispatch:
+        """The schedule to start with. Raises InfeasibleError if there is none."""
+        search, journeys = self._search(roads), Journeys(roads, self.dt)
+        schedule = search.find(situation, EASY)
+        proven = schedule is None and is_impossible(situation, journeys)
+        if schedule is None and not proven:
+            schedule = search.find(situation, HARD)
+        if schedule is None:
+            search.give_up = self._search(roads).give_up
+            raise refuse(self.formula, situation, search, journeys, proven=proven)
+        return Dispatch(schedule, self.guard)
+
+    def revise(
+        self, situation: Situation, roads: Roads, trusted: Roads, driving: Sequence[Place]
+    ) -> Revision:
+        """Schedules again. Only what is impossible on the `trusted` roads too is given up."""
+        search, lost = self._search(roads, driving), ""
+        while not (schedule := search.find(situation, EASY[1:])):
+            if found := self._conflict(situation, trusted):
+                lost = lost or describe(self.formula, found, "can no longer be met")
+                if self.settings.on_missed_deadline == "stop":
+                    return Revision(None, lost, "", situation.duties)
+                situation = _without_one(situation, found)
+            elif roads is not trusted and (found := self._conflict(situation, roads)):
+                blocked = describe(self.formula, found, "cannot be met")
+                return Revision(None, lost, f"{blocked} unless the way clears", situation.duties)
+            else:
+                schedule = search.find(situation, HURRIED)
+                break
+        return Revision(schedule and Dispatch(schedule, self.guard), lost, "", situation.duties)
+
+    def escape(
+        self, situation: Situation, roads: Roads, breached: Sequence[Duty]
+    ) -> Obligation | None:
+        """The shortest way out of keep-outs that breaks no other, if there is one."""
+        conditions = tuple(leaf.condition for duty in breached for leaf in duty.fences)
+        leaf, spot = Leaf(And(conditions)), situation.spot
+        field = roads.field(Place(leaf.condition, leaf), situation.walls(situation.now))
+        if field is None or field.way.at(spot.x, spot.y) >= UNREACHABLE / 100:
+            return None
+        approach = Approach(field.way, field.depth, 0.0)
+        return Obligation(leaf.condition, situation.now, float("inf"), breached[0].clause, approach)
+
+    def _search(self, roads: Roads, driving: Sequence[Place] = ()) -> Search:
+        return Search(roads, self.guard, time.monotonic() + self.settings.schedule_timeout, driving)
+
+    def _conflict(self, situation: Situation, roads: Roads) -> tuple[int, ...]:
+        journeys = Journeys(roads, self.dt)
+        if not is_impossible(situation, journeys):
+            return ()
+        return conflict(situation, lambda part: is_impossible(part, journeys))
+
+
+def _without_one(situation: Situation, found: Sequence[int]) -> Situation:
+    """Gives up the last visit of a conflict; of a patrol, only the round that is overdue."""
+    now, walls = situation.now, situation.walls(situation.now)
+    duties = [duty for duty in reversed(situation.duties) if duty.clause in found]
+    dropped = min(duties, key=lambda duty: duty.task in walls)
+    fresh = restarted(dropped, now) if dropped.start < min(now, dropped.end) else None
+    kept = (fresh if duty is dropped else duty for duty in situation.duties)
+    return replace(situation, duties=tuple(filter(None, kept)))

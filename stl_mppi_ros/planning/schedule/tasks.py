@@ -1,0 +1,279 @@
+"""A mission in the scheduler's normal form: duties over tasks, with negation in the leaves only."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.stl.formula import (
+    Always,
+    And,
+    Constant,
+    Eventually,
+    Formula,
+    Not,
+    Or,
+    Until,
+    clauses,
+    is_temporal,
+)
+
+MAX_TASKS = 5000
+"""The most operators that a mission may unfold into."""
+_MERGE_ABOVE = 32
+
+
+@dataclass(eq=False)
+class Leaf:
+    """A condition on the state. A mission has one leaf for each distinct condition.
+
+    A `kept` leaf has to hold for a span of time somewhere, so it matters on the way as well.
+    """
+
+    condition: Formula
+    kept: bool = False
+
+    @cached_property
+    def places(self) -> tuple[Place, ...]:
+        """The alternatives, any of which makes the condition true."""
+        return tuple(Place(part, self) for part in _parts(self.condition, Or))
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    """A set that the robot can be sent to."""
+
+    condition: Formula
+    leaf: Leaf
+
+
+@dataclass(frozen=True, eq=False)
+class All:
+    parts: tuple[Task, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Either:
+    parts: tuple[Task, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Throughout:
+    start: float
+    end: float
+    task: Task
+
+
+@dataclass(frozen=True, eq=False)
+class Sometime:
+    """`task` at some time in the window, and `meanwhile`, if given, up to that time."""
+
+    start: float
+    end: float
+    task: Task
+    meanwhile: Task | None = None
+
+
+Task: TypeAlias = Leaf | All | Either | Throughout | Sometime
+
+
+@dataclass(frozen=True, eq=False)
+class Duty:
+    """`task` must hold at every time in [start, end] of the mission, on behalf of a clause."""
+
+    task: Task
+    start: float
+    end: float
+    clause: int
+
+    @property
+    def fences(self) -> tuple[Leaf, ...]:
+        """The leaves that, come what may, must hold from `start` on."""
+        task = self.task.meanwhile if isinstance(self.task, Sometime) else self.task
+        return (task,) if isinstance(task, Leaf) else ()
+
+
+def duties_of(formula: Formula, guard: float) -> tuple[Duty, ...]:
+    """What a formula asks for. Raises InputError if it unfolds into too much."""
+    unfolder = _Unfolder()
+    duties = [
+        duty
+        for index, clause in enumerate(clauses(formula))
+        for duty in _split(Duty(unfolder.task(clause, False), 0.0, 0.0, index))
+    ]
+    duties = _merged(duties)
+    if sum(1 for duty in duties for _ in _within(duty.task)) > MAX_TASKS:
+        raise _too_large()
+    for duty in duties:
+        _mark_kept(guarded(duty.task, guard), duty.end > 0)
+    return tuple(duties)
+
+
+def subtasks(task: Task) -> tuple[Task, ...]:
+    match task:
+        case All(parts) | Either(parts):
+            return parts
+        case Sometime(_, _, inner, meanwhile) if meanwhile:
+            return meanwhile, inner
+        case Throughout(_, _, inner) | Sometime(_, _, inner):
+            return (inner,)
+    return ()
+
+
+def leaves_of(*tasks: Task) -> tuple[Leaf, ...]:
+    found = (part for task in tasks for part in _within(task) if isinstance(part, Leaf))
+    return tuple(dict.fromkeys(found))
+
+
+def reach(task: Task) -> float:
+    """How many seconds ahead a task looks."""
+    own = task.end if isinstance(task, Throughout | Sometime) else 0.0
+    return own + max(map(reach, subtasks(task)), default=0.0)
+
+
+def guarded(task: Task, guard: float) -> Task:
+    """A stricter task, which stays `guard` seconds away from the edges of its windows."""
+    match task:
+        case All(parts) | Either(parts):
+            return replace(task, parts=tuple(guarded(part, guard) for part in parts))
+        case Throughout(start, end, inner):
+            return Throughout(max(start - guard, 0.0), end + guard, guarded(inner, guard))
+        case Sometime(start, end, inner, meanwhile):
+            inner, meanwhile = guarded(inner, guard), meanwhile and guarded(meanwhile, guard)
+            if start == 0:
+                return Sometime(0.0, max(end - guard, end / 2), inner, meanwhile)
+            if end - start >= 2 * guard:
+                return Sometime(start + guard, end - guard, inner, meanwhile)
+            # No sample need fall in so short a window: hold on right across it.
+            held = Throughout(max(start - guard, 0.0), end + guard, inner)
+            return All((Throughout(0.0, end + guard, meanwhile), held)) if meanwhile else held
+    return task
+
+
+def loosened(task: Task, extra: float) -> Task:
+    """The task with `extra` seconds added to each of its deadlines."""
+    match task:
+        case All(parts) | Either(parts):
+            return replace(task, parts=tuple(loosened(part, extra) for part in parts))
+        case Throughout(_, _, inner):
+            return replace(task, task=loosened(inner, extra))
+        case Sometime(_, end, inner):
+            return replace(task, end=end + extra, task=loosened(inner, extra))
+    return task
+
+
+def deadlines(task: Task) -> list[float]:
+    return [p.end for p in _within(task) if isinstance(p, Sometime) and math.isfinite(p.end)]
+
+
+class _Unfolder:
+    def __init__(self) -> None:
+        self._leaves: dict[Formula, Leaf] = {}
+        self._temporal_count = 0
+
+    def task(self, formula: Formula, negated: bool) -> Task:
+        if not is_temporal(formula):
+            return self._leaf(_signed(formula, negated))
+        self._temporal_count += 1
+        if self._temporal_count > MAX_TASKS:
+            raise _too_large()
+        match formula:
+            case Not(operand):
+                return self.task(operand, not negated)
+            case And(operands) | Or(operands):
+                return self._join(operands, negated, isinstance(formula, And) != negated)
+            case Always(window, operand) | Eventually(window, operand):
+                kind = Throughout if isinstance(formula, Always) != negated else Sometime
+                return kind(window.start, window.end, self.task(operand, negated))
+        assert isinstance(formula, Until)
+        start, end = formula.window.start, formula.window.end
+        left, right = self.task(formula.left, negated), self.task(formula.right, negated)
+        if not negated:
+            return Sometime(start, end, right, left)
+        # `right` fails all through the window, or at least until `left` has failed.
+        either = self.task(And((formula.left, formula.right)), True)
+        released: Task = Sometime(0.0, end - start, left, either)
+        if start > 0:
+            released = Either((Sometime(0.0, start, left), Throughout(start, start, released)))
+        return Either((Throughout(start, end, right), released))
+
+    def _join(self, operands: tuple[Formula, ...], negated: bool, every: bool) -> Task:
+        parts = [self.task(part, negated) for part in operands if is_temporal(part)]
+        if states := tuple(_signed(p, negated) for p in operands if not is_temporal(p)):
+            join = And if every else Or
+            parts.insert(0, self._leaf(join(states) if len(states) > 1 else states[0]))
+        return All(tuple(parts)) if every else Either(tuple(parts))
+
+    def _leaf(self, condition: Formula) -> Leaf:
+        return self._leaves.setdefault(condition, Leaf(condition))
+
+
+def _signed(condition: Formula, negated: bool) -> Formula:
+    """A condition or its negation, with any `not` directly on a predicate."""
+    match condition:
+        case Not(operand):
+            return _signed(operand, not negated)
+        case Constant(value):
+            return Constant(value != negated)
+        case And(operands) | Or(operands):
+            join = And if isinstance(condition, And) != negated else Or
+            return join(tuple(_signed(operand, negated) for operand in operands))
+    return Not(condition) if negated else condition
+
+
+def _parts(condition: Formula, join: type[And | Or]) -> list[Formula]:
+    if isinstance(condition, join):
+        return [part for operand in condition.operands for part in _parts(operand, join)]
+    return [condition]
+
+
+def _split(duty: Duty) -> Iterator[Duty]:
+    match duty.task:
+        case All(parts):
+            for part in parts:
+                yield from _split(replace(duty, task=part))
+        case Throughout(start, end, inner):
+            yield from _split(Duty(inner, duty.start + start, duty.end + end, duty.clause))
+        case _:
+            yield duty
+
+
+def _merged(duties: list[Duty]) -> list[Duty]:
+    """Makes one duty of a crowd of keep-outs that share a window."""
+    crowds = defaultdict(list)
+    for duty in duties:
+        crowds[(duty.start, duty.end) if isinstance(duty.task, Leaf) else duty].append(duty)
+    merged = []
+    for crowd in crowds.values():
+        if len(crowd) > _MERGE_ABOVE:
+            leaf = Leaf(And(tuple(duty.fences[0].condition for duty in crowd)))
+            crowd = [replace(crowd[0], task=leaf)]
+        merged += crowd
+    return sorted(merged, key=lambda duty: duty.clause)
+
+
+def _mark_kept(task: Task, kept: bool) -> None:
+    if isinstance(task, Leaf):
+        task.kept |= kept
+    elif isinstance(task, Sometime):
+        _mark_kept(task.task, False)
+        if task.meanwhile:
+            _mark_kept(task.meanwhile, True)
+    else:
+        for part in subtasks(task):
+            _mark_kept(part, kept or isinstance(task, Throughout))
+
+
+def _within(task: Task) -> Iterator[Task]:
+    yield task
+    for part in subtasks(task):
+        yield from _within(part)
+
+
+def _too_large() -> InputError:
+    return InputError(f"the mission unfolds into more than the limit of {MAX_TASKS} operators")
