@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -51,7 +52,9 @@ class Ros:
     def start(self, name, parameters=None, **options):
         """Start `stl-mppi node NAME`. Options: namespace, remappings."""
         log_file = self._log_folder / f"{len(self.processes)}_{name}.log"
-        self.processes.append(NodeProcess(name, log_file, parameters, **options))
+        with pytest.MonkeyPatch.context() as patch:  # Another fixture may have set its own since.
+            patch.setenv("ROS_DOMAIN_ID", str(self.context.get_domain_id()))
+            self.processes.append(NodeProcess(name, log_file, parameters, **options))
         return self.processes[-1]
 
     def record(self, message_type, topic, qos=100):
@@ -92,16 +95,30 @@ class Ros:
             raise self._failure
 
 
-@pytest.fixture
-def ros_domain(tmp_path, monkeypatch):
-    """Confine this test and its child processes to this host and an unused ROS domain."""
-    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
-    with private_domain():
+@contextmanager
+def confined(folder):
+    """Keeps ROS on this host, in an unused domain, with its logs in the folder."""
+    with pytest.MonkeyPatch.context() as patch, private_domain():
+        patch.setenv("ROS_LOG_DIR", str(folder / "ros_log"))
         yield
 
 
 @pytest.fixture
-def ros(ros_domain, tmp_path):
-    session = Ros(tmp_path)
-    yield session
-    session.close()
+def ros_domain(tmp_path):
+    """The environment alone, for a test whose child processes do all the talking."""
+    with confined(tmp_path):
+        yield
+
+
+@pytest.fixture
+def ros(tmp_path):
+    with confined(tmp_path), closing(Ros(tmp_path)) as session:
+        yield session
+
+
+@pytest.fixture(scope="module")
+def module_ros(tmp_path_factory):
+    """Like `ros`, for tests that share their nodes."""
+    folder = tmp_path_factory.mktemp("ros")
+    with confined(folder), closing(Ros(folder)) as session:
+        yield session
