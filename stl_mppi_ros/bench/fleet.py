@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from stl_mppi_ros.robots.catalogue import DEFAULT_ROBOT
 from stl_mppi_ros.sim.fleet import run_fleet
 from stl_mppi_ros.sim.scenario import Scenario, ScenarioFile
 
@@ -23,6 +24,7 @@ def swap_scenarios(rovers: int, scatter: float) -> list[Scenario]:
         document = {
             "spec": f"eventually[0,{_DEADLINE}] in(goal)",
             "regions": {"goal": {"circle": {"center": [-x, -y], "radius": 0.3}}},
+            "robot": DEFAULT_ROBOT,
             "start": {name: [value - scatter, value + scatter] for name, value in start.items()},
         }
         scenarios.append(ScenarioFile.model_validate(document).scenario(f"rover{index + 1}"))

@@ -155,7 +155,7 @@ class _Builder:
         bend = self.draw(-0.9, 0.9)
         for side in (1, -1):
             self._drive(bearing + side * bend, 0.6 + self.robot["max_speed"] * self.draw(0.5, 1.5))
-        self.regions[name] = self._target(self.corners[-1])
+        self.regions[name] = target = self._target(self.corners[-1])
         deadline = self.time * self.draw(1.1, 1.4) + 1.0
         opens = self.draw(0.3, 0.9) * self.time if self.chance(0.25) else 0.0
         window, goal = f"[{opens:.1f},{deadline:.1f}]", f"in({name})"
@@ -176,10 +176,9 @@ class _Builder:
             self.keep_outs.append(KeepOut(f"clear({name}_door)", deadline - 0.1, goal))
             self.clauses.append(f"(clear({name}_door) until[0,{deadline:.1f}] {goal})")
             return
-        elif kind == "gate" and departure:
+        elif kind == "gate" and departure and self._clear_of_route(target, self.corners[:-2]):
             # The goal itself is out of bounds while the witness is still on earlier legs.
-            if self._clear_of_route(self.regions[name], self.corners[:-2]):
-                self._forbid(f"clear({name})", round(0.8 * departure, 1))
+            self._forbid(f"clear({name})", round(0.8 * departure, 1))
         self.clauses.append(f"eventually{window} {goal}")
 
     def _forbid(self, condition: str, end: float = math.inf) -> None:

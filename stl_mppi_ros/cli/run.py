@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stl_mppi_ros.cli.exit_status import EXIT_STATUS
 from stl_mppi_ros.errors import InputError
 
 if TYPE_CHECKING:
     from stl_mppi_ros.sim.loop import RunResult
-
-_EXIT_CODES = {"satisfied": 0, "violated": 1, "undecided": 3, "infeasible": 3}
 
 
 class Engine(str, Enum):
@@ -79,7 +78,7 @@ def run(
     if recorder:
         recorder.save(result)
     _report(result, as_json)
-    raise typer.Exit(_EXIT_CODES[result.verdict])
+    raise typer.Exit(EXIT_STATUS[result.verdict])
 
 
 def _report(result: RunResult, as_json: bool) -> None:

@@ -161,7 +161,7 @@ def _draw_robot(axes: Axes, point: Floats, yaw: float | None, radius: float) -> 
 def _write_gif(images: list[Image.Image], path: Path) -> None:
     """One palette for all frames lets each store only what changed. Drops frames to fit."""
     samples = [*images[:: max(len(images) // 6, 1)], images[-1]]
-    palette = Image.fromarray(np.vstack(samples)).quantize(
+    palette = Image.fromarray(np.vstack(list(map(np.asarray, samples)))).quantize(
         _PALETTE_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1
     )
     frames = [image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images]

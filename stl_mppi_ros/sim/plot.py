@@ -7,12 +7,13 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import shorten
@@ -30,7 +31,7 @@ _VERDICT_COLOURS = {"satisfied": GREEN, "violated": RED}
 _LINE_COLOURS = (BLUE, AMBER, GREEN, "#8e5bd0", "#17a2b8", "#c2569b", "#8a6d3b", INK)
 _WIDTH = 9.0
 _MAX_POINTS = 3000
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # Names and formulas are the user's text.
     "text.usetex": False,
     "font.size": 9,
@@ -63,8 +64,10 @@ def check_format(path: str | Path, formats: Sequence[str] = FORMATS) -> None:
 
 
 def positions(trace: Trace) -> Floats:
-    """Rows of x, y and z."""
-    return np.column_stack([trace.columns.get(axis, 0 * trace.times) for axis in "xyz"])
+    """Rows of x, y and z. A missing x or y is NaN, and a missing z is 0."""
+    defaults = {"x": np.nan, "y": np.nan, "z": 0.0}
+    columns = [trace.columns.get(axis, default) for axis, default in defaults.items()]
+    return np.column_stack(np.broadcast_arrays(trace.times, *columns)[1:])
 
 
 def view_aspect(scenery: Scenery, path: Floats) -> float:
@@ -83,35 +86,39 @@ def plot_run(
     obstacles: Sequence[Region] = (),
     title: str = "",
     verdict: str = "",
+    max_gap: float = math.inf,
 ) -> None:
-    """Draws a trace. Its times are mission times; `verdict` overrides the monitor's own."""
+    """Draws a trace in mission time; one with no positions gets only its robustness.
+
+    `verdict` overrides the monitor's own.
+    """
     check_format(path)
     scenery, points = Scenery(mission, formula, grid, obstacles), positions(trace)
-    times, history, judgement = _replay(formula, trace)
+    times, history, judgement = _replay(Monitor(formula, max_gap), trace)
     verdict = verdict or judgement.verdict.name.lower()
-    is_spatial = np.ptp(points[:, 2]) > 0.05
-    aspect = 1.7 if is_spatial else view_aspect(scenery, points)
-    heights = [(_WIDTH - 1.4) / aspect, 1.9]
-    legend_height = 0.18 * math.ceil(min(len(judgement.clauses), len(_LINE_COLOURS)) / 2)
+    is_known = np.isfinite(points).all(axis=1)
+    points = points[is_known]
+    chart_height = 2.4 + 0.18 * math.ceil(min(len(judgement.clauses), len(_LINE_COLOURS)) / 2)
 
     with drawing(path):
-        figure = Figure((_WIDTH, sum(heights) + legend_height + 1.4), layout="constrained")
-        top, bottom = figure.subfigures(2, height_ratios=[heights[0] + 0.9, 2.4 + legend_height])
-        if is_spatial:
-            axes = top.add_subplot(projection="3d", computed_zorder=False)
-            scenery.draw_in_space(axes, points)
+        figure = Figure((_WIDTH, chart_height + 1.0), layout="constrained")
+        if len(points):
+            aspect = 1.7 if _is_spatial(points) else view_aspect(scenery, points)
+            heights = [(_WIDTH - 1.4) / aspect + 0.9, chart_height]
+            figure.set_figheight(sum(heights))
+            rows = figure.add_gridspec(2, height_ratios=heights)
+            top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+            axes = _draw_journey(top, scenery, trace.times[is_known], points, aspect)
+            chart = bottom.add_subplot()
         else:
-            axes = top.add_subplot()
-            scenery.draw(axes, points, aspect)
-        line = _draw_path(axes, trace.times, points[:, : 3 if is_spatial else 2])
-        top.colorbar(line, ax=axes, label="time (s)", pad=0.08 if is_spatial else 0.015, aspect=30)
+            axes = chart = figure.add_subplot()
         axes.set_title(shorten(title), loc="left", fontsize=13, fontweight="bold")
         outcome = verdict
         if verdict == judgement.verdict.name.lower() and abs(judgement.robustness) < FAR / 2:
             outcome += f", robustness {judgement.robustness:.3f}"
         colour = _VERDICT_COLOURS.get(verdict, AMBER)
         axes.set_title(outcome, loc="right", fontsize=12, color=colour)
-        _draw_robustness(bottom.add_subplot(), times, history, judgement)
+        _draw_robustness(chart, times, history, judgement)
         figure.savefig(path, dpi=130)
 
 
@@ -141,10 +148,9 @@ def plot_fleet(
         figure.savefig(path, dpi=130)
 
 
-def _replay(formula: Formula, trace: Trace) -> tuple[Floats, Floats, Judgement]:
+def _replay(monitor: Monitor, trace: Trace) -> tuple[Floats, Floats, Judgement]:
     """The monitor's robustness of each clause at some of the trace's times, and its last word."""
-    monitor, names = Monitor(formula), list(trace.columns)
-    rows = np.column_stack([trace.columns[name] for name in names])
+    names, rows = ["t", *trace.columns], np.column_stack([trace.times, *trace.columns.values()])
     stride = max(len(rows) // _MAX_POINTS, 1)
     times, history = [], []
     for index, t in enumerate(trace.times.tolist()):
@@ -157,6 +163,25 @@ def _replay(formula: Formula, trace: Trace) -> tuple[Floats, Floats, Judgement]:
             times.append(t)
             history.append([clause.robustness for clause in judgement.clauses])
     return np.array(times), np.where(np.abs(history) < FAR / 2, history, np.nan), monitor.judgement
+
+
+def _is_spatial(points: Floats) -> bool:
+    return bool(np.ptp(points[:, 2]) > 0.05)
+
+
+def _draw_journey(
+    panel: SubFigure, scenery: Scenery, times: Floats, points: Floats, aspect: float
+) -> Axes:
+    axes: Axes
+    if is_spatial := _is_spatial(points):
+        axes = panel.add_subplot(projection="3d", computed_zorder=False)
+        scenery.draw_in_space(axes, points)
+    else:
+        axes = panel.add_subplot()
+        scenery.draw(axes, points, aspect)
+    line = _draw_path(axes, times, points if is_spatial else points[:, :2])
+    panel.colorbar(line, ax=axes, label="time (s)", pad=0.08 if is_spatial else 0.015, aspect=30)
+    return axes
 
 
 def _draw_path(axes: Axes, times: Floats, points: Floats) -> LineCollection:

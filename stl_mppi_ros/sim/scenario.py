@@ -15,7 +15,8 @@ from stl_mppi_ros.files.text import quote, suggest
 from stl_mppi_ros.files.yaml_file import read_yaml
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.robots.catalogue import DEFAULT_ROBOT, RobotEntry
+from stl_mppi_ros.robots.catalogue import RobotEntry
+from stl_mppi_ros.robots.diff_drive import DiffDrive
 from stl_mppi_ros.stl.mission import Mission, MissionFile
 from stl_mppi_ros.stl.shapes import Coordinate, RegionEntry
 from stl_mppi_ros.world.map_file import load_map
@@ -88,7 +89,7 @@ class World(Schema):
 class Scenario:
     name: str
     mission: Mission
-    robot: Robot = field(default_factory=lambda: DEFAULT_ROBOT)
+    robot: Robot = field(default_factory=DiffDrive)
     start: Start = field(default_factory=Start)
     dt: float = 0.05
     settings: PlannerSettings = field(default_factory=PlannerSettings)
@@ -101,7 +102,7 @@ class Scenario:
 
 
 class ScenarioFile(MissionFile):
-    robot: RobotEntry | None = None
+    robot: RobotEntry = DiffDrive()
     start: Start = Start()
     dt: float = Field(0.05, ge=1e-4, le=10)
     map: str | None = Field(None, min_length=1)
@@ -110,9 +111,8 @@ class ScenarioFile(MissionFile):
 
     def scenario(self, name: str, folder: Path = Path()) -> Scenario:
         grid = load_map(folder / self.map) if self.map else None
-        robot = self.robot or DEFAULT_ROBOT
         return Scenario(
-            name, self.mission(), robot, self.start, self.dt, self.planner, grid, self.world
+            name, self.mission(), self.robot, self.start, self.dt, self.planner, grid, self.world
         )
 
 
@@ -145,7 +145,7 @@ def _read(path: Path) -> ScenarioFile:
 
 
 def load_scenario(path_or_name: str | Path) -> Scenario:
-    """A scenario. A bare mission gets the default robot, at the origin of an empty world."""
+    """A scenario. A bare mission gets a differential drive of radius 0, at the origin of an empty world."""
     path = find_scenario(path_or_name)
     return _read(path).scenario(path.stem, path.parent)
 
@@ -153,4 +153,4 @@ def load_scenario(path_or_name: str | Path) -> Scenario:
 def load_mission(path_or_name: str | Path) -> tuple[Mission, float]:
     """The mission of either kind of file, and its robot's radius (0 if it names no robot)."""
     file = _read(find_scenario(path_or_name))
-    return file.mission(), file.robot.radius if file.robot else 0.0
+    return file.mission(), file.robot.radius

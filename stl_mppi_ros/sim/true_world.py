@@ -63,7 +63,8 @@ class TrueWorld:
         circles, edges = self._circles - (x, y, 0), self._edges - (x, y, x, y)
         rays.cast_at_shapes(ranges, np.cos(angles), np.sin(angles), circles, edges)
         if grid := self._grid:
-            start, turned = grid.frame.indices(x, y), angles - grid.yaw
+            column, row = grid.frame.indices(x, y)
+            start, turned = (float(column), float(row)), angles - grid.yaw
             in_cells = rays.cast_at_cells(
                 self._blocked, self._edge_is_wall, start, turned, reach / grid.resolution
             )

@@ -47,6 +47,17 @@ def test_a_name_that_looks_like_markup_stays_text(tmp_path):
     assert name in (tmp_path / "fleet.svg").read_text()
 
 
+@pytest.mark.parametrize("has_position", [True, False])
+def test_a_recording_may_lack_some_or_all_positions(tmp_path, has_position):
+    columns = {"x": np.where(TIMES < 1, np.nan, TIMES), "y": TIMES} if has_position else {}
+    mission = Mission("always[0,4] (battery >= 20)")
+    trace = Trace(TIMES, {"battery": 50 - TIMES, **columns})
+    plot_run(mission, mission.formula(signals=None), trace, tmp_path / "run.svg")
+    picture = (tmp_path / "run.svg").read_text()
+    assert "robustness 26.000" in picture
+    assert ("x (m)" in picture) == has_position
+
+
 def test_a_climb_is_drawn_in_space(tmp_path):
     mission = Mission(GOAL.spec, {"goal": Sphere((3, 0, 1.5), 0.5), "wall": Box((0, 1), (1, 2))})
     trace = Trace(TIMES, {**LINE.columns, "z": TIMES / 2})

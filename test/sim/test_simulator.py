@@ -48,7 +48,7 @@ def test_pose_noise_touches_only_the_sensed_position():
 def test_the_lidar_turns_with_the_robot_and_the_gap_is_from_the_body():
     obstacles = [{"circle": {"center": [0, 2], "radius": 0.5}}]
     world = {"obstacles": obstacles, "lidar": {"range": 5, "beams": 3, "fov": math.pi}}
-    sim = simulator(world=world, start={"yaw": math.pi})
+    sim = simulator(world=world, start={"yaw": math.pi}, robot={"model": "omni", "radius": 0.22})
     assert sim.scan().ranges == pytest.approx([1.5, math.inf, math.inf])
     assert sim.clearance() == pytest.approx(1.5 - 0.22)
 
