@@ -3,8 +3,9 @@
 import typer
 
 from stl_mppi_ros.cli.bench_closed_loop import barn, fleet, soak
-from stl_mppi_ros.cli.bench_paper import paper
 from stl_mppi_ros.cli.bench_monitor import monitor
+from stl_mppi_ros.cli.bench_paper import paper
+from stl_mppi_ros.cli.bench_quadcopter import quadcopter
 from stl_mppi_ros.cli.bench_ros import ros
 
 app = typer.Typer(help="Run a benchmark.", no_args_is_help=True)
@@ -12,5 +13,6 @@ app.command()(barn)
 app.command()(fleet)
 app.command()(soak)
 app.command()(paper)
+app.command()(quadcopter)
 app.command()(monitor)
 app.command()(ros)

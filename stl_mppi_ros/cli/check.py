@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stl_mppi_ros.cli.exit_status import EXIT_STATUS
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import shorten
 from stl_mppi_ros.stl.verdict import ClauseJudgement, Judgement, Verdict
@@ -16,7 +17,6 @@ from stl_mppi_ros.stl.verdict import ClauseJudgement, Judgement, Verdict
 if TYPE_CHECKING:
     from stl_mppi_ros.sim.traces_review import Review
 
-_EXIT_CODES = {Verdict.SATISFIED: 0, Verdict.VIOLATED: 1, Verdict.UNDECIDED: 3}
 _CLAUSES_SHOWN = 30
 
 
@@ -59,7 +59,7 @@ def check(
     if plot:
         _draw(result, mission, trace.name, plot)
     typer.echo(json.dumps(_summary(result)) if as_json else _report(result))
-    raise typer.Exit(_EXIT_CODES[result.judgement.verdict])
+    raise typer.Exit(EXIT_STATUS[result.judgement.verdict.name.lower()])
 
 
 def _draw(result: Review, mission_file: str, title: str, path: Path) -> None:

@@ -11,6 +11,8 @@ from pathlib import Path
 from stl_mppi_ros.errors import InputError
 
 MAX_TEXT_BYTES = 4 * 2**20
+UNDECODED = "\N{REPLACEMENT CHARACTER}"
+NOT_UTF8 = "is not UTF-8 text; save the file with the UTF-8 encoding"
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -29,7 +31,11 @@ _INVISIBLE = {
 
 
 def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """A UTF-8, UTF-16 or UTF-32 file, with plain spaces and line ends."""
+    """A UTF-8, UTF-16 or UTF-32 file, with plain spaces and line ends.
+
+    A legacy code page is not guessed. Its bytes become `UNDECODED`, which does no harm in a
+    comment, and which callers refuse where it matters.
+    """
     too_large = InputError(f"{path}: the file is larger than the limit of {max_bytes >> 20} MiB")
     try:
         if Path(path).stat().st_size > max_bytes:
@@ -41,15 +47,7 @@ def read_text(path: str | Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         raise InputError(f"{printable(str(path))}: cannot read the file: {cause}") from None
     if len(data) > max_bytes:
         raise too_large
-    encoding = _encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line}: byte 0x{data[error.start]:02x} is not {encoding.upper()} text; "
-            "save the file with the UTF-8 encoding"
-        ) from None
+    text = data.decode(_encoding(data), errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file (it holds NUL bytes)")
     for invisible, plain in _INVISIBLE.items():

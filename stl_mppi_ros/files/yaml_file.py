@@ -14,7 +14,7 @@ from typing import Any
 import yaml
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.files.text import printable, quote, read_text
+from stl_mppi_ros.files.text import NOT_UTF8, UNDECODED, printable, quote, read_text
 
 MAX_VALUES = 150_000
 """Keys and values in one file, with every alias counted at its full size."""
@@ -130,6 +130,8 @@ class _Reader:
         return merged | own
 
     def _admit(self, event: Any, size: int, depth: int) -> None:
+        if UNDECODED in getattr(event, "value", ""):
+            raise self._fault(event, f"{quote(event.value)} {NOT_UTF8}")
         self._count += size
         self._deepest = max(self._deepest, depth)
         if self._count > MAX_VALUES:

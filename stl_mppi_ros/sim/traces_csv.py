@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.files.text import quote, read_text
+from stl_mppi_ros.files.text import NOT_UTF8, UNDECODED, quote, read_text
 from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
 from stl_mppi_ros.world.regions import Floats
 
@@ -23,6 +23,7 @@ MAX_LINE = 100_000
 
 _LINES_ABOVE_HEADER = 100
 _CELLS_AT_ONCE = 200_000
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#*[,;\t])")
 _DELIMITERS = ",;\t| "
 _TIME_NAMES = ("t", "time", "timestamp", "time_stamp", "stamp")
 _SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
@@ -133,7 +134,7 @@ def _rows(text: str, first_line: int, delimiter: str, path: Path) -> Iterator[_R
     def lines() -> Iterator[str]:
         nonlocal number
         for number, line in enumerate(_lines(text, path), 1):
-            is_comment = line.startswith("#") and not line.startswith("#N/A")
+            is_comment = line.startswith("#") and not _SPREADSHEET_ERROR.match(line)
             if number == first_line or (number > first_line and not is_comment):
                 yield line
 
@@ -198,7 +199,9 @@ class _Column:
         self._path = path
         units = _UNITS.get(self.name, {})
         self._scale = units.get(self.unit, 1.0)
-        if self.unit and units and self.unit not in units:
+        if UNDECODED in title:
+            self.fault = f"{path}: the column name {quote(title)} {NOT_UTF8}"
+        elif self.unit and units and self.unit not in units:
             self.fault = f"{path}: {quote(title)} has an unknown unit; use {', '.join(units)}"
 
     def values(self) -> Floats:
@@ -230,7 +233,8 @@ class _Column:
         try:
             return float(word.replace(",", "."))
         except ValueError:
-            self.fault = self.fault or self._about(cell, line, "is not a plain number")
+            cause = NOT_UTF8 if UNDECODED in cell else "is not a plain number"
+            self.fault = self.fault or self._about(cell, line, cause)
             return math.nan
 
     def _about(self, cell: str, line: int, cause: str) -> str:

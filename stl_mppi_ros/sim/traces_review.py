@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.files.text import quote
+from stl_mppi_ros.files.text import quote, shorten
 from stl_mppi_ros.sim.scenario import load_mission, load_scenario
 from stl_mppi_ros.sim.traces import Trace, read_trace
 from stl_mppi_ros.sim.traces_signals import offered_signals, usual_max_gap, with_signals
@@ -62,20 +62,27 @@ def review(
     max_gap = usual_max_gap(trace) if max_gap is None else max_gap
 
     judgement = judge(formula, trace.times, trace.columns, max_gap, complete=complete)
-    if clause := judgement.deciding_clause:
-        reason = f"{clause.verdict.name.lower()} at {clause.time:.10g} s: {clause.text}"
-    elif judge(formula, trace.times, trace.columns, max_gap, complete=True).lower >= 0:
+    warnings = [*trace.warnings, *_unobserved(trace, max_gap)]
+    as_whole = judgement
+    if not complete and judgement.verdict is not Verdict.VIOLATED:
+        as_whole = judge(formula, trace.times, trace.columns, max_gap, complete=True)
+    if judgement.verdict is Verdict.SATISFIED and as_whole.verdict is Verdict.VIOLATED:
+        warnings.append(f"after the mission had ended, {shorten(_reason(as_whole, trace), 200)}")
+    reason = _reason(judgement, trace)
+    if judgement.verdict is Verdict.UNDECIDED and as_whole.verdict is Verdict.SATISFIED:
         reason = (
             "kept throughout, but an 'always' with no window outlasts the recording; "
-            "if it covers the whole mission, pass --complete"
+            "if that covers the whole mission, pass --complete"
         )
-    else:
-        # A standing rule only waits for the rest, so a clause with no upper bound yet goes first.
-        undecided = [each for each in judgement.clauses if each.verdict is Verdict.UNDECIDED]
-        text = max(undecided, key=lambda each: each.upper).text
-        reason = f"what was observed up to {trace.times[-1]:.10g} s does not decide: {text}"
-    warnings = (*trace.warnings, *_unobserved(trace, max_gap))
-    return Review(mission, formula, trace, max_gap, judgement, reason, warnings)
+    return Review(mission, formula, trace, max_gap, judgement, reason, tuple(warnings))
+
+
+def _reason(judgement: Judgement, trace: Trace) -> str:
+    if clause := judgement.deciding_clause:
+        return f"{clause.verdict.name.lower()} at {round(clause.time or 0, 3)} s: {clause.text}"
+    undecided = [each for each in judgement.clauses if each.verdict is Verdict.UNDECIDED]
+    text = min(undecided, key=lambda each: each.is_standing).text
+    return f"what was observed up to {round(trace.times[-1], 3)} s does not decide: {text}"
 
 
 def _unobserved(trace: Trace, max_gap: float) -> list[str]:

@@ -26,7 +26,7 @@ class Monitor:
         self._max_gap = ticks(max_gap)
         self._unknown = self._held = [-math.inf] * (2 * len(form.conditions))
         self._now = -math.inf
-        self._by_clause: list[list[Tracker]] = [[] for _ in form.clause_texts]
+        self._by_clause: list[list[Tracker]] = [[] for _ in form.undecided_clauses]
         self._stages: list[list[Tracker]] = [[] for _ in Stage]
         for part in form.parts:
             part_tracker = tracker(part.term, len(self._unknown))
@@ -34,7 +34,7 @@ class Monitor:
             self._stages[part.stage].append(part_tracker)
         if not self._stages[Stage.TASK]:  # With nothing to finish, the mission never ends.
             self._stages.clear()
-        self._judgement = Judgement.of(map(ClauseJudgement, form.clause_texts))
+        self._judgement = Judgement.of(form.undecided_clauses)
 
     @property
     def judgement(self) -> Judgement:
@@ -79,11 +79,11 @@ class Monitor:
             lower, upper = parts[0].lower, parts[0].upper
             if len(parts) > 1:
                 lower, upper = min([p.lower for p in parts]), min([p.upper for p in parts])
-            text, before, old_lower, old_upper, time = self._judgement.clauses[index]
+            text, before, old_lower, old_upper, time, standing = self._judgement.clauses[index]
             if lower != old_lower or upper != old_upper:
                 verdict = Verdict.of(lower, upper)
                 clauses = clauses or list(self._judgement.clauses)
                 time = time if verdict is before else t
-                clauses[index] = ClauseJudgement(text, verdict, lower, upper, time)
+                clauses[index] = ClauseJudgement(text, verdict, lower, upper, time, standing)
         if clauses:
             self._judgement = Judgement.of(clauses)

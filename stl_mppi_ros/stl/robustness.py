@@ -41,21 +41,21 @@ def judge(
     *,
     complete: bool = False,
 ) -> Judgement:
-    """What a `Monitor` says after the same samples.
+    """The verdicts of a `Monitor` after the same samples, with the narrowest bounds.
 
     Args:
         formula: the mission.
         times: mission time of each sample in seconds. One that does not advance is ignored.
         signals: a value for each sample, by name. What is missing or not finite is unknown.
         max_gap: nothing is known between two samples further apart than this.
-        complete: the trace is the whole mission, so every unbounded `always` ends with it.
+        complete: the trace is the whole mission, so every unbounded `always` lasts to its end.
     """
     form = NormalForm(formula)
     trace = _Trace(form.conditions, np.asarray(times, float), signals, max_gap, complete)
-    outcomes: list[list[_Outcome]] = [[] for _ in form.clause_texts]
+    outcomes: list[list[_Outcome]] = [[] for _ in form.undecided_clauses]
     met_at: list[float] = []  # The sample that satisfied each part so far, or inf.
     for stage in Stage:
-        closing = max(met_at, default=math.inf)
+        closing = math.inf if complete else max(met_at, default=math.inf)
         if stage is not Stage.TASK:
             met_at.append(closing)
         for part in form.parts:
@@ -64,8 +64,8 @@ def judge(
                 outcomes[part.clause].append(outcome)
                 met_at.append(outcome.sample if outcome.lower >= 0 else math.inf)
     return Judgement.of(
-        _clause(text, parts, trace.times)
-        for text, parts in zip(form.clause_texts, outcomes, strict=True)
+        _clause(clause, parts, trace.times)
+        for clause, parts in zip(form.undecided_clauses, outcomes, strict=True)
     )
 
 
@@ -76,14 +76,14 @@ class _Outcome(NamedTuple):
     """The index of the sample that decided it, if one did."""
 
 
-def _clause(text: str, parts: list[_Outcome], times: Floats) -> ClauseJudgement:
+def _clause(clause: ClauseJudgement, parts: list[_Outcome], times: Floats) -> ClauseJudgement:
     lower, upper = min(part.lower for part in parts), min(part.upper for part in parts)
     verdict = Verdict.of(lower, upper)
     alike = [part.sample for part in parts if Verdict.of(part.lower, part.upper) is verdict]
     if verdict is Verdict.UNDECIDED:
-        return ClauseJudgement(text, verdict, lower, upper)
+        return clause._replace(lower=lower, upper=upper)
     sample = max(alike) if verdict is Verdict.SATISFIED else min(alike)
-    return ClauseJudgement(text, verdict, lower, upper, float(times[sample]))
+    return clause._replace(verdict=verdict, lower=lower, upper=upper, time=float(times[sample]))
 
 
 class _Steps(NamedTuple):

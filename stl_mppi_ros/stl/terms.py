@@ -24,6 +24,7 @@ from stl_mppi_ros.stl.formula import (
     clauses,
     is_temporal,
 )
+from stl_mppi_ros.stl.verdict import ClauseJudgement
 
 TICKS_PER_SECOND = round(1 / TIME_TOLERANCE)
 
@@ -95,13 +96,17 @@ class NormalForm:
 
     def __init__(self, formula: Formula) -> None:
         self._indices: dict[Formula, int] = {}
-        self.clause_texts = [clause.source.text for clause in clauses(formula)]
         self.parts = [
             Part(term, index, _stage(term))
             for index, clause in enumerate(clauses(formula))
             for term in _members(self._term(clause, False), conjunctive=True)
         ]
         self.conditions = list(self._indices)
+        tasks = {part.clause for part in self.parts if part.stage is Stage.TASK}
+        self.undecided_clauses = [
+            ClauseJudgement(clause.source.text, is_standing=index not in tasks)
+            for index, clause in enumerate(clauses(formula))
+        ]
 
     def _term(self, formula: Formula, negated: bool) -> Term:
         match formula:

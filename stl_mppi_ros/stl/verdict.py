@@ -22,13 +22,19 @@ class Verdict(IntEnum):
 
 
 class ClauseJudgement(NamedTuple):
-    """`time` is the mission time of the sample that decided the clause, or None until one has."""
+    """One of the parts that the outermost `and`s join.
+
+    Attributes:
+        time: the mission time of the sample that decided the clause, or None until one has.
+        is_standing: the clause is an unbounded `always`, which lasts as long as the mission.
+    """
 
     text: str
     verdict: Verdict = Verdict.UNDECIDED
     lower: float = -math.inf
     upper: float = math.inf
     time: float | None = None
+    is_standing: bool = False
 
     @property
     def robustness(self) -> float:
@@ -72,4 +78,4 @@ class Judgement(NamedTuple):
         if self.verdict is Verdict.VIOLATED:
             return min(alike, key=lambda clause: clause.time or 0.0)
         # A standing rule is closed by the clause that ends the mission, so that one is named.
-        return max(alike, key=lambda clause: (clause.time or 0.0, clause.upper - clause.lower))
+        return max(alike, key=lambda clause: (clause.time or 0.0, not clause.is_standing))

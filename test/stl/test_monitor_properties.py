@@ -97,6 +97,13 @@ def assert_narrows(before, after):
         assert old.lower <= new.lower <= new.upper <= old.upper
 
 
+@pytest.fixture
+def narrowest_bounds(monkeypatch):
+    """Evaluate the open windows of nested operators at every sample."""
+    monkeypatch.setattr("stl_mppi_ros.stl.trackers._REFRESHES_PER_WINDOW", INF)
+
+
+@pytest.mark.usefixtures("narrowest_bounds")
 @pytest.mark.parametrize("seed", range(6))
 def test_every_prefix_gives_the_brute_force_interval(seed):
     """The grid is the monitor's own clock, so the bounds must be equal, gaps and NaN included."""
@@ -128,6 +135,7 @@ def test_the_interval_narrows_onto_the_value_of_the_whole_trace(seed):
         assert after.lower == after.upper == value == same
 
 
+@pytest.mark.usefixtures("narrowest_bounds")
 @pytest.mark.parametrize("seed", range(6))
 def test_online_and_offline_agree_on_missions_that_end(seed):
     rng = random.Random(seed)
@@ -147,3 +155,21 @@ def test_online_and_offline_agree_on_missions_that_end(seed):
             if count in (1, 4, 11, 25):
                 assert after == offline(formula, samples[:count], stretch, max_gap), parts
         assert len(after.clauses) == len(clauses(formula))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_long_windows_delay_no_verdict(seed):
+    """Windows hold dozens of samples, so the online bounds are not refreshed at each."""
+    rng, times = random.Random(seed), np.arange(300) * 0.05
+    for _ in range(12):
+        parts = [random_spec(rng, 3, 1.0, 0.1), f"always {random_spec(rng, 2, 1.0, 0.1)}"]
+        formula = parse(" and ".join(parts))
+        x, y = (4 * np.sin(rng.uniform(0.3, 2) * times + rng.uniform(0, 6)) for _ in range(2))
+        monitor = Monitor(formula)
+        for t, at_x, at_y in zip(times, x, y, strict=True):
+            before, after = monitor.judgement, monitor.update(t, {"x": at_x, "y": at_y})
+            assert_narrows(before, after)
+        exact = judge(formula, times, {"x": x, "y": y})
+        assert_narrows(after, exact)
+        for online, recorded in zip(after.clauses, exact.clauses, strict=True):
+            assert (online.verdict, online.time) == (recorded.verdict, recorded.time), parts
