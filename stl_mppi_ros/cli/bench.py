@@ -7,6 +7,7 @@ from stl_mppi_ros.cli.bench_monitor import monitor
 from stl_mppi_ros.cli.bench_paper import paper
 from stl_mppi_ros.cli.bench_quadcopter import quadcopter
 from stl_mppi_ros.cli.bench_ros import ros
+from stl_mppi_ros.cli.bench_speed import speed
 
 app = typer.Typer(help="Run a benchmark.", no_args_is_help=True)
 app.command()(barn)
@@ -16,3 +17,4 @@ app.command()(paper)
 app.command()(quadcopter)
 app.command()(monitor)
 app.command()(ros)
+app.command()(speed)

@@ -81,7 +81,7 @@ class Controller:
                 if math.hypot(n.x - x, n.y - y) < 3 * reach + n.radius + self.robot.radius
             ]
         problem = self.barrier.problem(t, signals, obligations, obstacles, goal, neighbours)
-        has_seen = surroundings.has_seen if surroundings.has_scans else None
+        has_seen = surroundings.has_seen if obstacles else None
         may_reverse = True
         if has_seen and self.robot.limits.turn_time:
             back, yaw = self.robot.radius + 0.2, signals["yaw"]

@@ -70,7 +70,7 @@ class KeepOuts:
         for obligation in obligations:
             if obligation.start > until or obligation.end < t:
                 continue
-            # A visit binds like a keep-out only once the robot is there; until then it has a funnel.
+            # A visit binds like a keep-out once the robot is there; until then it has a funnel.
             if obligation.approach and not (
                 obligation.start <= t and margin(obligation.condition, signals) > _NEARLY_INSIDE
             ):
@@ -83,7 +83,7 @@ class KeepOuts:
     def calibration(
         self, terms: Sequence[Term], signals: Mapping[str, float]
     ) -> dict[Formula, tuple[float, float]]:
-        """For each predicate, the factor that turns its margin into metres, and how much to keep."""
+        """For each predicate, the factor from its margin to metres, and how much to keep."""
         return dict(pair for term in terms for pair in self._calibrate(term, signals))
 
     def _calibrate(

@@ -16,7 +16,7 @@ from stl_mppi_ros.planning.problem import Problem
 from stl_mppi_ros.planning.rows import COS, DEFAULTS, SIN, TIME, V0, V1, V2, YAW, Floats32, X, Y, Z
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.built_in import KinematicRobot
-from stl_mppi_ros.robots.elementwise import ZERO
+from stl_mppi_ros.robots.elementwise import ZERO, Value
 from stl_mppi_ros.robots.kinematics import Stride, displacement, track
 from stl_mppi_ros.world.marching import slope
 from stl_mppi_ros.world.regions import Floats
@@ -92,8 +92,9 @@ class KinematicMotion:
         return self.low.clip(least, most), self.high.clip(least, most)
 
     def command(self, state: Floats, control: Floats) -> Floats:
-        velocity = state[4:].tolist()
-        after = track(*velocity, *control.tolist(), self._exact)  # type: ignore[call-arg]
+        v0, v1, v2 = velocity = state[4:].tolist()
+        u0, u1, u2 = control.tolist()
+        after = track(v0, v1, v2, u0, u1, u2, self._exact)
         if self._robot.commands_acceleration:
             bound = self._robot.limits.accel[0]
             return np.array([(after[i] - velocity[i]) / self.dt for i in self._robot.axes]).clip(
@@ -125,7 +126,7 @@ class KinematicMotion:
 
 @helper
 def advance(
-    r: Floats32, k: int, u0: float, u1: float, u2: float, m: Stride
+    r: Floats32, k: int, u0: Value, u1: Value, u2: Value, m: Stride
 ) -> tuple[float, float, float]:
     """Moves column k one step towards a wanted velocity, and returns its new velocity."""
     v0, v1, v2 = r[V0, k], r[V1, k], r[V2, k]

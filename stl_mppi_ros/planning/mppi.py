@@ -89,7 +89,7 @@ def _average(
     mean: Floats32,
     best: Floats32,
 ) -> float:
-    """Writes the mean with weights exp(-cost / temperature) and the best sample; returns its cost."""
+    """Writes the mean under weights exp(-cost / temperature), and the best; returns its cost."""
     axes, knot_count, count = s.knots.shape
     winner, lowest = STOP, np.inf
     for k in range(count):

@@ -75,7 +75,7 @@ class Pursuit:
         return self._goal
 
     def keep_leading_from(self, earlier: Pursuit) -> None:
-        """Takes over from the objective that this one replaces, so that the robot does not waver."""
+        """Takes over from the objective that this one replaces, so the robot does not waver."""
         self._goal, self._yielded_to, self._moved = (
             earlier._goal,
             earlier._yielded_to,

@@ -174,13 +174,22 @@ class Planner:
         after = robot.step(state, command, dt)
         self._latency.record(command, state, after)
         velocity, before = robot.twist(after), robot.twist(state)
-        change = tuple((new - old) / dt for new, old in zip(velocity, before, strict=True))
+        ax, ay, az, turn = ((new - old) / dt for new, old in zip(velocity, before, strict=True))
         at_rest = (
             max(map(abs, velocity + before)) < _STILL / 20
             and max(map(abs, robot.twist(measured))) < _STILL
         )
         return Step(
-            command, velocity, change, phase, at_rest, reason, barrier, slack, shielded, infeasible
+            command,
+            velocity,
+            (ax, ay, az, turn),
+            phase,
+            at_rest,
+            reason,
+            barrier,
+            slack,
+            shielded,
+            infeasible,
         )
 
     def _submit(self, job: Callable[[], Any]) -> Future[Any]:

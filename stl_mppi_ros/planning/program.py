@@ -129,7 +129,7 @@ class Assembler:
         self._stage_length = len(self._code)
 
     def program(self) -> Program:
-        grids = [np.require(raster.values, np.float32, "CW") for raster in self._grids]
+        grids = [np.require(raster.values, np.float32, ["C", "W"]) for raster in self._grids]
         return Program(
             np.array(self._code, np.uint32).reshape(-1, 4),
             np.array(self._parameters).clip(-1e30, 1e30).astype(np.float32).reshape(-1, 8),

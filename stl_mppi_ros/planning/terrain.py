@@ -105,10 +105,11 @@ class Terrain:
             z = np.append(self._z + np.linspace(-20, 20, 401), heights)
         # Heading and velocity are tried at spread values, rest among them.
         spread = np.linspace(0, 1, 127)
-        vx, vy, vz = self._robot.top_speed * spread * np.sin(np.outer((97, 211, 353), spread))
+        speeds = min(self._robot.top_speed, 10.0) * spread
+        vx, vy, vz = speeds * np.sin(np.outer((97, 211, 353), spread))
         signals = {"x": x[:, None, None], "y": y[:, None, None], "z": z[:, None]}
         signals |= {"yaw": np.pi * (2 * spread - 1), "vx": vx, "vy": vy, "vz": vz}
-        signals["speed"] = self._robot.top_speed * spread[np.arange(127) * 29 % 127]
+        signals["speed"] = speeds[np.arange(127) * 29 % 127]
         if "clearance" in inputs(target):
             distances = self._raster(self._distances).at(signals["x"], signals["y"])
             signals["clearance"] = distances - self._robot.radius
@@ -126,7 +127,7 @@ class Terrain:
         def compute() -> Grid:
             spec = self._room(And(tuple(positive(wall) for wall in walls)))
             # A turning body can pass wherever its largest disc can.
-            body = np.float32(self._robot.discs[0, 2])
+            body = float(self._robot.discs[0, 2])
             mapped = self._distances - body
             if optimistic:
                 blocked = np.minimum(spec, mapped) < -0.71 * self.cell

@@ -88,7 +88,7 @@ def _march(way: NDArray[np.float32], step: NDArray[np.float32], width: int, stee
 
 
 @njit(cache=True)
-def _push(heap: NDArray[np.int64], size: int, entry: int) -> int:
+def _push(heap: NDArray[np.int64], size: int, entry: np.int64) -> int:
     at = size
     while at and heap[(at - 1) >> 1] > entry:
         heap[at] = heap[(at - 1) >> 1]

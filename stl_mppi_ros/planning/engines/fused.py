@@ -73,7 +73,7 @@ class FusedEngine:
             return costs
         ends = [count * part // threads for part in range(threads + 1)]
         others = [
-            _POOL.submit(_roll_out, *shared, *ends[i : i + 2], costs) for i in range(1, threads)
+            _POOL.submit(_roll_out, *shared, ends[i], ends[i + 1], costs) for i in range(1, threads)
         ]
         _roll_out(*shared, 0, ends[1], costs)
         for other in others:
@@ -109,7 +109,7 @@ def _roll_out(
         for row in range(FIXED_ROWS):
             for k in range(width):
                 r[row, k] = start[row]
-        interpret(program, program.stage_length, r, scratch, np.int64(1))
+        interpret(program, program.stage_length, r, scratch, min(count, 1))
         time = start[TIME]
         h = barrier(r[WALL, 0], r[RULE, 0], r[WAY, 0], r[TARGET, 0], time, funnel)
         for k in range(width):

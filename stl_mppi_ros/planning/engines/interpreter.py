@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from stl_mppi_ros.planning.engines.kernel import copy_pair, helper, kernel
+from stl_mppi_ros.planning.engines.kernel import copy_pair, helper, inner_kernel, kernel
 from stl_mppi_ros.planning.program import BIAS, GAIN, Op, Program
 from stl_mppi_ros.planning.rows import FAR, RULE, TARGET, TIME, WALL, WAY, Floats32
 from stl_mppi_ros.planning.terms import Funnel, barrier, box_distance, smooth_max, smooth_min
@@ -39,7 +39,7 @@ def barrier_values(program: Program, funnel: Funnel, states: Floats32) -> Floats
     return h
 
 
-@kernel
+@inner_kernel
 def interpret(program: Program, length: int, r: Floats32, scratch: Floats32, count: int) -> None:
     """Runs the first `length` instructions on the first `count` columns of the rows `r`."""
     code, p = program.code, program.parameters
@@ -101,14 +101,14 @@ def _rare(op: int, a: float, b: float) -> float:
     if op == Op.DIV:
         return a / b
     if op == Op.POW:
-        return a**b  # type: ignore[no-any-return]
+        return a**b
     if op == Op.SQRT:
         return math.sqrt(a)
     if op == Op.SIN:
         return math.sin(a)
     if op == Op.COS:
         return math.cos(a)
-    return a - _TAU * np.rint(a / _TAU)  # type: ignore[no-any-return]
+    return a - _TAU * np.rint(a / _TAU)
 
 
 @helper
@@ -161,7 +161,7 @@ def _bilinear(scratch: Floats32, k: int) -> float:
     left, right, across = np.uint64(2 * k), np.uint64(2 * k + 1), scratch[4, k]
     below = scratch[0, left] + across * (scratch[0, right] - scratch[0, left])
     above = scratch[2, left] + across * (scratch[2, right] - scratch[2, left])
-    return below + scratch[5, k] * (above - below)  # type: ignore[no-any-return]
+    return below + scratch[5, k] * (above - below)
 
 
 @helper

@@ -19,7 +19,10 @@ from stl_mppi_ros.world import marching
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Not all of fastmath: a NaN must still fail the shield's comparisons.
-_OPTIONS = {"fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
+    "error_model": "numpy",
+}
 
 _SHARED_MODULES = (costs, program, rows, terms, elementwise, kinematics, marching)
 _SOURCES = [Path(str(module.__file__)) for module in _SHARED_MODULES]
@@ -34,13 +37,17 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
 
 
+def inner_kernel(function: _Function) -> _Function:
+    """A kernel for inner loops: it may not allocate, and so counts no references to arrays."""
+    return cast(_Function, numba.njit(**_OPTIONS | {"_nrt": False})(function))
+
+
 def helper(function: _Function) -> _Function:
     """Makes a function callable from kernels, inlined so that the loop around it vectorises."""
-    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-@intrinsic
-def copy_pair(typing: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
+def _copy_pair(typing: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
     """`target.flat[at:at + 2] = source.flat[start:start + 2]` for float32, as one 64-bit move."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -55,8 +62,11 @@ def copy_pair(typing: Any, target: Any, at: Any, source: Any, start: Any) -> Any
     return numba.void(target, at, source, start), generate
 
 
+copy_pair: Any = intrinsic(_copy_pair)
+
+
 def _implement(function: Callable[..., Any], scalar: Callable[..., Any]) -> None:
-    overload(function, jit_options={"forceinline": True, **_OPTIONS}, strict=False)(
+    overload(function, jit_options=cast(Any, {"forceinline": True, **_OPTIONS}), strict=False)(
         lambda *types: scalar
     )
 

@@ -102,7 +102,8 @@ class TorchEngine:
         h = barrier(r[WALL], r[RULE], r[WAY], r[TARGET], r[TIME], funnel)
         v0, v1, v2, wall, rule = (r[row][1:] for row in (V0, V1, V2, WALL, RULE))
         hop = self.motion.rollout_dt * length(v0, v1, v2 * (not self._turns))
-        stage = stage + motion_cost(v0, v1, v2, *(r[row].diff(dim=0) for row in (V0, V1, V2)), w)
+        d0, d1, d2 = (r[row].diff(dim=0) for row in (V0, V1, V2))
+        stage = stage + motion_cost(v0, v1, v2, d0, d1, d2, w)
         stage = stage + safety_cost(wall, rule, h[1:], h[:-1], hop, w)
         stage = stage + w.stage * potential(r[WAY][1:], r[TARGET][1:], r[GOAL][1:], pull, w)
 

@@ -49,16 +49,17 @@ class BuiltInTorchMotion(KinematicMotion):
     def roll_out(
         self, problem: Problem, state: Floats, t: float, controls: Tensor, may_reverse: bool
     ) -> tuple[Rows, Tensor]:
-        """Rows [steps + 1, samples] and commands [steps, samples, m] for controls [steps, 3, samples]."""
+        """Rows [steps + 1, K] and commands [steps, K, m] for controls [steps, 3, K]."""
         m, start = (
             Stride(*map(float, self.rollout_stride(may_reverse))),
             self.column(problem, state, t).tolist(),
         )
-        steps, _, count = controls.shape
+        count = controls.shape[2]
         # Only the velocity needs a loop: heading and position are running sums.
-        velocities = [tuple(controls.new_full((count,), v) for v in start[V0 : V2 + 1])]
-        for wanted in controls:
-            velocities.append(track(*velocities[-1], *wanted, m))  # type: ignore[call-arg]
+        v0, v1, v2 = (controls.new_full((count,), v) for v in start[V0 : V2 + 1])
+        velocities = [(v0, v1, v2)]
+        for u0, u1, u2 in controls:
+            velocities.append(track(*velocities[-1], u0, u1, u2, m))
         v = torch.stack([torch.stack(axis) for axis in zip(*velocities, strict=True)])
         mean = v[:, :-1].lerp(v[:, 1:], m.blend)
 

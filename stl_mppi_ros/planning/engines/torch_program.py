@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from itertools import pairwise
 
 import torch
 from torch import Tensor
@@ -11,7 +13,7 @@ from stl_mppi_ros.planning.program import BIAS, GAIN, Op, Program
 from stl_mppi_ros.planning.rows import FAR, TIME, Floats32
 from stl_mppi_ros.planning.terms import box_distance, smooth_max, smooth_min
 
-_PLAIN = {
+_PLAIN: dict[Op, Callable[[Tensor, Tensor], Tensor]] = {
     Op.MUL: torch.mul,
     Op.DIV: torch.div,
     Op.POW: torch.pow,
@@ -78,7 +80,7 @@ def _look_up(grid: Tensor, column: Tensor, row: Tensor) -> Tensor:
 
 def _polygon_distance(ring: list[list[float]], x: Tensor, y: Tensor) -> Tensor:
     nearest, inside = torch.full_like(x, math.inf), torch.zeros_like(x, dtype=torch.bool)
-    for (ax, ay), (bx, by) in zip(ring, ring[1:], strict=False):
+    for (ax, ay), (bx, by) in pairwise(ring):
         ex, ey, px, py = bx - ax, by - ay, x - ax, y - ay
         along = ((px * ex + py * ey) / (ex * ex + ey * ey + 1e-20)).clamp(0, 1)
         nearest = torch.minimum(nearest, torch.hypot(px - along * ex, py - along * ey))

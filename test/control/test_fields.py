@@ -1,0 +1,53 @@
+import math
+
+import numpy as np
+import pytest
+
+from stl_mppi_ros.planning.extent import mission_bounds
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.terrain import UNREACHABLE, Terrain
+from stl_mppi_ros.robots.diff_drive import DiffDrive
+from stl_mppi_ros.stl.parser import parse
+from stl_mppi_ros.world.marching import route
+
+
+@pytest.fixture(scope="module")
+def terrain():
+    return Terrain(DiffDrive(), (-6, -6, 6, 6), PlannerSettings())
+
+
+def walls(*texts):
+    return frozenset(map(parse, texts))
+
+
+def test_the_way_round_a_disc_lies_between_its_bounds(terrain):
+    goal, rock = parse("in(circle(4, 0, 0.5))"), walls("clear(circle(0, 0, 2))")
+    shortest = 2 * math.sqrt(12) + 2 * math.pi / 3 - 0.5
+    way = terrain.way(goal, rock)
+    assert 0.93 * shortest < terrain.way(goal, rock, optimistic=True).at(-4, 0) <= shortest
+    assert shortest <= way.at(-4, 0) < 1.06 * shortest
+    points = route(way, -4, 0)
+    assert np.hypot(*points.T).min() > 2
+    assert math.dist(points[-1], (4, 0)) < 0.55
+
+
+def test_a_wall_thinner_than_a_cell_is_not_crossed(terrain):
+    way = terrain.way(parse("x >= 3"), walls("not in(box(0.011, -9, 0.012, 9))"))
+    assert way.at(-3, 0) >= UNREACHABLE
+    assert way.at(1, 0) == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("text", ["x^2 + y^2 <= 1", "0.01 * norm(x, y) <= 0.01"])
+def test_a_free_form_target_is_measured_in_metres(terrain, text):
+    assert terrain.way(parse(text), walls()).at(4, 0) == pytest.approx(3, abs=0.05)
+
+
+def test_a_target_smaller_than_a_cell_keeps_its_field_and_depth(terrain):
+    target = parse("in(circle(1.013, 0.017, 0.005))")
+    assert terrain.way(target, walls()).at(4, 0) == pytest.approx(3, abs=0.06)
+    assert terrain.depth(target, walls()) == pytest.approx(0.0025)
+
+
+def test_bounds_reach_a_small_free_form_set():
+    _, y_min, x_max, _ = mission_bounds(parse("norm(x - 40, y + 9) <= 0.2"), [(0, 0)])
+    assert (x_max, y_min) == pytest.approx((40, -9), abs=0.3)
