@@ -15,8 +15,9 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from stl_mppi_ros.errors import StlMppiError
-from stl_mppi_ros.msg import StlSpec
-from stl_mppi_ros.nodes.messages import LATCHED, seconds_from_stamp
+from stl_mppi_ros.msg import PlannerStatus, StlSpec
+from stl_mppi_ros.nodes.demo_clock import PacedClock
+from stl_mppi_ros.nodes.messages import COMMAND_MESSAGES, LATCHED, command_topic, seconds_from_stamp
 from stl_mppi_ros.nodes.odometry import Motion, motion_from_msg
 from stl_mppi_ros.nodes.processes import NodeProcess, private_domain, stop_all
 from stl_mppi_ros.nodes.send import MissionClient, client_node, spin_until
@@ -25,17 +26,23 @@ from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.sim.true_world import TrueWorld
 
 _START_UP_LIMIT = 600.0  # Seconds. The first start compiles kernels, perhaps on a slow machine.
+_BRAKING_LIMIT = 2.0
 _REPORT_PERIOD = 0.2
 
 
 class RoverRun(MissionClient):
     """One rover's mission, with the odometry that it leaves."""
 
-    def __init__(self, node: Node, rover: Rover) -> None:
+    def __init__(self, node: Node, rover: Rover, clock: PacedClock) -> None:
         super().__init__(node, rover.scenario.name, rover.namespace)
         self.scenario = rover.scenario
         self.motions: list[Motion] = []
         self.start = math.inf
+        self._clock = clock
+        self._odometry_pulse = clock.pulse(1 / rover.odometry_rate)
+        self._command_pulse = clock.pulse(1 / rover.rate)
+        kind, topic = COMMAND_MESSAGES[rover.command_type], command_topic(rover.command_type)
+        node.create_subscription(kind, f"{self.prefix}/{topic}", self._on_command, 1)
         node.create_subscription(Odometry, f"{self.prefix}/odom", self._on_odometry, 200)
         node.create_subscription(StlSpec, f"{self.prefix}/active_spec", self._on_spec, LATCHED)
 
@@ -46,6 +53,9 @@ class RoverRun(MissionClient):
         if not monitor_is_up:
             self.motions.clear()
         return bool(self.planner_listens() and monitor_is_up and has_odometry)
+
+    def is_at_rest(self) -> bool:
+        return self.motions[-1].signals()["speed"] < 0.01
 
     def trace(self) -> Trace | None:
         """Every signal from time 0 on, with the true clearance; None if it has not started."""
@@ -69,6 +79,16 @@ class RoverRun(MissionClient):
 
     def _on_odometry(self, message: Odometry) -> None:
         self.motions.append(motion_from_msg(message))
+        self._odometry_pulse.last = self.motions[-1].stamp
+
+    def _on_command(self, _command: object) -> None:
+        if self.status and self.status.state == PlannerStatus.RUNNING:
+            self._command_pulse.last = self._clock.now
+
+    def _on_status(self, status: PlannerStatus) -> None:
+        super()._on_status(status)
+        if status.state != PlannerStatus.RUNNING:
+            self._command_pulse.last = math.inf
 
     def _on_spec(self, spec: StlSpec) -> None:
         if spec.id == self.id and spec.formula:
@@ -89,9 +109,11 @@ def run_demo(
         stack.callback(stop_all, processes)
         for executable, namespace, parameters in node_entries(rovers, seed):
             log_file = logs / f"{namespace}.{executable}.log"
+            parameters["use_sim_time"] = True
             processes.append(NodeProcess(executable, log_file, parameters, namespace=namespace))
         node = stack.enter_context(client_node())
-        runs = [RoverRun(node, rover) for rover in rovers]
+        clock = PacedClock(node, 1 / max(rover.odometry_rate for rover in rovers))
+        runs = [RoverRun(node, rover, clock) for rover in rovers]
 
         def wait_for(condition: Callable[[RoverRun], bool], limit: float = math.inf) -> None:
             deadline = time.monotonic() + limit
@@ -110,5 +132,6 @@ def run_demo(
                 run.publish(run.scenario.mission)
             wait_for(RoverRun.is_accepted, _START_UP_LIMIT)
             wait_for(RoverRun.is_over)
+            spin_until(node, lambda: all(run.is_at_rest() for run in runs), _BRAKING_LIMIT)
         report(runs)
     return runs

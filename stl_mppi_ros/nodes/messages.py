@@ -37,6 +37,10 @@ COMMAND_MESSAGES = {
 }
 
 
+def command_topic(command_type: str) -> str:
+    return "cmd_accel" if command_type.startswith("accel") else "cmd_vel"
+
+
 def seconds_from_stamp(stamp: Time) -> float:
     return stamp.sec + stamp.nanosec * 1e-9
 

@@ -22,6 +22,7 @@ from stl_mppi_ros.nodes.lifetime import spin_until_signal
 from stl_mppi_ros.nodes.messages import (
     COMMAND_MESSAGES,
     LATCHED,
+    command_topic,
     grid_to_msg,
     point,
     quaternion_from_yaw,
@@ -88,7 +89,7 @@ class SimNode(Node):
             grid = grid_to_msg(scenario.grid)
             grid.header = self._header(self._frame)
             endpoints.publisher(GridMessage, "map", LATCHED).publish(grid)
-        topic = "cmd_accel" if takes_acceleration else "cmd_vel"
+        topic = command_topic(settings.command_type)
         kind = COMMAND_MESSAGES[settings.command_type]
         endpoints.subscription(kind, topic, self._on_command, NEWEST)
         self._clocks = endpoints.publisher(Clock, "/clock", 10) if settings.clock_speed else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,16 +12,30 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema
 from stl_mppi_ros.files.text import quote
 from stl_mppi_ros.nodes.parameters import flatten
+from stl_mppi_ros.robots.integrators import DoubleIntegrator
 from stl_mppi_ros.sim.scenario import BUNDLED, Scenario, find_scenario, load_scenario
 
 MAX_ROVERS = 16
-_ODOMETRY_RATE = 50.0
+_LOWEST_ODOMETRY_RATE = 40.0
 
 
 class Rover(NamedTuple):
     namespace: str
     file: Path
     scenario: Scenario
+
+    @property
+    def rate(self) -> float:
+        """The planner's, within the bounds of its parameter."""
+        return min(max(1 / self.scenario.dt, 1.0), 1000.0)
+
+    @property
+    def odometry_rate(self) -> float:
+        return self.rate * math.ceil(_LOWEST_ODOMETRY_RATE / self.rate)
+
+    @property
+    def command_type(self) -> str:
+        return "accel" if isinstance(self.scenario.robot, DoubleIntegrator) else "twist"
 
 
 class NodeEntry(NamedTuple):
@@ -60,20 +75,18 @@ def node_entries(rovers: Sequence[Rover], seed: int = 0) -> list[NodeEntry]:
         assert isinstance(scenario.robot, Schema)  # It came from a file.
         robot = scenario.robot.model_dump()
         others = [other for other in rovers if other is not rover]
-        rate = min(max(1 / scenario.dt, 1.0), 1000.0)
-        command_type = "accel" if robot["model"] == "double_integrator" else "twist"
         settings = {
             "sim": {
                 "scenario": str(rover.file),
                 "seed": seed,
-                "rate": max(rate, _ODOMETRY_RATE),
-                "command_type": command_type,
-                "command_timeout": max(0.5, 2 / rate),
+                "rate": rover.odometry_rate,
+                "command_type": rover.command_type,
+                "command_timeout": max(0.5, 2 / rover.rate),
             },
             "planner": {
                 "seed": seed,
-                "rate": rate,
-                "command_type": command_type,
+                "rate": rover.rate,
+                "command_type": rover.command_type,
                 "require_map": scenario.grid is not None,
                 "require_scan": scenario.world.lidar is not None,
                 "neighbours": [f"/{other.namespace}/odom" for other in others],
