@@ -107,7 +107,7 @@ def seeds() -> Iterator[bytes]:
     from stl_mppi_ros.sim.scenario import bundled_scenarios
 
     scenarios = [path.read_bytes() for path in bundled_scenarios().values()]
-    examples = {
+    examples: dict[object, list[bytes]] = {
         _formula: [text.encode() for text in _FORMULAS],
         _scenario: [_MISSION, *(data for data in scenarios if b"\nmap:" not in data)],
         _map_file: [_MAP, _MAP.decode().encode("utf-16")],

@@ -22,7 +22,7 @@ MAX_COLUMNS = 1_000
 MAX_LINE = 100_000
 
 _LINES_ABOVE_HEADER = 100
-_CELLS_AT_ONCE = 200_000
+_ROWS_AT_ONCE = 256
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#*[,;\t])")
 _DELIMITERS = ",;\t| "
 _TIME_NAMES = ("t", "time", "timestamp", "time_stamp", "stamp")
@@ -58,7 +58,7 @@ def read_csv(path: Path, warnings: list[str]) -> tuple[Floats, dict[str, Floats]
     clock = next(named[name] for name in _TIME_NAMES if name in named)
 
     full_rows = _full_rows(rows, columns, path, warnings)
-    while batch := list(islice(full_rows, _CELLS_AT_ONCE // len(columns))):
+    while batch := list(islice(full_rows, _ROWS_AT_ONCE)):
         lines, table = zip(*batch, strict=True)
         for column, cells in zip(columns, zip(*table, strict=True), strict=True):
             column.extend(cells, lines, required=column is clock)

@@ -14,7 +14,7 @@ from stl_mppi_ros.sim.scenario import load_mission, load_scenario
 from stl_mppi_ros.sim.traces import Trace, read_trace
 from stl_mppi_ros.sim.traces_signals import offered_signals, usual_max_gap, with_signals
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
-from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.stl.formula import Always, Eventually, Formula, walk
 from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.stl.robustness import judge
 from stl_mppi_ros.stl.verdict import Judgement, Verdict
@@ -64,7 +64,11 @@ def review(
     judgement = judge(formula, trace.times, trace.columns, max_gap, complete=complete)
     warnings = [*trace.warnings, *_unobserved(trace, max_gap)]
     as_whole = judgement
-    if not complete and judgement.verdict is not Verdict.VIOLATED:
+    has_open_end = any(
+        isinstance(node, Always | Eventually) and node.window.end == math.inf
+        for node in walk(formula)
+    )
+    if has_open_end and not complete and judgement.verdict is not Verdict.VIOLATED:
         as_whole = judge(formula, trace.times, trace.columns, max_gap, complete=True)
     if judgement.verdict is Verdict.SATISFIED and as_whole.verdict is Verdict.VIOLATED:
         warnings.append(f"after the mission had ended, {shorten(_reason(as_whole, trace), 200)}")

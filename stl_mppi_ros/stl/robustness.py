@@ -27,6 +27,7 @@ from stl_mppi_ros.stl.terms import (
     Reach,
     Stage,
     Term,
+    lead,
     ticks,
 )
 from stl_mppi_ros.stl.verdict import ClauseJudgement, Judgement, Verdict
@@ -140,6 +141,8 @@ class _Trace:
         if not len(self.times):
             return _Outcome(-math.inf, math.inf, 0)
         if closing is not None and isinstance(term, Reach):
+            if self._ticks[closing] < term.start:  # The mission ended before the window opened.
+                return _Outcome(math.inf, math.inf, closing)
             term = replace(term, end=self._ticks[closing])
         last = len(self.times) - 1
 
@@ -148,13 +151,12 @@ class _Trace:
             return _Bound(self._atom, self._ticks[sample], unknown, over).at_start(term)
 
         lower, upper = bound(last, -math.inf), bound(last, math.inf)
-        # Bounds only narrow, so bisection finds the first prefix of the trace that decides.
         sample = last
         if lower >= 0:
-            sample = bisect_left(range(last), True, key=lambda i: bound(i, -np.inf) >= 0)
-            sample = max(sample, closing or 0)
+            earliest = int(np.searchsorted(self._ticks, lead(term)))
+            sample = _first(lambda i: bound(i, -math.inf) >= 0, max(earliest, closing or 0), last)
         elif upper < 0:
-            sample = bisect_left(range(last), True, key=lambda i: bound(i, np.inf) < 0)
+            sample = _first(lambda i: bound(i, math.inf) < 0, 0, last)
         return _Outcome(lower, upper, sample)
 
     def _read_atom(self, slot: int, unknown: float) -> _Steps:
@@ -162,6 +164,17 @@ class _Trace:
         values = sign * margin(self._conditions[slot // 2], self._signals, sign * unknown)
         values = np.insert(np.broadcast_to(values, self._ticks.shape), self._holes, unknown)
         return _Steps(self._starts, values).merged()
+
+
+def _first(decides: Callable[[int], bool], low: int, high: int) -> int:
+    """The first sample from `low` that decides, given that `high` does and that bounds only narrow.
+
+    The search gallops, since it is usually near `low` and a short prefix is cheap.
+    """
+    stride = 1
+    while low + stride < high and not decides(low + stride):
+        low, stride = low + stride, 2 * stride
+    return bisect_left(range(high), True, min(low, high), min(low + stride, high), key=decides)
 
 
 def _column(name: str, signals: Mapping[str, ArrayLike], length: int) -> Floats:
@@ -187,8 +200,6 @@ class _Bound:
         if isinstance(term, Atom) or (self.mission_over and term.is_unbounded_always):
             return float(self.steps(term).at(0.0))
         sign, goal, hold = self._operands(term)
-        if term.end < term.start:  # The mission ended before the window opened.
-            return -sign * math.inf
         origin, first, last = goal.step_at([0.0, term.start, term.end])
         held = np.minimum.accumulate(hold[origin : last + 1])[first - origin :]
         return sign * float(np.minimum(held, goal.values[first : last + 1]).max())

@@ -6,7 +6,7 @@ from stl_mppi_ros.errors import StlMppiError
 
 
 def test_damaged_inputs_raise_only_our_own_error(tmp_path):
-    """A short blind run of the fuzz targets. Their seeds must be sound, or they would test little."""
+    """A short blind run of the fuzz targets, whose seeds must be sound to test much."""
     fuzz.furnish(tmp_path)
     rng, refused = random.Random(0), set()
     for seed in fuzz.seeds():

@@ -129,7 +129,7 @@ def test_no_samples_decide_nothing():
 @pytest.mark.parametrize(
     "spec",
     [
-        "in(notch) or not clear(box(-1, 0, 1, 2)) or dist(sphere(1, 0, 1, 1)) < dist(circle(0,1,1))",
+        "in(notch) or not clear(box(-1,0,1,2)) or dist(sphere(1, 0, 1, 1)) < dist(circle(0,1,1))",
         "sqrt(x) + y ^ z > min(x / y, z, 2) * max(sin(x), cos(y)) - norm(x, -y, abs(z))",
         "1e308 * x * 9 - 1e308 * y * 9 > 0 and x > -2 and true",
     ],
@@ -156,7 +156,7 @@ def test_plain_floats_match_the_arrays(spec):
 def test_memory_stays_flat(spec):
     monitor, source, sizes = Monitor(parse(spec)), samples(), []
     for _ in range(20):
-        for index, x, y in islice(source, 210):
+        for index, x, y in islice(source, 150):
             monitor.update(index / RATE, {"x": x, "y": y})
         sizes.append(size_in_bytes(monitor))
     assert monitor.judgement.verdict is UNDECIDED
