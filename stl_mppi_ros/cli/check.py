@@ -75,6 +75,7 @@ def _draw(result: Review, mission_file: str, title: str, path: Path) -> None:
         scenario.grid,
         obstacles=scenario.world.shapes,
         title=title,
+        max_gap=result.max_gap,
         verdict=result.judgement.verdict.name.lower(),
     )
 
