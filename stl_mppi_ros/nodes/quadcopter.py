@@ -1,0 +1,97 @@
+"""A simulated Crazyflie in closed loop with planner and monitor processes, through `cmd_accel`."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import monotonic
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Accel
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+
+from stl_mppi_ros.errors import StlMppiError
+from stl_mppi_ros.nodes.messages import point, stamp_from_seconds
+from stl_mppi_ros.nodes.processes import NodeProcess, private_domain, stop_all
+from stl_mppi_ros.nodes.send import MissionClient, client_node, spin_until
+from stl_mppi_ros.nodes.sim_stack import Rover, node_entries
+from stl_mppi_ros.sim.crazyflie import TILT_LAG, Crazyflie
+from stl_mppi_ros.sim.scenario import Scenario
+
+_TIME_LIMIT = 900.0  # Seconds. The planner's first start compiles its kernels.
+_LEAD_IN = 40  # Odometry messages before the mission, so that the monitor has some too.
+_PATIENCE = 1.0  # Seconds that the clock waits for a command during the mission.
+
+
+class CrazyflieBase:
+    """Odometry and /clock out, acceleration in. The clock waits for each period's command."""
+
+    def __init__(self, node: Node, drone: Crazyflie) -> None:
+        self._node, self._drone = node, drone
+        self._ticks = 0
+        self._command = np.zeros(3)
+        self._is_answered = False
+        self._odometry = node.create_publisher(Odometry, "odom", 10)
+        self._clock = node.create_publisher(Clock, "/clock", 10)
+        node.create_subscription(Accel, "cmd_accel", self._on_command, 10)
+
+    def tick(self, patience: float) -> None:
+        self._drone.accelerate(self._command)
+        self._ticks += 1
+        # The base frame stays level, as a flight controller's acceleration input expects.
+        message = Odometry(child_frame_id="base_stabilized")
+        message.header.stamp = stamp = stamp_from_seconds(self._ticks * self._drone.dt)
+        message.header.frame_id = "map"
+        message.pose.pose.position = point(*self._drone.position)
+        linear = message.twist.twist.linear
+        linear.x, linear.y, linear.z = self._drone.velocity.tolist()
+        self._is_answered = False
+        self._odometry.publish(message)
+        self._clock.publish(Clock(clock=stamp))
+        spin_until(self._node, lambda: self._is_answered, patience)
+
+    def _on_command(self, message: Accel) -> None:
+        self._command = np.array([message.linear.x, message.linear.y, message.linear.z])
+        self._is_answered = True
+
+
+def fly_by_nodes(scenario: Scenario, seed: int) -> dict[str, Any]:
+    """The monitor node's verdict and robustness, and the planner's reason if it failed."""
+    drone, rover = (
+        Crazyflie(scenario.start_state(seed)[:3], scenario.dt),
+        Rover("", Path(), scenario),
+    )
+    with ExitStack() as stack:
+        logs = Path(stack.enter_context(TemporaryDirectory(prefix="stl_mppi_")))
+        stack.enter_context(private_domain())
+        processes: list[NodeProcess] = []
+        stack.callback(stop_all, processes)
+        for name, _, parameters in node_entries([rover], seed):
+            if name == "planner":
+                parameters.setdefault("planner.delay", TILT_LAG)
+            if name != "sim":
+                parameters["use_sim_time"] = True
+                processes.append(NodeProcess(name, logs / f"{name}.log", parameters))
+        node = stack.enter_context(client_node())
+        base, run = CrazyflieBase(node, drone), MissionClient(node, scenario.name)
+
+        deadline, heard = monotonic() + _TIME_LIMIT, 0
+        while not run.is_over():
+            base.tick(_PATIENCE if run.is_accepted() else scenario.dt)
+            if run.planner_listens() and node.count_publishers("verdict"):
+                heard += 1
+                if heard == _LEAD_IN:
+                    run.publish(scenario.mission)
+            if monotonic() > deadline or any(p.poll() is not None for p in processes):
+                output = "".join(process.log for process in processes)
+                raise StlMppiError(f"a node ended, or the flight did not:\n{output}")
+        is_met = run.outcome == "satisfied"
+        return {
+            "verdict": run.outcome,
+            "robustness": run.verdict.robustness_lower if is_met else run.verdict.robustness_upper,
+            "reason": "" if is_met else run.summary(),
+        }
