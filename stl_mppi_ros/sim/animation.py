@@ -16,6 +16,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 from PIL import Image
+from scipy.ndimage import binary_fill_holes
 
 from stl_mppi_ros.files.text import shorten
 from stl_mppi_ros.planning.step import Step
@@ -32,7 +33,7 @@ _MAX_FRAMES = 200
 _FRAME_MS = 70
 _LAST_FRAME_MS = 2000
 _WIDTH, _DPI = 8.0, 100
-_PALETTE_COLOURS = 96
+_PALETTE_COLOURS = 224
 _LISTED_CLAUSES = 8
 _MARKS = {
     Verdict.UNDECIDED: ("○", MUTED),
@@ -136,10 +137,11 @@ def _draw_view(axes: Axes, view: View) -> Iterator[Artist]:
         x, y = view_points(axes)
         # Clipped, so that the line is not bent by the huge values where there is no way.
         spare = np.clip(level - way.at(x, y), -1.0, 1.0)
-        if spare.max() > 0:
-            yield axes.contourf(x, y, spare, [0, 2], colors=[to_rgba(GREEN, 0.09)])
+        # Obstacles are drawn already: only the funnel's outer edge is of interest.
+        spare[binary_fill_holes(spare > 0) & (spare <= 0)] = 1.0
         if spare.min() < 0 < spare.max():
-            yield axes.contour(x, y, spare, [0], colors=GREEN, linewidths=1, linestyles="--")
+            yield axes.contourf(x, y, spare, [-2, 0], colors=[to_rgba(MUTED, 0.16)])
+            yield axes.contour(x, y, spare, [0], colors=GREEN, linewidths=1.5, linestyles="--")
     if len(view.rollouts):
         # The costliest are drawn first and palest.
         rollouts = view.rollouts[np.argsort(-view.costs), :, :2]

@@ -24,7 +24,7 @@ from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.stl.monitor import Monitor
 from stl_mppi_ros.stl.verdict import Judgement
 from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
-from stl_mppi_ros.world.regions import Floats, Region
+from stl_mppi_ros.world.regions import Floats, Region, Sphere
 
 FORMATS = (".png", ".svg", ".pdf")
 _VERDICT_COLOURS = {"satisfied": GREEN, "violated": RED}
@@ -73,7 +73,7 @@ def positions(trace: Trace) -> Floats:
 def view_aspect(scenery: Scenery, path: Floats) -> float:
     low, high = scenery.extent(path)
     width, height = high - low
-    return float(np.clip(width / height, 1.25, 2.6))
+    return float(np.clip(width / height, 1.45, 2.6))
 
 
 def plot_run(
@@ -103,7 +103,7 @@ def plot_run(
     with drawing(path):
         figure = Figure((_WIDTH, chart_height + 1.0), layout="constrained")
         if len(points):
-            aspect = 1.7 if _is_spatial(points) else view_aspect(scenery, points)
+            aspect = 1.7 if _is_spatial(scenery, points) else view_aspect(scenery, points)
             heights = [(_WIDTH - 1.4) / aspect + 0.9, chart_height]
             figure.set_figheight(sum(heights))
             rows = figure.add_gridspec(2, height_ratios=heights)
@@ -165,22 +165,24 @@ def _replay(monitor: Monitor, trace: Trace) -> tuple[Floats, Floats, Judgement]:
     return np.array(times), np.where(np.abs(history) < FAR / 2, history, np.nan), monitor.judgement
 
 
-def _is_spatial(points: Floats) -> bool:
-    return bool(np.ptp(points[:, 2]) > 0.05)
+def _is_spatial(scenery: Scenery, points: Floats) -> bool:
+    has_sphere = any(isinstance(place.region, Sphere) for place in scenery.places())
+    return has_sphere or bool(np.ptp(points[:, 2]) > 0.3)
 
 
 def _draw_journey(
     panel: SubFigure, scenery: Scenery, times: Floats, points: Floats, aspect: float
 ) -> Axes:
     axes: Axes
-    if is_spatial := _is_spatial(points):
+    if is_spatial := _is_spatial(scenery, points):
         axes = panel.add_subplot(projection="3d", computed_zorder=False)
         scenery.draw_in_space(axes, points)
     else:
         axes = panel.add_subplot()
         scenery.draw(axes, points, aspect)
     line = _draw_path(axes, times, points if is_spatial else points[:, :2])
-    panel.colorbar(line, ax=axes, label="time (s)", pad=0.08 if is_spatial else 0.015, aspect=30)
+    bar = axes.inset_axes((1.15, 0.2, 0.025, 0.6) if is_spatial else (1.015, 0, 0.018, 1))
+    panel.colorbar(line, cax=bar, label="time (s)")
     return axes
 
 
@@ -212,9 +214,10 @@ def _draw_robustness(axes: Axes, times: Floats, history: Floats, judgement: Judg
         label = f"{index + 1}. {shorten(' '.join(clause.text.split()), 58)}"
         axes.plot(times, history[:, index], color=colours[index], linewidth=1.7, label=label)
         if clause.time is not None:
-            axes.plot(clause.time, final[index], "o", color=colours[index], clip_on=False)
+            then = history[min(np.searchsorted(times, clause.time), len(times) - 1), index]
+            axes.plot(clause.time, then, "o", color=colours[index], clip_on=False)
     # Linear near zero, where verdicts are decided, and compressed for the metres still to go.
-    axes.set_yscale("symlog", linthresh=1.0, linscale=1.5)
+    axes.set_yscale("asinh", linear_width=0.5)
     low, high = axes.get_ylim()
     low, high = min(low, -0.2), max(high, 0.2)
     sizes = (0.1, 0.2) if high - low < 1 else (0.5, 1, 3, *np.logspace(1, 5, 5))

@@ -145,7 +145,7 @@ def _read(path: Path) -> ScenarioFile:
 
 
 def load_scenario(path_or_name: str | Path) -> Scenario:
-    """A scenario. A bare mission gets a differential drive of radius 0, at the origin of an empty world."""
+    """A scenario. A bare mission gets a `diff_drive` of radius 0, at the origin."""
     path = find_scenario(path_or_name)
     return _read(path).scenario(path.stem, path.parent)
 

@@ -22,7 +22,7 @@ from stl_mppi_ros.world.regions import Box, Circle, Floats, Polygon, Region, Sph
 
 INK, MUTED, GROUND = "#22303c", "#7b8794", "#fbf8f3"
 GREEN, RED, AMBER, BLUE = "#1f9d6b", "#d1495b", "#d99017", "#2a6fdb"
-_UNKNOWN_GREY, _OBSTACLE_GREY = "#dcdfe3", "#4a5561"
+_UNKNOWN_GREY, _OBSTACLE_GREY = "#c9ced5", "#4a5561"
 _MAX_LABELS = 16
 _SHADING_NODES = 240
 
@@ -70,7 +70,8 @@ class Scenery:
         if self.grid:
             _draw_grid(axes, self.grid)
         axes.set(xlim=centre[0] + [-half[0], half[0]], ylim=centre[1] + [-half[1], half[1]])
-        axes.set(aspect="equal", facecolor=GROUND, xlabel="x (m)", ylabel="y (m)")
+        axes.set(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+        axes.set_facecolor(_UNKNOWN_GREY if self.grid else GROUND)
         self._shade_forbidden(axes)
         for shape in self.obstacles:
             axes.add_artist(_patch(shape, facecolor=_OBSTACLE_GREY, linewidth=0))
@@ -103,7 +104,7 @@ class Scenery:
         axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
         axes.set_box_aspect((*(high - low), ceiling - floor))
         axes.locator_params(axis="z", nbins=3)
-        axes.view_init(elev=32, azim=-70)
+        axes.view_init(elev=52, azim=-78)
 
     def _shade_forbidden(self, axes: Axes) -> None:
         """Shades where a standing rule on x and y, such as `abs(y) <= 1`, is broken."""
@@ -135,10 +136,13 @@ def _roles(
     if isinstance(node, stl.Always):
         is_awaited = is_awaited or sign < 0 or node.window.start > 0
     operator = node.operator if isinstance(node, stl.Call) else ""
+    is_choice = isinstance(node, stl.Or if sign > 0 else stl.And)
     for index, child in enumerate(stl.children(node)):
         flips = isinstance(node, stl.Not) or operator == "neg" or (operator == "sub" and index == 1)
         awaits = isinstance(node, stl.Eventually) or (isinstance(node, stl.Until) and index == 1)
-        yield from _roles(child, -sign if flips else sign, is_awaited or awaits)
+        for region, role in _roles(child, -sign if flips else sign, is_awaited or awaits):
+            # In `in(sand) implies speed <= 1` the sand may be entered, at a price.
+            yield region, "other" if role == "avoid" and is_choice else role
 
 
 def _main_role(roles: set[Role]) -> Role:
@@ -156,9 +160,12 @@ def _patch(region: Region, **style: Any) -> patches.Patch:
 def _label(axes: Axes, name: str, region: Region, colour: str) -> None:
     """Above the region, where the path is least likely to cover it."""
     left, _, right, top = region.bounds
+    anchor = (left + right) / 2, top
+    if isinstance(region, Polygon):
+        anchor = max(region.vertices, key=lambda vertex: vertex[1])
     axes.annotate(
         name,
-        ((left + right) / 2, top),
+        anchor,
         xytext=(0, 3),
         textcoords="offset points",
         horizontalalignment="center",

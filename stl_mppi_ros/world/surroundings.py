@@ -54,10 +54,6 @@ class Surroundings:
         self._seen: NDArray[np.int32] | None = None
         self._window: tuple[Raster, float, float, float] | None = None
 
-    @property
-    def has_scans(self) -> bool:
-        return self._seen is not None
-
     def add_scan(self, scan: Scan) -> None:
         """Marks where beams end, and clears earlier marks that they pass through."""
         from stl_mppi_ros.world import scan_kernels as kernels
@@ -114,7 +110,7 @@ class Surroundings:
         It is the same object while nothing has changed, and None with no map and no scan.
         """
         if not len(self._marks):
-            return self._mapped or (_NO_OBSTACLES if self.has_scans else None)
+            return self._mapped or (None if self._seen is None else _NO_OBSTACLES)
         if self._window:
             raster, centre_x, centre_y, covered = self._window
             if math.hypot(x - centre_x, y - centre_y) + reach <= covered:

@@ -15,11 +15,11 @@ GOAL = Mission("eventually[0,4] in(goal)", {"goal": Circle((3, 0), 0.5)})
 
 
 def test_regions_are_coloured_by_what_the_formula_wants():
-    names = ["rock", "field", "goal", "door", "key", "dock", "pit", "spare"]
+    names = ["rock", "field", "goal", "door", "key", "dock", "pit", "sand"]
     mission = Mission(
         "always (clear(rock) and in(field)) and eventually[0,9] always[0,1] in(goal) and "
         "(not in(door)) until[0,5] dist(key) <= 1 and always[5,6] in(dock) and "
-        "not eventually in(pit)",
+        "not eventually in(pit) and always (in(sand) implies speed <= 1)",
         {name: Circle((index, 0), 0.4) for index, name in enumerate(names)},
     )
     roles = [place.role for place in Scenery(mission, mission.formula()).places()]
