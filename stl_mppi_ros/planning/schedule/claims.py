@@ -91,7 +91,7 @@ class Claimant:
         opens = self._when(start) + task.start
         for a, b in [run for run in runs if run[1] >= opens - _NEAR] or runs[-1:]:
             first = network.free(min(max(a, opens), b))
-            network.order(first, since.plus(task.end))
+            network.order(first, since.plus(task.end), window=task.end - task.start)
             final = b >= last - _NEAR or b == runs[-1][1]
             if final and math.isinf(last):
                 second = Moment(0, math.inf)

@@ -15,8 +15,8 @@ from stl_mppi_ros.planning.schedule.truth import Truth
 class Demand(NamedTuple):
     """Be in `leaf` for `dwell` seconds within one of `windows`.
 
-    A `repeat` starts afresh something that is already under way. An `errand` is for a duty that
-    can be finished, unlike a patrol's.
+    A `repeat` is for something that is under way or met already, so it is a last resort. An
+    `errand` is for a duty that can be finished, unlike a patrol's.
     """
 
     leaf: Leaf

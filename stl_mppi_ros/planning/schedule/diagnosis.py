@@ -6,8 +6,8 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import combinations, islice
+from functools import cache, partial
+from itertools import combinations, islice, product
 
 from stl_mppi_ros.errors import InfeasibleError
 from stl_mppi_ros.files.text import printable, shorten
@@ -19,24 +19,36 @@ from stl_mppi_ros.planning.schedule.tasks import Duty, deadlines, loosened
 from stl_mppi_ros.stl.formula import Formula, clauses
 
 _SUBSETS = 60
+_SEARCHED_CLAUSES = 12
+"""Without a proof, every subset costs a search; a longer mission is named whole."""
 _LONG = 1e4
 """Seconds of extra time; a conflict that outlasts them is not about time."""
 
 
 @dataclass(frozen=True)
 class Remedy:
-    """More time for one clause that resolves a conflict.
+    """More time for one of a conflict's clauses, or failing that for all, which resolves it.
 
     Attributes:
-        lacks: seconds that the clause provably lacks; 0 if nothing is proven.
-        extra: seconds with which a schedule was found.
-        deadline: the clause's deadline with that extra time, if it has just one.
+        lacks: seconds that the clauses provably lack; 0 if nothing is proven.
+        extra: seconds more with which a schedule was found.
+        deadlines: the clauses' deadlines with that extra time; none if they only have a start.
     """
 
-    clause: int
+    clauses: tuple[int, ...]
     lacks: float
-    extra: float
-    deadline: float | None
+    extra: int
+    deadlines: tuple[float, ...]
+
+    def __str__(self) -> str:
+        who = f"Clause {self.clauses[0] + 1}" if len(self.clauses) == 1 else "Each"
+        need = f"lacks at least {self.lacks:.1f} s" if self.lacks else "needs more time"
+        change = f"starting {self.extra} s later"
+        if len(set(self.deadlines)) == 1:
+            change = f"a deadline of {self.deadlines[0]:g} s"
+        elif self.deadlines:
+            change = f"{self.extra} s more on every deadline"
+        return f"{who} {need}; {change} would work"
 
 
 class Refusal(InfeasibleError):
@@ -52,7 +64,7 @@ def clause_name(formula: Formula, index: int) -> str:
 
 
 def conflict(situation: Situation, fails: Callable[[Situation], bool]) -> tuple[int, ...]:
-    """Clauses that fail together, none of which can be left out; the fewest, if few are in doubt."""
+    """Clauses that fail together, none of them needlessly; the fewest, if few are in doubt."""
     everything = tuple(dict.fromkeys(duty.clause for duty in situation.duties))
     fail = cache(lambda chosen: fails(_only(situation, chosen)))
     core, step = everything, max(len(everything) // 2, 1)
@@ -91,7 +103,9 @@ def refuse(
         return search.find(part, HURRIED[1:]) is None and in_time()
 
     overflowed = search.overflowed
-    found = conflict(situation, impossible if proven else unsolved)
+    found = tuple(dict.fromkeys(duty.clause for duty in situation.duties))
+    if proven or len(found) <= _SEARCHED_CLAUSES:
+        found = conflict(situation, impossible if proven else unsolved)
     remedy = _remedy(situation, found, search, impossible if proven else lambda _: False)
     if proven:
         reason = "impossible: " + describe(formula, found, "cannot be met")
@@ -99,12 +113,7 @@ def refuse(
         reason = "no schedule found in the time allowed, though one may exist: "
         reason += describe(formula, found, "could not be scheduled")
     if remedy:
-        reason += f". Clause {remedy.clause + 1} "
-        reason += f"lacks at least {remedy.lacks:.1f} s" if remedy.lacks else "needs more time"
-        if remedy.deadline is None:
-            reason += f"; moving its times back by {remedy.extra:g} s would work"
-        else:
-            reason += f"; a deadline of {remedy.deadline:g} s would work"
+        reason += f". {remedy}"
     elif overflowed:
         reason += f". It unrolls into more than the limit of {MAX_STOPS} stops"
     elif proven and impossible(_extended(_only(situation, found), found, _LONG)):
@@ -120,31 +129,28 @@ def _remedy(
     search: Search,
     impossible: Callable[[Situation], bool],
 ) -> Remedy | None:
-    """Extra time for one of the conflict's clauses, trying those that end last first."""
-
-    def times(clause: int) -> list[float]:
-        return [end for d in situation.duties if d.clause == clause for end in deadlines(d.task)]
-
     def closes(clause: int) -> float:
-        starts = [duty.start for duty in situation.duties if duty.clause == clause]
-        return max(starts) + max(times(clause), default=0.0)
+        duties = [duty for duty in situation.duties if duty.clause == clause]
+        return max(duty.start + max(deadlines(duty.task), default=0.0) for duty in duties)
+
+    def works(scope: Situation, chosen: Sequence[int], extra: float) -> bool:
+        return search.find(_extended(scope, chosen, extra), EASY[1:]) is not None
+
+    def unproven(chosen: Sequence[int], extra: float) -> bool:
+        return not impossible(_extended(core, chosen, extra))
 
     core = _only(situation, found)
+    timed = sorted(filter(closes, reversed(found)), key=closes, reverse=True)
+    candidates = dict.fromkeys([*((clause,) for clause in timed[:3]), tuple(sorted(timed))])
     # The whole mission is to work with the new deadline, unless it has other conflicts too.
-    for scope in (situation, core):
-        for clause in sorted(reversed(found), key=closes, reverse=True)[:3]:
-
-            def works(extra: float, part: Situation = scope, clause: int = clause) -> bool:
-                return search.find(_extended(part, [clause], extra), EASY[1:]) is not None
-
-            def unproven(extra: float, clause: int = clause) -> bool:
-                return not impossible(_extended(core, [clause], extra))
-
-            if closes(clause) > 0 and unproven(_LONG) and works(_LONG):
-                extra = math.ceil(_threshold(works, _LONG, 0.5)[1])
-                lacks = math.floor(10 * _threshold(unproven, extra, 0.05)[0]) / 10
-                ends = times(clause)
-                return Remedy(clause, lacks, extra, ends[0] + extra if len(ends) == 1 else None)
+    for scope, chosen in product((situation, core), candidates):
+        if unproven(chosen, _LONG) and works(scope, chosen, _LONG):
+            extra = math.ceil(_threshold(partial(works, scope, chosen), _LONG, 0.5)[1])
+            lacks = math.floor(10 * _threshold(partial(unproven, chosen), extra, 0.05)[0]) / 10
+            changed = _only(_extended(core, chosen, extra), chosen).duties
+            ends = tuple(end for duty in changed for end in deadlines(duty.task))
+            # Time that ran out during the search would leave `extra` far too large to be of use.
+            return Remedy(chosen, lacks, extra, ends) if extra < _LONG else None
     return None
 
 

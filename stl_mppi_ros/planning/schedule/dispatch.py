@@ -31,6 +31,7 @@ class Dispatch:
 
     def __init__(self, schedule: Schedule, guard: float) -> None:
         self.schedule, self._network, self._guard = schedule, schedule.network, guard
+        self._reserve = self._network.reserve(schedule.now)
         claimed = {claim.leaf for claim in schedule.claims}
         self._legs = [self._fenced(stop, claimed) for stop in schedule.stops]
         self._served = [schedule.served(index) for index in range(len(self._legs))]
@@ -43,7 +44,7 @@ class Dispatch:
         self._pending: list[Crossing] = []
         self._counted_on: list[tuple[Leaf, float]] = []
         self._now = self._since = self._ready = self._due = self._review = -math.inf
-        self._later_slack = math.inf
+        self._later_slack, self._haste = math.inf, 0.0
 
     @property
     def leg(self) -> Leg | None:
@@ -124,40 +125,41 @@ class Dispatch:
 
     def _slack(self, t: float, signals: Mapping[str, float]) -> float:
         if self.resting or self.leg is None:
-            return self._later_slack
+            return self._later_slack - self._haste
         self._guide = self._guide or Guide(self.leg, self.schedule.roads.limits)
         remaining = self._guide.remaining(signals) if self.inside is None else 0.0
-        return min(self._due - t - remaining, self._later_slack)
+        return min(self._due - t - remaining, self._later_slack) - self._haste
 
     def _retime(self, t: float, signals: Mapping[str, float]) -> None:
         network, index = self._network, self.index
         earliest, latest = network.earliest(t), network.latest()
         slacks = self.schedule.slacks(earliest, latest)
         self._later_slack = min(slacks[index:], default=math.inf)
+        self._haste = sum(self.schedule.haste[index + (not self.resting) :])
         self._counted_on, self._review = [], math.inf
+        if self._reserve:
+            # Waiting for a reserve may use up half of the slack that the rest has, and no more.
+            prudent = zip(network.earliest(t, self._reserve), earliest, latest, strict=True)
+            earliest = [max(low, min(at, (low + high) / 2)) for at, low, high in prudent]
         visits = []
         if self.resting:
             self._ready = network.event(departure(index)).among(earliest)
             if index:
                 visits.append(self._visit(index - 1, self._since, self._ready + self._guard, 0.0))
                 self._counted_on.append((self._legs[index - 1].place.leaf, self._ready))
-        elif leg := self.leg:
+        elif self.leg:
             self._ready = min((c.start.among(earliest) for c in self._served[index]), default=t)
             self._due = network.event(arrival(index)).among(latest)
-            travel = self.schedule.roads.duration(
-                self.schedule.stops[index].origin, leg, self.schedule.pace
-            )
             for crossing in self._pending:
-                after = (1 - crossing.share) * travel
+                after = (1 - crossing.share) * self.schedule.travel[index]
                 self._due = min(self._due, network.event(crossing).among(latest) + after)
             slacks[index] = self._slack(t, signals)
         # Before the first departure there is no stay to list, so the robot is sent nowhere.
         for later in range(index, len(self._legs) if index or not self.resting else 0):
             start = network.event(arrival(later)).among(latest)
             leaves = network.event(departure(later + 1)).among(latest)
-            end = max(
-                (min(c.end.among(latest), leaves) for c in self._served[later]), default=start
-            )
+            ends = [min(claim.end.among(latest), leaves) for claim in self._served[later]]
+            end = max(filter(math.isfinite, ends), default=start)
             visits.append(self._visit(later, start, max(end, start + self._guard), slacks[later]))
         keep_outs = (self._keep_out(claim, t, earliest, latest) for claim in self._keep_outs)
         self.obligations = (*visits, *filter(None, keep_outs))

@@ -185,13 +185,17 @@ class Executive:
             driving = [stop.leg.place for stop in stops]
             revise = partial(self._scheduler.revise, ledger.situation(t, signals), roads)
             self._job = self._submit(partial(revise, self._trusted, driving)), self._take_revision
-        elif dispatch and (leg := dispatch.leg) and roads is not dispatch.schedule.roads:
-            if self._renewed != (dispatch.index, roads):
-                self._renewed = dispatch.index, roads
-                # With no leaves to follow along the route, this costs a single field.
-                bare = Roads(roads.terrain, roads.limits, ())
-                trace = partial(bare.leg, Spot.of(signals), leg.place, leg.walls)
-                self._job = self._submit(trace), self._take_leg
+        elif (
+            dispatch
+            and (leg := dispatch.leg)
+            and roads is not dispatch.schedule.roads
+            and self._renewed != (dispatch.index, roads)
+        ):
+            self._renewed = dispatch.index, roads
+            # With no leaves to follow along the route, this costs a single field.
+            bare = Roads(roads.terrain, roads.limits, ())
+            trace = partial(bare.leg, Spot.of(signals), leg.place, leg.walls)
+            self._job = self._submit(trace), self._take_leg
 
     def _needs_revising(self, t: float) -> bool:
         dispatch, since = self.dispatch, t - self._revised

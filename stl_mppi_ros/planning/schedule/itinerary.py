@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.poses import Spot
@@ -69,12 +69,27 @@ class Situation:
         )
 
 
+class Trip(NamedTuple):
+    """The timing of a leg. The robot waits for `pause` seconds when `gate` of it is done."""
+
+    departs: float
+    travel: float
+    gate: float = 0.0
+    pause: float = 0.0
+
+    def passes(self, share: float) -> float:
+        return self.departs + share * self.travel + (self.pause if share >= self.gate else 0.0)
+
+    @property
+    def arrives(self) -> float:
+        return self.passes(1.0)
+
+
 @dataclass(frozen=True, eq=False)
 class Stop:
     origin: Spot
     leg: Leg
-    departs: float
-    arrives: float
+    trip: Trip
     leaves: float
     crossings: tuple[Crossing, ...]
 
@@ -87,7 +102,7 @@ class Itinerary:
     spot: Spot
     timeline: Mapping[Leaf, Spans]
     holding: frozenset[Leaf]
-    stops: tuple[Stop, ...] = field(default=())
+    stops: tuple[Stop, ...] = ()
 
     @classmethod
     def starting(cls, situation: Situation) -> Itinerary:
@@ -107,17 +122,18 @@ class Itinerary:
         # With time to spare, a dwell is spent well inside its place and not at the edge.
         return 0.0 if pace is Pace.STEADY and roads.is_enclosure(leaf) else runs[0][1]
 
-    def then(
-        self, leg: Leg, departs: float, arrives: float, leaves: float, roads: Roads, pace: Pace
-    ) -> Itinerary:
+    def then(self, leg: Leg, trip: Trip, leaves: float, roads: Roads, pace: Pace) -> Itinerary:
         """This itinerary with one more stop."""
         index, target = len(self.stops), leg.place.leaf
-        start, end = Event.at(departs, departure(index)), Event.at(leaves, departure(index + 1))
+        start, end = (
+            Event.at(trip.departs, departure(index)),
+            Event.at(leaves, departure(index + 1)),
+        )
         timeline, crossings, holding = dict(self.timeline), [], {target}
 
         def cross(share: float, leaf: Leaf, holds: bool) -> Event:
             crossings.append(Crossing(index, share, leaf, holds))
-            return Event.at(departs + share * (arrives - departs), crossings[-1])
+            return Event.at(trip.passes(share), crossings[-1])
 
         for leaf in roads.leaves:
             if leaf not in self.holding and leaf not in leg.runs:
@@ -136,9 +152,8 @@ class Itinerary:
                     spans = extended(spans, since, end if last == 1 else cross(last, leaf, False))
                     holding |= {leaf} if last == 1 else set()
             timeline[leaf] = spans
-        timeline[target] = extended(
-            timeline.get(target, ()), Event.at(arrives, arrival(index)), end
-        )
+        arrives = Event.at(trip.arrives, arrival(index))
+        timeline[target] = extended(timeline.get(target, ()), arrives, end)
         crossings.sort(key=lambda crossing: crossing.share)
-        stop = Stop(self.spot, leg, departs, arrives, leaves, tuple(crossings))
+        stop = Stop(self.spot, leg, trip, leaves, tuple(crossings))
         return Itinerary(leaves, leg.end, timeline, frozenset(holding), (*self.stops, stop))

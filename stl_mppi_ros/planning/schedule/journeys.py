@@ -12,7 +12,7 @@ from stl_mppi_ros.planning.schedule.itinerary import Situation
 from stl_mppi_ros.planning.schedule.roads import Roads, Walls
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.planning.terrain import UNREACHABLE
-from stl_mppi_ros.robots.timing import least_time
+from stl_mppi_ros.robots.timing import fastest, least_time
 from stl_mppi_ros.world.regions import Floats
 
 _SLOP = 0.75
@@ -39,10 +39,19 @@ class Journeys:
         seconds = self._time(way, _gap(here, self._box(target)), math.hypot(spot.vx, spot.vy))
         return situation.now + max(seconds - self._dt, _TOUCHING)
 
-    def from_outside(self, gate: Leaf, target: Leaf | Place, walls: Walls) -> float:
-        """Seconds to a set from anywhere that breaks a keep-out."""
-        room = self.roads.room(gate)
-        ways = self.roads.shortest(target, walls).values[room.values <= _SLOP * room.cell]
+    def after_opening(
+        self, situation: Situation, gate: Leaf, opens: float, target: Leaf | Place, walls: Walls
+    ) -> float:
+        """Seconds to a set, from wherever the robot can be when a keep-out lifts, by `opens`."""
+        spot, room = situation.spot, self.roads.room(gate)
+        shut = self.roads.shortest(target, walls | {gate})
+        gained = min(
+            fastest(self.roads.limits) * (opens - situation.now + self._dt), UNREACHABLE / 4
+        )
+        nearest = min(float(shut.at(spot.x, spot.y)), UNREACHABLE / 2) - gained
+        # The field is a lower bound, so it is padded where it has to serve as an upper one.
+        nodes = (1.1 * shut.values + 4 * room.cell >= nearest) & (room.values >= -_SLOP * room.cell)
+        ways = self.roads.shortest(target, walls).values[nodes]
         return self._time(float(ways.min(initial=UNREACHABLE)), 0.0)
 
     def _between(self, origin: Leaf | Place, target: Leaf | Place, walls: Walls) -> float:

@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from stl_mppi_ros.planning.schedule.demands import Demand, Prospects
-from stl_mppi_ros.planning.schedule.itinerary import Itinerary
+from stl_mppi_ros.planning.schedule.itinerary import Itinerary, Trip
 from stl_mppi_ros.planning.schedule.poses import Spot
 from stl_mppi_ros.planning.schedule.roads import Leg, Pace, Roads, Walls
 from stl_mppi_ros.planning.schedule.spans import TOLERANCE
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, leaves_of
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, lags, leaves_of
 from stl_mppi_ros.planning.schedule.truth import Truth
 
 _DETOURS = 3
+_MAX_DOUBTS = 3
 _SOON = 10 * TOLERANCE
 
 
@@ -25,10 +26,11 @@ class Node:
 
     Attributes:
         duties: what is still owed, the most urgent first.
-        demands: the visits that would help; none if staying put completes the mission.
+        demands: the visits that would help.
+        done: whether staying put completes the mission.
         waits: the times until which leaves that hold here are of use.
         errands: how many one-off duties still need a visit.
-        doubts: how many stops start something afresh or count on a user's signal.
+        doubts: how many stops are repeats, or count on a user's signal.
     """
 
     itinerary: Itinerary
@@ -54,7 +56,7 @@ class Moves:
         self.roads, self._standing, self._pace, self._stretch = roads, standing, pace, stretch
         self._anchors: dict[Place | None, Spot] = {}
         self._from_anchor = cache(self._time_from)
-        self._leaves = cache(leaves_of)
+        self._leaves, self._lags = cache(leaves_of), cache(lags)
         self.judged = 0
 
     def hop(self, itinerary: Itinerary, place: Place) -> float:
@@ -98,6 +100,9 @@ class Moves:
                 demands += asked
                 errands += errand
                 done = False
+            elif doubts < _MAX_DOUBTS:
+                # Staying put would do, but another way of meeting it may free the robot to go.
+                demands += [d._replace(repeat=True) for d in asked if d.leaf not in holding]
             owed.append((urgency, duty))
         owed.sort(key=lambda entry: entry[0])
         remaining = tuple(duty for _, duty in owed)
@@ -110,15 +115,13 @@ class Moves:
         in_use = {leaf for duty in node.duties for leaf in self._leaves(duty.task)}
         resting = bool(before.stops) and before.stops[-1].leg.place.leaf in in_use
         for leg in self._legs(node, demand, place, in_use):
-            travel = self._travel(before.spot, leg)
             found = False
-            for departs, lingering in self._departures(node, demand, leg, travel):
-                begin = demand.begin(departs + travel + _SOON)
+            for trip, lingering in self._trips(node, demand, leg):
+                begin = demand.begin(trip.arrives)
                 if begin is None or (found and not (lingering and resting)):
                     continue
                 for leaves in self._stays(node, demand, place, begin):
-                    arrives = departs + travel + _SOON
-                    after = before.then(leg, departs, arrives, leaves, self.roads, self._pace)
+                    after = before.then(leg, trip, leaves, self.roads, self._pace)
                     if child := self.judge(after, node.duties, doubts):
                         found = True
                         yield child
@@ -170,20 +173,31 @@ class Moves:
                 return
             lifts = {leaf: ends for leaf, ends in lifts.items() if ends > first}
 
-    def _departures(
-        self, node: Node, demand: Demand, leg: Leg, travel: float
-    ) -> Iterator[tuple[float, bool]]:
-        """At once; when what the leg gives up is no longer needed; or just in time."""
+    def _trips(self, node: Node, demand: Demand, leg: Leg) -> Iterator[tuple[Trip, bool]]:
+        """Timings for a leg, soonest first, and whether each lingers at the stop before."""
         before = node.itinerary
-        times = {before.time}
+        now, travel = before.time, self._travel(before.spot, leg) + _SOON
+        lost = {leaf: before.loses(leaf, leg, self.roads, self._pace) for leaf in before.holding}
+        # At once, or when what the leg gives up is no longer needed.
+        times = {now}
         for leaf, until in node.waits:
-            share = before.loses(leaf, leg, self.roads, self._pace)
-            if share is not None:
-                times.add(max(until - share * travel + _SOON, before.time))
-        yield from ((time, False) for time in sorted(times))
-        begin = demand.begin(before.time + travel)
-        if begin is not None and begin - travel > before.time + 2 * _SOON:
-            yield begin - travel - _SOON, True
+            if (share := lost[leaf]) is not None:
+                times.add(max(until - share * travel + _SOON, now))
+        yield from ((Trip(time, travel), False) for time in sorted(times))
+        # Just in time for the window.
+        begin = demand.begin(now + travel)
+        if begin is not None and begin - travel > now + _SOON:
+            yield Trip(begin - travel, travel), True
+        # With a wait on the way, for a keep-out that lasts for some time after leaving a place.
+        starts = [first for runs in leg.runs.values() for first, _ in runs]
+        for duty in node.duties:
+            for leaf, lag in self._lags(duty.task):
+                if gate := lost.get(leaf):
+                    left = max((first for first in starts if first < gate), default=0.0)
+                    yield (
+                        Trip(now, travel, gate, max(lag - (gate - left) * travel, 0) + _SOON),
+                        False,
+                    )
 
     def _stays(self, node: Node, demand: Demand, place: Place, begin: float) -> Iterator[float]:
         """When to leave: after the dwell, or at once if another visit fits within the place."""

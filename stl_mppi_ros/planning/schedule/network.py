@@ -9,7 +9,8 @@ from typing import NamedTuple
 from stl_mppi_ros.planning.schedule.itinerary import Event
 
 _SETTLED = 1e-3
-_MAX_SWEEPS = 200
+_SWEEPS = 30
+_RESERVES = (0.3, 0.15, 0.07, 0.03)
 
 
 class Moment(NamedTuple):
@@ -30,6 +31,7 @@ class _Bound(NamedTuple):
     second: int
     gap: float
     travel: bool
+    window: float
 
 
 class Network:
@@ -57,14 +59,17 @@ class Network:
     def event(self, key: Hashable) -> Moment:
         return Moment(self._events[key])
 
-    def order(self, first: Moment, second: Moment, travel: float | None = None) -> None:
+    def order(
+        self, first: Moment, second: Moment, travel: float | None = None, window: float = 0.0
+    ) -> None:
         """Binds `first` to come no later than `second`.
 
-        `travel` is an estimate of the time between them, which lapses once `first` has happened.
+        `travel` is an estimate of the time between them, which lapses once either has happened.
+        `window` is the length of the window, if the bound is the deadline of one.
         """
         gap = first.offset - second.offset + (travel or 0.0)
         if first.index != second.index and math.isfinite(gap):
-            self._bounds.append(_Bound(first.index, second.index, gap, travel is not None))
+            self._bounds.append(_Bound(first.index, second.index, gap, travel is not None, window))
 
     def fix(self, key: Hashable, time: float) -> None:
         self._fixed.setdefault(self._events[key], time)
@@ -72,34 +77,48 @@ class Network:
     def has_happened(self, key: Hashable) -> bool:
         return self._events[key] in self._fixed
 
-    def earliest(self, now: float) -> list[float]:
+    def earliest(self, now: float, reserve: float = 0.0) -> list[float]:
+        """The earliest times that leave a `reserve` share of each window unused."""
+        return self._relax(self._from(now), 1.0, reserve)[0]
+
+    def latest(self) -> list[float]:
+        return [-time for time in self._relax([-math.inf] * len(self.expected), -1.0, 0.0)[0]]
+
+    def reserve(self, now: float) -> float:
+        """A share of every window that can be left unused.
+
+        A robot that sets a window running as early as it may, and then has to wait for something
+        else, reaches the window's end with no slack at all. A reserve makes it wait beforehand.
+        """
+        if all(bound.second == 0 for bound in self._bounds if bound.window):
+            return 0.0
+        return next((r for r in _RESERVES if self._relax(self._from(now), 1.0, r)[1]), 0.0)
+
+    def _from(self, now: float) -> list[float]:
         times = [-math.inf] * len(self.expected)
         for index in self._events.values():
             times[index] = now
-        return self._relax(times, 1.0)
+        return times
 
-    def latest(self) -> list[float]:
-        return [-time for time in self._relax([-math.inf] * len(self.expected), -1.0)]
-
-    def _relax(self, times: list[float], sign: float) -> list[float]:
-        """Bellman-Ford for the least `sign * time` that the bounds allow."""
+    def _relax(self, times: list[float], sign: float, reserve: float) -> tuple[list[float], bool]:
+        """Bellman-Ford for the least `sign * time` within the bounds, and whether it settled."""
         fixed = self._fixed
         for index, time in fixed.items():
             times[index] = sign * time
         arcs = [
-            (first, second, gap) if sign > 0 else (second, first, gap)
-            for first, second, gap, travel in self._bounds
+            (first, second, gap + reserve * window) if sign > 0 else (second, first, gap)
+            for first, second, gap, travel, window in self._bounds
             if not (travel and (first in fixed or second in fixed))
         ]
         arcs = [arc for arc in arcs if arc[1] not in fixed]
         arcs.sort(key=lambda arc: sign * self.expected[arc[0]])
-        for _ in range(_MAX_SWEEPS):
+        for _ in range(_SWEEPS + len(times) // 4):
             moved = False
             for source, target, gap in arcs:
                 if times[source] + gap > times[target]:
                     moved |= times[source] + gap > times[target] + _SETTLED
                     times[target] = times[source] + gap
             if not moved:
-                break
+                return times, True
             arcs.reverse()
-        return times
+        return times, False

@@ -18,6 +18,7 @@ from stl_mppi_ros.planning.schedule.itinerary import Situation
 from stl_mppi_ros.planning.schedule.journeys import Journeys
 from stl_mppi_ros.planning.schedule.network import Moment
 from stl_mppi_ros.planning.schedule.orderings import Gap, Orderings
+from stl_mppi_ros.planning.schedule.spans import TOLERANCE
 from stl_mppi_ros.planning.schedule.tasks import (
     All,
     Duty,
@@ -33,7 +34,7 @@ from stl_mppi_ros.planning.schedule.truth import Truth
 _MAX_STAYS = 48
 _MAX_CHOICES = 64
 _MAX_GATES = 6
-_BRANCHES = 3000
+_BRANCHES = 600
 _INSTANTS = 3
 
 
@@ -52,7 +53,9 @@ def is_impossible(situation: Situation, journeys: Journeys) -> bool:
     for _ in range(_MAX_CHOICES):
         choices = pending.pop()
         relaxation = _Relaxation(situation, journeys, choices)
-        refuted, branches = relaxation.orderings().refute(branches)
+        refuted = relaxation.is_too_spread()
+        if not refuted:
+            refuted, branches = relaxation.orderings().refute(branches)
         if not refuted:
             if relaxation.open_choice is None:
                 return False
@@ -84,6 +87,31 @@ class _Relaxation:
         for number, duty in enumerate(situation.duties):
             self._need(duty.task, Moment(0, duty.start), Moment(0, duty.end), (number,))
 
+    def is_too_spread(self) -> bool:
+        """Whether the stays due by some time span a tree that takes longer: a tour takes more."""
+        situation, journeys = self._situation, self._journeys
+        stays = sorted(self._stays, key=lambda stay: stay.start.among(self._highs))
+        for count in range(3, len(stays) + 1):
+            due = stays[count - 1].start.among(self._highs)
+            walls, taken = situation.walls(due), situation.now
+            # Prim's algorithm, from where the robot is.
+            hops = {
+                stay.where: journeys.soonest(situation, stay.where, walls) - situation.now
+                for stay in stays[:count]
+            }
+            while hops and math.isfinite(due):
+                here = min(hops, key=hops.__getitem__)
+                taken += hops.pop(here)
+                for there in hops:
+                    ways = (
+                        journeys.between(here, there, walls),
+                        journeys.between(there, here, walls),
+                    )
+                    hops[there] = min(hops[there], *ways)
+            if taken > due + TOLERANCE:
+                return True
+        return False
+
     def orderings(self) -> Orderings:
         situation, journeys, now = self._situation, self._journeys, Moment(0, self._situation.now)
         walls = {stay: situation.walls(stay.start.among(self._highs)) for stay in self._stays}
@@ -106,7 +134,8 @@ class _Relaxation:
             ]
             for gate, opens in gates[:_MAX_GATES]:
                 around = journeys.soonest(situation, stay.where, walls[stay] | {gate})
-                through = journeys.from_outside(gate, stay.where, walls[stay])
+                by = opens.among(self._highs)
+                through = journeys.after_opening(situation, gate, by, stay.where, walls[stay])
                 pairs.append(
                     (_gap(Moment(0), stay.start, around), _gap(opens, stay.start, through))
                 )

@@ -28,6 +28,8 @@ class Schedule:
     """Claims that imply a situation's duties at any times which solve `network`.
 
     Attributes:
+        travel: seconds for each leg at the schedule's pace.
+        haste: seconds by which each leg has to beat a steady pace.
         renewal: when to schedule again, because a patrol runs on beyond this schedule.
         open_ended: the stops that no deadline bears on.
     """
@@ -37,6 +39,11 @@ class Schedule:
     ) -> None:
         self.now, self.stops = situation.now, itinerary.stops
         self.roads, self.pace, self.renewal = roads, pace, renewal
+        self.travel = [roads.duration(stop.origin, stop.leg, pace) for stop in self.stops]
+        self.haste = [
+            roads.duration(stop.origin, stop.leg, Pace.STEADY) - travel
+            for stop, travel in zip(self.stops, self.travel, strict=True)
+        ]
         self.network = network = Network()
         self._bind_travel()
         timeline = dict(itinerary.timeline)
@@ -53,7 +60,7 @@ class Schedule:
             if math.isinf(network.event(arrival(index)).among(latest))
         }
         for index in self.open_ended:
-            due = 2 * self.stops[index].arrives - self.now + PATIENCE
+            due = 2 * self.stops[index].trip.arrives - self.now + PATIENCE
             network.order(network.event(arrival(index)), Moment(0, due))
 
     def served(self, index: int) -> list[Claim]:
@@ -63,7 +70,7 @@ class Schedule:
             claim
             for claim in self.claims
             if claim.leaf is stop.leg.place.leaf
-            and claim.run[0] - TOLERANCE <= stop.arrives <= claim.run[1] + TOLERANCE
+            and claim.run[0] - TOLERANCE <= stop.trip.arrives <= claim.run[1] + TOLERANCE
         ]
 
     def slacks(self, earliest: list[float], latest: list[float]) -> list[float]:
@@ -74,7 +81,7 @@ class Schedule:
     def cost(self) -> float:
         """Lower for less travel and, up to a comfortable amount, for more slack."""
         earliest = self.network.earliest(self.now)
-        travel = sum(self.roads.duration(stop.origin, stop.leg, self.pace) for stop in self.stops)
+        travel = sum(self.travel) + sum(self.haste)
         slack = min(self.slacks(earliest, self.network.latest()), default=math.inf)
         return travel + _SLACK_WEIGHT * max(2 + travel / 10 - slack, 0.0)
 
@@ -90,13 +97,12 @@ class Schedule:
         network = self.network
         before = network.moment(Event.at(self.now, departure(0)))
         for index, stop in enumerate(self.stops):
-            travel = self.roads.duration(stop.origin, stop.leg, self.pace)
-            taken = stop.arrives - stop.departs
+            travel = self.travel[index]
             passed = [(0.0, before)]
             for crossing in stop.crossings:
-                event = Event.at(stop.departs + crossing.share * taken, crossing)
+                event = Event.at(stop.trip.passes(crossing.share), crossing)
                 passed.append((crossing.share, network.moment(event)))
-            passed.append((1.0, network.moment(Event.at(stop.arrives, arrival(index)))))
+            passed.append((1.0, network.moment(Event.at(stop.trip.arrives, arrival(index)))))
             for (share, first), (next_share, second) in pairwise(passed):
                 network.order(first, second, travel=(next_share - share) * travel)
             before = network.moment(Event.at(stop.leaves, departure(index + 1)))

@@ -171,6 +171,12 @@ def deadlines(task: Task) -> list[float]:
     return [p.end for p in _within(task) if isinstance(p, Sometime) and math.isfinite(p.end)]
 
 
+def lags(task: Task) -> list[tuple[Leaf, float]]:
+    """Each leaf that a task needs for a span of time, and how far ahead that span ends."""
+    spans = (p for p in _within(task) if isinstance(p, Throughout) and math.isfinite(p.end))
+    return [(leaf, span.end) for span in spans for leaf in leaves_of(span.task)]
+
+
 class _Unfolder:
     def __init__(self) -> None:
         self._leaves: dict[Formula, Leaf] = {}
