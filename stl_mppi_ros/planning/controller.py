@@ -98,7 +98,7 @@ class Controller:
         route(way, 0.5, 0.5)
         state = self.robot.state()
         signals = dict.fromkeys(self.own_signals, 0.0) | self.robot.signals(state)
-        visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(way, 0.0, 0.0))
+        visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(way, 0.0))
         self.mppi.reset(state)
         self.decide(0.0, state, signals, (visit,), Surroundings())
         self.view(1)

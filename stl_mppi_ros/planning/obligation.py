@@ -16,12 +16,10 @@ class Approach:
     Attributes:
         way: metres still to go around the obstacles in force on this leg; 0 inside the set.
         depth: the margin to aim for inside the set.
-        spare: seconds by which the robot could set out later and still keep the whole schedule.
     """
 
     way: Raster
     depth: float
-    spare: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,9 +40,7 @@ def controller_for(robot, **settings):
 
 def visit(text, start, end, terrain):
     condition = parse(text)
-    return Obligation(
-        condition, start, end, 0, Approach(terrain.way(condition, frozenset()), 0.1, 0)
-    )
+    return Obligation(condition, start, end, 0, Approach(terrain.way(condition, frozenset()), 0.1))
 
 
 def random_keep_out(random):

@@ -67,9 +67,9 @@ class Dispatch:
             self._network.fix(crossed, t)
             stale = True
         if stale:
-            self._retime(t, signals)
+            self._retime(t)
         while self._advance(t, signals, holding):
-            self._retime(t, signals)
+            self._retime(t)
         self.slack = self._slack(t, signals)
         self.astray = any(t <= end and leaf not in holding for leaf, end in self._counted_on)
 
@@ -130,7 +130,7 @@ class Dispatch:
         remaining = self._guide.remaining(signals) if self.inside is None else 0.0
         return min(self._due - t - remaining, self._later_slack) - self._haste
 
-    def _retime(self, t: float, signals: Mapping[str, float]) -> None:
+    def _retime(self, t: float) -> None:
         network, index = self._network, self.index
         earliest, latest = network.earliest(t), network.latest()
         slacks = self.schedule.slacks(earliest, latest)
@@ -145,7 +145,7 @@ class Dispatch:
         if self.resting:
             self._ready = network.event(departure(index)).among(earliest)
             if index:
-                visits.append(self._visit(index - 1, self._since, self._ready + self._guard, 0.0))
+                visits.append(self._visit(index - 1, self._since, self._ready + self._guard))
                 self._counted_on.append((self._legs[index - 1].place.leaf, self._ready))
         elif self.leg:
             self._ready = min((c.start.among(earliest) for c in self._served[index]), default=t)
@@ -153,23 +153,22 @@ class Dispatch:
             for crossing in self._pending:
                 after = (1 - crossing.share) * self.schedule.travel[index]
                 self._due = min(self._due, network.event(crossing).among(latest) + after)
-            slacks[index] = self._slack(t, signals)
         # Before the first departure there is no stay to list, so the robot is sent nowhere.
         for later in range(index, len(self._legs) if index or not self.resting else 0):
             start = network.event(arrival(later)).among(latest)
             leaves = network.event(departure(later + 1)).among(latest)
             ends = [min(claim.end.among(latest), leaves) for claim in self._served[later]]
             end = max(filter(math.isfinite, ends), default=start)
-            visits.append(self._visit(later, start, max(end, start + self._guard), slacks[later]))
+            visits.append(self._visit(later, start, max(end, start + self._guard)))
         keep_outs = (self._keep_out(claim, t, earliest, latest) for claim in self._keep_outs)
         self.obligations = (*visits, *filter(None, keep_outs))
         ends = [claim.end.among(earliest) for claim in self.schedule.claims]
         self.completion = max(filter(math.isfinite, ends), default=math.inf)
 
-    def _visit(self, index: int, start: float, end: float, spare: float) -> Obligation:
+    def _visit(self, index: int, start: float, end: float) -> Obligation:
         place, field = self._legs[index].place, self._legs[index].field
         claims = self._served[index] or [c for c in self.schedule.claims if c.leaf is place.leaf]
-        approach = Approach(field.way, field.depth, spare)
+        approach = Approach(field.way, field.depth)
         return Obligation(place.condition, start, end, claims[0].clause if claims else 0, approach)
 
     def _keep_out(

@@ -91,7 +91,7 @@ class Scheduler:
         field = roads.field(Place(leaf.condition, leaf), situation.walls(situation.now))
         if field is None or field.way.at(spot.x, spot.y) >= UNREACHABLE / 100:
             return None
-        approach = Approach(field.way, field.depth, 0.0)
+        approach = Approach(field.way, field.depth)
         return Obligation(leaf.condition, situation.now, float("inf"), breached[0].clause, approach)
 
     def _search(self, roads: Roads, driving: Sequence[Place] = ()) -> Search:
