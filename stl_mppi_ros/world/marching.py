@@ -37,54 +37,68 @@ def march(
     """
     way = np.pad(np.where(np.isfinite(slowness), seeds, np.inf), 1, constant_values=np.inf)
     step = np.pad(slowness * np.float32(cell), 1, constant_values=np.nan)
-    _march(way.reshape(-1), step.reshape(-1), way.shape[1], _BLOCKED_SLOWNESS * cell)
+    _march(way.reshape(-1), step.reshape(-1), way.shape[1])
+    _extend(way.reshape(-1), step.reshape(-1), way.shape[1], _BLOCKED_SLOWNESS * cell)
     return np.minimum(way[1:-1, 1:-1], np.float32(2 * UNREACHABLE))
 
 
 @njit(cache=True, nogil=True)
-def _march(way: NDArray[np.float32], step: NDArray[np.float32], width: int, steep: float) -> None:
+def _march(way: NDArray[np.float32], step: NDArray[np.float32], width: int) -> None:
     # Heap entries hold a float's bits above a node's index: non-negative floats sort as integers.
-    heap = np.empty(4 * way.size, np.int64)
+    heap, size = np.empty(4 * way.size, np.int64), 0
     bits = way.view(np.int32)
     settled = np.full(way.size, np.inf, np.float32)
-    depth = np.zeros(way.size, np.uint8)
-    offsets = (-1, 1, -width, width)
-    for into_walls in (False, True):
-        size = 0
-        for node in range(width, way.size - width):
-            if way[node] < np.inf:
-                beside_wall = False
-                for offset in offsets:
-                    beside_wall |= step[node + offset] == np.inf
-                if beside_wall or not into_walls:
-                    size = _push(heap, size, (np.int64(bits[node]) << 32) | node)
-        while size:
-            node = heap[0] & 0xFFFFFFFF
-            stale = heap[0] >> 32 != bits[node]
-            size = _pop(heap, size)
-            if stale:
+    for node in range(width, way.size - width):
+        if way[node] < np.inf:
+            size = _push(heap, size, (np.int64(bits[node]) << 32) | node)
+    while size:
+        node = heap[0] & 0xFFFFFFFF
+        stale = heap[0] >> 32 != bits[node]
+        size = _pop(heap, size)
+        if stale:
+            continue
+        settled[node] = way[node]
+        for near in (node - 1, node + 1, node - width, node + width):
+            cost = step[near]
+            if settled[near] < np.inf or not cost < np.inf:
                 continue
-            settled[node] = way[node]
-            for offset in offsets:
-                near = node + offset
-                cost = step[near]
-                if settled[near] < np.inf or np.isnan(cost) or (cost == np.inf) != into_walls:
-                    continue
-                if into_walls:
-                    if depth[node] >= _BLOCKED_BAND:
-                        continue
-                    value = np.float32(way[node] + steep)
-                else:
-                    a = min(settled[near - 1], settled[near + 1])
-                    b = min(settled[near - width], settled[near + width])
-                    if abs(a - b) >= cost:
-                        value = np.float32(min(a, b) + cost)
-                    else:
-                        value = np.float32((a + b + math.sqrt(2 * cost**2 - (a - b) ** 2)) / 2)
-                if value < way[near]:
-                    way[near] = value
-                    depth[near] = depth[node] + into_walls
-                    size = _push(heap, size, (np.int64(bits[near]) << 32) | near)
+            a = min(settled[near - 1], settled[near + 1])
+            b = min(settled[near - width], settled[near + width])
+            if abs(a - b) >= cost:
+                value = np.float32(min(a, b) + cost)
+            else:
+                value = np.float32((a + b + math.sqrt(2 * cost**2 - (a - b) ** 2)) / 2)
+            if value < way[near]:
+                way[near] = value
+                size = _push(heap, size, (np.int64(bits[near]) << 32) | near)
+
+
+@njit(cache=True, nogil=True)
+def _extend(way: NDArray[np.float32], step: NDArray[np.float32], width: int, steep: float) -> None:
+    """Fills blocked nodes layer by layer, each above all its neighbours in the layer before.
+
+    Taking the lowest neighbour instead would let the far side of a wall draw the robot into it.
+    """
+    around = (-1, 1, -width, width, -width - 1, -width + 1, width - 1, width + 1)
+    queue, end = np.empty(way.size, np.int32), 0
+    depth = np.zeros(way.size, np.uint8)
+    for node in range(way.size):
+        if way[node] < np.inf:
+            queue[end] = node
+            end += 1
+    at = 0
+    while at < end and depth[queue[at]] < _BLOCKED_BAND:
+        node = queue[at]
+        at += 1
+        for offset in around:
+            near = node + offset
+            if step[near] != np.inf:
+                continue
+            if depth[near] == 0:
+                queue[end], depth[near], way[near] = near, depth[node] + 1, 0.0
+                end += 1
+            if depth[near] > depth[node]:
+                way[near] = max(way[near], way[node] + steep)
 
 
 @njit(cache=True)

@@ -51,3 +51,10 @@ def test_a_target_smaller_than_a_cell_keeps_its_field_and_depth(terrain):
 def test_bounds_reach_a_small_free_form_set():
     _, y_min, x_max, _ = mission_bounds(parse("norm(x - 40, y + 9) <= 0.2"), [(0, 0)])
     assert (x_max, y_min) == pytest.approx((40, -9), abs=0.3)
+
+
+def test_the_far_side_of_a_wall_does_not_draw_the_robot_in(terrain):
+    way = terrain.way(parse("in(circle(1, 0, 0.3))"), walls("clear(box(-0.1, -5, 0.1, 9))"))
+    free = way.at(-0.3, 0)
+    assert free > 10
+    assert way.at(np.linspace(-0.3, -0.05, 26), 0).min() > free - 0.1
