@@ -8,6 +8,7 @@ from stl_mppi_ros.cli import bench
 from stl_mppi_ros.cli.check import check
 from stl_mppi_ros.cli.demo import demo
 from stl_mppi_ros.cli.exit_status import EXIT_STATUS
+from stl_mppi_ros.cli.explain import explain
 from stl_mppi_ros.cli.node import node
 from stl_mppi_ros.cli.run import run
 from stl_mppi_ros.cli.send import send
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 app.command()(demo)
 app.command()(check)
+app.command()(explain)
 app.command()(run)
 app.command()(send)
 app.command(context_settings={"ignore_unknown_options": True})(node)

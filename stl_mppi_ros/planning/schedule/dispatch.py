@@ -24,6 +24,7 @@ class Dispatch:
     """The robot is `resting` before it sets out for stop `index`, or else on its way there.
 
     Attributes:
+        keep_outs: the claims that are more than a stay at a stop.
         inside: since when the robot has been in the place that it is heading for, if it is.
         completion: the earliest time at which every claim with an end will have been kept.
         astray: whether a leaf that the schedule counts on has stopped holding.
@@ -35,7 +36,7 @@ class Dispatch:
         claimed = {claim.leaf for claim in schedule.claims}
         self._legs = [self._fenced(stop, claimed) for stop in schedule.stops]
         self._served = [schedule.served(index) for index in range(len(self._legs))]
-        self._keep_outs = [claim for claim in schedule.claims if not _within_a_stay(claim)]
+        self.keep_outs = [claim for claim in schedule.claims if not _within_a_stay(claim)]
         self.index, self.resting, self.astray = 0, True, False
         self.inside: float | None = None
         self.obligations: tuple[Obligation, ...] = ()
@@ -138,9 +139,7 @@ class Dispatch:
         self._haste = sum(self.schedule.haste[index + (not self.resting) :])
         self._counted_on, self._review = [], math.inf
         if self._reserve:
-            # Waiting for a reserve may use up half of the slack that the rest has, and no more.
-            prudent = zip(network.earliest(t, self._reserve), earliest, latest, strict=True)
-            earliest = [max(low, min(at, (low + high) / 2)) for at, low, high in prudent]
+            earliest = network.prudent(t, self._reserve)
         visits = []
         if self.resting:
             self._ready = network.event(departure(index)).among(earliest)
@@ -160,7 +159,7 @@ class Dispatch:
             ends = [min(claim.end.among(latest), leaves) for claim in self._served[later]]
             end = max(filter(math.isfinite, ends), default=start)
             visits.append(self._visit(later, start, max(end, start + self._guard)))
-        keep_outs = (self._keep_out(claim, t, earliest, latest) for claim in self._keep_outs)
+        keep_outs = (self._keep_out(claim, t, earliest, latest) for claim in self.keep_outs)
         self.obligations = (*visits, *filter(None, keep_outs))
         ends = [claim.end.among(earliest) for claim in self.schedule.claims]
         self.completion = max(filter(math.isfinite, ends), default=math.inf)

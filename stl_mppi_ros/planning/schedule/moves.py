@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -27,6 +27,7 @@ class Node:
     Attributes:
         duties: what is still owed, the most urgent first.
         demands: the visits that would help.
+        lifts: the keep-outs in force, and when each ends if the robot stays put.
         done: whether staying put completes the mission.
         waits: the times until which leaves that hold here are of use.
         errands: how many one-off duties still need a visit.
@@ -37,6 +38,7 @@ class Node:
     duties: tuple[Duty, ...]
     demands: tuple[Demand, ...]
     waits: tuple[tuple[Leaf, float], ...]
+    lifts: Mapping[Leaf, float]
     done: bool
     errands: int
     doubts: int
@@ -80,6 +82,7 @@ class Moves:
         idle = Truth(itinerary.timeline, lambda leaf: now if leaf in holding else math.inf)
         prospects = Prospects(idle, possible)
         owed, demands, waits, errands, done = [], [], [], 0, True
+        lifts: dict[Leaf, float] = {}
         for duty in duties:
             start = sure.gap(duty)
             if start is None:
@@ -89,10 +92,15 @@ class Moves:
             duty = duty if start == duty.start else replace(duty, start=min(start, duty.end))
             due, urgency = idle.gap(duty), math.inf
             asked = list(self._demands(prospects, duty, duty.start if due is None else due))
+            rested = now
             for demand in asked:
                 begin = demand.begin(-math.inf) if demand.leaf in holding else None
                 if begin is not None and now + _SOON < begin + demand.dwell < math.inf:
                     waits.append((demand.leaf, begin + demand.dwell))
+                    rested = max(rested, begin + demand.dwell)
+            for leaf in holding.intersection(duty.fences if duty.start <= now + _SOON else ()):
+                ends = duty.end if duty.task is leaf else rested if due is None else math.inf
+                lifts[leaf] = max(lifts.get(leaf, ends), ends)
             if due is not None:
                 errand = duty.start == duty.end or isinstance(duty.task, Leaf)
                 asked = [d._replace(errand=errand) for d in asked if d.leaf not in holding]
@@ -106,7 +114,9 @@ class Moves:
             owed.append((urgency, duty))
         owed.sort(key=lambda entry: entry[0])
         remaining = tuple(duty for _, duty in owed)
-        return Node(itinerary, remaining, tuple(demands), tuple(waits), done, errands, doubts)
+        return Node(
+            itinerary, remaining, tuple(demands), tuple(waits), lifts, done, errands, doubts
+        )
 
     def visits(self, node: Node, demand: Demand, place: Place) -> Iterator[Node]:
         """The nodes that follow from going to a place for a demand."""
@@ -143,13 +153,7 @@ class Moves:
 
     def _legs(self, node: Node, demand: Demand, place: Place, in_use: set[Leaf]) -> Iterator[Leg]:
         """Routes around the keep-outs in force, through those that lift, and around triggers."""
-        before = node.itinerary
-        lifts: dict[Leaf, float] = {}
-        for duty in node.duties:
-            for leaf in duty.fences:
-                if duty.start <= before.time + _SOON and leaf in before.holding:
-                    ends = duty.end if duty.task is leaf else math.inf
-                    lifts[leaf] = max(lifts.get(leaf, ends), ends)
+        before, lifts = node.itinerary, node.lifts
         while True:
             walls, arrives = frozenset(lifts), math.inf
             for _ in range(_DETOURS):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from copy import copy
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.itinerary import Event
@@ -77,9 +78,20 @@ class Network:
     def has_happened(self, key: Hashable) -> bool:
         return self._events[key] in self._fixed
 
-    def earliest(self, now: float, reserve: float = 0.0) -> list[float]:
-        """The earliest times that leave a `reserve` share of each window unused."""
-        return self._relax(self._from(now), 1.0, reserve)[0]
+    def rewound(self) -> Network:
+        """This network as it was before any event had happened."""
+        network = copy(self)
+        network._fixed = {0: 0.0}
+        return network
+
+    def earliest(self, now: float) -> list[float]:
+        return self._relax(self._from(now), 1.0, 0.0)[0]
+
+    def prudent(self, now: float, reserve: float) -> list[float]:
+        """Early times that leave a share of each window unused, for at most half of the slack."""
+        reserved = self._relax(self._from(now), 1.0, reserve)[0]
+        times = zip(reserved, self.earliest(now), self.latest(), strict=True)
+        return [max(low, min(at, (low + high) / 2)) for at, low, high in times]
 
     def latest(self) -> list[float]:
         return [-time for time in self._relax([-math.inf] * len(self.expected), -1.0, 0.0)[0]]

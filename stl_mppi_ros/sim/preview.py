@@ -1,0 +1,31 @@
+"""The schedule that a scenario starts with, found as a run finds it but without driving."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.schedule.agenda import Agenda, agenda_of
+from stl_mppi_ros.sim.loop import make_planner
+from stl_mppi_ros.sim.scenario import Scenario
+from stl_mppi_ros.sim.simulator import Simulator
+from stl_mppi_ros.world.surroundings import Surroundings
+
+
+class Preview(NamedTuple):
+    """There is no `agenda` if the robot starts in breach of the mission; `problem` says how."""
+
+    agenda: Agenda | None
+    problem: str
+
+
+def preview(scenario: Scenario, seed: int = 0) -> Preview:
+    """The planner knows the map and the first scan. Raises InfeasibleError if it refuses."""
+    simulator = Simulator(scenario, seed)
+    with closing(make_planner(scenario, seed)) as planner:
+        surroundings = Surroundings(scenario.grid, scenario.settings.unknown_is_free)
+        if scan := simulator.scan():
+            surroundings.add_scan(scan)
+        prepared = planner.prepare(scenario.mission, simulator.sensed_state(), surroundings)
+    executive = prepared.executive
+    return Preview(executive.dispatch and agenda_of(executive.dispatch), executive.problem)
