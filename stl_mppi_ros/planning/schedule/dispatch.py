@@ -33,7 +33,8 @@ class Dispatch:
     def __init__(self, schedule: Schedule, guard: float) -> None:
         self.schedule, self._network, self._guard = schedule, schedule.network, guard
         self._reserve = self._network.reserve(schedule.now)
-        claimed = {claim.leaf for claim in schedule.claims}
+        self._is_paced = schedule.roads.poses.is_paced
+        claimed = {claim.leaf for claim in schedule.claims if not self._is_paced(claim.leaf)}
         self._legs = [self._fenced(stop, claimed) for stop in schedule.stops]
         self._served = [schedule.served(index) for index in range(len(self._legs))]
         self.keep_outs = [claim for claim in schedule.claims if not _within_a_stay(claim)]
@@ -183,7 +184,7 @@ class Dispatch:
             start, end = min(start, t), claim.end.among(earliest)
         if end <= t:
             return None
-        if begun:
+        if begun and (start <= t or not self._is_paced(claim.leaf)):
             self._counted_on.append((claim.leaf, end))
         self._review = min(self._review, end)
         return Obligation(claim.leaf.condition, max(min(start, end), 0.0), end, claim.clause)

@@ -105,8 +105,10 @@ class Itinerary:
     stops: tuple[Stop, ...] = ()
 
     @classmethod
-    def starting(cls, situation: Situation) -> Itinerary:
-        holding = frozenset(leaf for leaf in situation.holding if leaf.kept)
+    def starting(cls, situation: Situation, roads: Roads) -> Itinerary:
+        # A speed limit that is yet to come needs no stop of its own.
+        rules = (leaf for leaf in roads.leaves if roads.poses.is_speed_rule(leaf, situation.spot))
+        holding = frozenset(leaf for leaf in (*situation.holding, *rules) if leaf.kept)
         timeline, now = dict(situation.history), situation.now
         for leaf in holding:
             timeline[leaf] = extended(timeline[leaf], now, Event.at(now, departure(0)))

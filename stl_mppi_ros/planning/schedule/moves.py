@@ -127,13 +127,14 @@ class Moves:
         for leg in self._legs(node, demand, place, in_use):
             found = False
             for trip, lingering in self._trips(node, demand, leg):
+                # A later start is of use if the sooner ones fail, or cut short a dwell here.
                 begin = demand.begin(trip.arrives)
                 if begin is None or (found and not (lingering and resting)):
                     continue
                 for leaves in self._stays(node, demand, place, begin):
                     after = before.then(leg, trip, leaves, self.roads, self._pace)
                     if child := self.judge(after, node.duties, doubts):
-                        found = True
+                        found |= not node.waits or child.errands <= node.errands - demand.errand
                         yield child
 
     @staticmethod

@@ -8,6 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stl_mppi_ros.planning.conditions import inputs
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
@@ -21,6 +22,8 @@ _VELOCITY = frozenset({"vx", "vy", "vz", "speed"})
 _CLIMBS = np.concatenate([[0.0], np.geomspace(0.02, 200, 300), -np.geomspace(0.02, 200, 300)])
 _HEADINGS = np.linspace(-math.pi, math.pi, 145)
 _SPEED_SHARES = np.geomspace(0.01, 1, 48)
+_OPEN = 1e3
+"""The clearance to assume where only the speed is in question."""
 
 
 class Spot(NamedTuple):
@@ -56,6 +59,21 @@ class Poses:
         """Whether a condition reads a user's signal, which the scheduler cannot predict."""
         return bool(self.inputs(part) - _POSE - _VELOCITY - {"clearance"})
 
+    def is_paced(self, part: Leaf | Place) -> bool:
+        """Whether a condition depends on how fast the robot goes."""
+        return bool(self.inputs(part) & _VELOCITY) and not self.is_foreign(part)
+
+    def is_speed_rule(self, leaf: Leaf, spot: Spot) -> bool:
+        """Whether a leaf is a rule that the robot can meet at a spot just by slowing down."""
+        if not (leaf.rule and self.is_paced(leaf)):
+            return False
+        resting = {**spot._asdict(), **dict.fromkeys(_VELOCITY, 0.0), "clearance": _OPEN}
+        return bool(margin(leaf.condition, resting) >= 0)
+
+    def holds_at_speed(self, leaf: Leaf, points: Floats, z: float) -> NDArray[np.bool_]:
+        """Where a leaf holds for a robot that drives a route [n, 2] as fast as it can."""
+        return self._allowed(leaf, points, z)[:, -1]
+
     def allows(self, leaf: Leaf, spot: Spot) -> bool:
         """False if a leaf about height or heading is known to fail at a spot."""
         return not self._is_posed(leaf) or bool(margin(leaf.condition, spot._asdict()) >= 0)
@@ -85,18 +103,21 @@ class Poses:
         """The highest speed along a route that the walls allow at each of its points [n, 2]."""
         top = timing.fastest(self._limits)
         ceiling = np.full(len(points), top)
-        for wall in walls:
-            if not self.inputs(wall) & _VELOCITY or self.is_foreign(wall):
-                continue
-            dx, dy = np.gradient(points, axis=0).T[:, :, None]
-            yaw, speed = np.arctan2(dy, dx), top * _SPEED_SHARES
-            signals = {"x": points[:, :1], "y": points[:, 1:], "z": z, "yaw": yaw, "speed": speed}
-            signals |= {"vx": speed * np.cos(yaw), "vy": speed * np.sin(yaw), "vz": 0.0}
-            allowed = margin(wall.condition, {**signals, "clearance": 1e3}) >= 0
-            highest = np.where(allowed, speed, 0.0).max(axis=-1)
+        for wall in filter(self.is_paced, walls):
+            allowed = self._allowed(wall, points, z)
+            highest = np.where(allowed, top * _SPEED_SHARES, 0.0).max(axis=-1)
             # Where no speed will do, it is not the speed that is wrong.
             ceiling = np.minimum(ceiling, np.where(highest > 0, highest, top))
         return ceiling
+
+    def _allowed(self, leaf: Leaf, points: Floats, z: float) -> NDArray[np.bool_]:
+        """Whether a leaf holds at each point of a route, for each share of the top speed."""
+        dx, dy = np.gradient(points, axis=0).T[:, :, None]
+        yaw, speed = np.arctan2(dy, dx), timing.fastest(self._limits) * _SPEED_SHARES
+        signals = {"x": points[:, :1], "y": points[:, 1:], "z": z, "yaw": yaw, "speed": speed}
+        signals |= {"vx": speed * np.cos(yaw), "vy": speed * np.sin(yaw), "vz": 0.0}
+        margins = margin(leaf.condition, {**signals, "clearance": _OPEN})
+        return np.broadcast_to(margins >= 0, (len(points), len(speed)))
 
     def _is_posed(self, part: Leaf | Place) -> bool:
         return self.inputs(part) <= _POSE and bool(self.inputs(part) & self._adjustable)

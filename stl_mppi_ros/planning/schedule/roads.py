@@ -174,6 +174,9 @@ class Roads:
         if not self.poses.allows(leaf, end):
             return ()
         inside = self.room(leaf).at(*path.T) >= 0
+        # A rule slows the robot for as long as it lasts, but nothing else does.
+        if self.poses.is_paced(leaf) and not leaf.rule and len(path) > 1:
+            inside = inside & self.poses.holds_at_speed(leaf, path, end.z)
         if inside.all():
             return ((0.0, 1.0),)
         edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)

@@ -89,7 +89,7 @@ class Search:
         later = [d.end for d in situation.duties if d.start > situation.now + 1e-3]
         standing = situation.walls(max(errands + later, default=math.inf) - 4 * self.guard)
         moves = Moves(self.roads, standing, attempt.pace, attempt.stretch)
-        root = moves.judge(Itinerary.starting(situation), situation.duties)
+        root = moves.judge(Itinerary.starting(situation, self.roads), situation.duties)
         if root is None or root.done:
             return [root] if root else []
         found: list[Node] = []

@@ -33,10 +33,12 @@ class Leaf:
     """A condition on the state. A mission has one leaf for each distinct condition.
 
     A `kept` leaf has to hold for a span of time somewhere, so it matters on the way as well.
+    A `rule` is a duty by itself, so that span is fixed.
     """
 
     condition: Formula
     kept: bool = False
+    rule: bool = False
 
     @cached_property
     def places(self) -> tuple[Place, ...]:
@@ -111,6 +113,8 @@ def duties_of(formula: Formula, guard: float) -> tuple[Duty, ...]:
         raise _too_large()
     for duty in duties:
         _mark_kept(guarded(duty.task, guard), duty.end > 0)
+        if isinstance(duty.task, Leaf):
+            duty.task.rule = True
     return tuple(duties)
 
 
