@@ -15,6 +15,7 @@ from stl_mppi_ros.planning.compiler import Compiler, X, Y, Z
 from stl_mppi_ros.planning.conditions import inputs, positive
 from stl_mppi_ros.planning.costs import Pull
 from stl_mppi_ros.planning.engines.interpreter import evaluate
+from stl_mppi_ros.planning.heading import uphill
 from stl_mppi_ros.planning.keep_outs import VELOCITY, KeepOuts, Term, at_rest
 from stl_mppi_ros.planning.motion import Motion
 from stl_mppi_ros.planning.neighbours import Neighbour, predicted_gap, share_of_gap
@@ -171,9 +172,7 @@ class Barrier:
             c.store(rows.GOAL, _metres_to(goal, c))
         c.end_stage()
         if leading and robot.limits.turn_time:
-            probe = max(leading.cell, 0.1)
-            rise = c.look_up(leading, *c.body_point(probe, 0.0)) - c.look_up(leading, X, Y)
-            c.store(rows.AHEAD, rise * (1 / probe))
+            c.store(rows.AHEAD, uphill(c, leading, robot.limits, signals))
 
         funnel, pull = self._funnel(site, visit, goal is None)
         check = self._check(site, t, signals, obstacles, neighbours)

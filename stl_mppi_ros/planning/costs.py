@@ -5,6 +5,7 @@ Costs have no unit: going down the leading field for a whole horizon at top spee
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +43,12 @@ class Weights(NamedTuple):
     trespass: Any
     per_comfort: Any
     turning: Any
-    """Metres that facing the wrong way at the end of a rollout counts as."""
+    """Metres that facing the wrong way counts as, at most."""
+    backing: Any
+    """What it counts as for each metre still to go."""
+    heading_period: Any
+    """Steps between charges for heading, counted back from a rollout's end. A car that is charged
+    only at the end would for ever put off a turn that first loses ground."""
     change0: Any
     change2: Any
     effort0: Any
@@ -64,6 +70,8 @@ class Weights(NamedTuple):
             _TRESPASS * max(settings.eta, 20.0) * per_metre,
             1 / settings.comfort,
             3 * speed * limits.turn_time + 1e-6,
+            max(speed / max(-limits.low[0], speed / 5) - 1, 1.0),
+            math.ceil(settings.horizon / (4 if limits.min_turn_radius else 1)),
             smoothness / change0**2,
             smoothness / change2**2,
             _EFFORT / speed**2,
@@ -119,13 +127,12 @@ def motion_cost(
 
 
 @everywhere
-def terminal_cost(
-    way: Value, target: Value, goal: Value, ahead: Value, p: Pull, w: Weights
-) -> Value:
-    """The potential, and the turn still to make, which matters less close to the visit."""
-    turn = lesser(w.turning, p.share * way + (ONE - p.share) * w.turning)
-    astray = _HALF * (ONE + clamp(ahead, -ONE, ONE))
-    return potential(way, target, goal, p, w) + turn * astray * w.per_metre
+def heading_cost(way: Value, ahead: Value, p: Pull, w: Weights) -> Value:
+    """The turn still to make, which matters less close to the visit."""
+    turn = lesser(w.turning, p.share * way * w.backing + (ONE - p.share) * w.turning)
+    # The cosine alone is flat when facing away, just where a turn has to begin.
+    facing = _HALF * (ONE - clamp(ahead, -ONE, ONE))
+    return turn * (ONE - _HALF * (facing + root(facing))) * w.per_metre
 
 
 @everywhere

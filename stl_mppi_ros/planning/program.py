@@ -54,7 +54,7 @@ class Program(NamedTuple):
     grids: tuple[Floats32, ...]
     rows: int
     stage_length: int
-    """The instructions from here on matter only at the end of a rollout."""
+    """The instructions from here on give the heading, which few steps are charged for."""
 
 
 @dataclass(frozen=True)

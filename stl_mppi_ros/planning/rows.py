@@ -27,7 +27,7 @@ TARGET = 13
 GOAL = 14
 """Metres to the user's objective while that leads, less those from the anchor."""
 AHEAD = 15
-"""The leading field's slope along the heading: -1 when facing down it."""
+"""The cosine between the heading and the leading field's gradient: -1 when facing down it."""
 
 FIXED_ROWS = 16
 """A user's own signals follow, then a program's temporaries."""

@@ -86,7 +86,7 @@ class Terrain:
         columns, rows = np.rint(self._raster(on_path).indices(*path.T)).astype(int)
         on_path[rows.clip(0, self._shape[0] - 1), columns.clip(0, self._shape[1] - 1)] = 0
         astray = march(on_path, np.ones(self._shape, np.float32), self.cell)
-        penalty = np.clip(1 + 10 * (astray - self.cell), 1, 8)
+        penalty = np.clip(1 + 10 * (astray - self.cell), 1, 20)
         return self._raster(self._march(target, self._slowness(walls, False) * penalty))
 
     def depth(self, target: Formula, walls: frozenset[Formula]) -> float:

@@ -153,9 +153,9 @@ def slope(values: NDArray[np.float32], u: float, v: float) -> tuple[float, float
             a = max(here - min(left, right), 0.0) * (1 if right <= left else -1)
             b = max(here - min(below, above), 0.0) * (1 if above <= below else -1)
             value += weight * here
-            weight /= math.hypot(a, b) + 1e-12
+            weight /= math.sqrt(a * a + b * b) + 1e-12
             du, dv = du + weight * a, dv + weight * b
-    length = math.hypot(du, dv) + 1e-12
+    length = math.sqrt(du * du + dv * dv) + 1e-12
     return value, du / length, dv / length
 
 

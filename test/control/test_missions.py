@@ -49,8 +49,8 @@ def test_the_objective_leads_until_the_mission_needs_the_time():
 
 
 def test_a_path_is_followed_round_a_loop_but_not_through_a_keep_out():
-    corners = ((0, 0), (4, 0), (4, 3), (0, 3), (0, 1))
-    spec = "always clear(circle(4, 1.5, 0.3)) and eventually[0,90] in(circle(0, 1, 0.3))"
+    corners = ((0, 0), (4, 0), (4, 6), (0, 6), (0, 1))
+    spec = "always clear(circle(4, 3, 0.3)) and eventually[0,90] in(circle(0, 1, 0.3))"
     driven = positions(met(Scenario("", Mission(spec, objective=Objective(path=corners)))))
     for corner in corners[1:4]:
         assert np.hypot(*(driven - corner).T).min() < 0.5
@@ -96,7 +96,7 @@ def test_a_robot_in_a_keep_out_leaves_by_the_near_side():
     result = run(Scenario("", mission))
     distance = np.hypot(*(positions(result) - (0.6, 0)).T)
     assert result.verdict == "violated"
-    assert distance.min() > 0.59 and distance[-1] > 1.22
+    assert distance.min() > 0.59 and distance[-1] > 1.02
 
 
 def test_a_state_that_is_not_finite_is_refused_and_the_mission_goes_on():

@@ -9,15 +9,16 @@ import numpy as np
 from stl_mppi_ros.planning.costs import (
     Pull,
     Weights,
+    heading_cost,
     length,
     motion_cost,
     potential,
     safety_cost,
-    terminal_cost,
 )
 from stl_mppi_ros.planning.engines.interpreter import SCRATCH_ROWS, interpret
 from stl_mppi_ros.planning.engines.kernel import helper, kernel
-from stl_mppi_ros.planning.motion import KinematicMotion, advance
+from stl_mppi_ros.planning.engines.moving import advance
+from stl_mppi_ros.planning.motion import KinematicMotion
 from stl_mppi_ros.planning.problem import Problem, Samples
 from stl_mppi_ros.planning.program import Program
 from stl_mppi_ros.planning.rows import (
@@ -133,8 +134,12 @@ def _roll_out(
                 effort = motion_cost(w0, w1, w2, w0 - v0, w1 - v1, w2 - v2, w)
                 totals[_COST, k] += effort + price0 * u0 + price1 * u1 + price2 * u2
 
-            instructions = len(program.code) if step == steps - 1 else program.stage_length
-            interpret(program, instructions, r, scratch, width)
+            if (steps - 1 - step) % int(w.heading_period):
+                interpret(program, program.stage_length, r, scratch, width)
+            else:
+                interpret(program, len(program.code), r, scratch, width)
+                for k in range(width):
+                    totals[_COST, k] += heading_cost(r[WAY, k], r[AHEAD, k], pull, w)
             for k in range(width):
                 wall, rule, way, target = r[WALL, k], r[RULE, k], r[WAY, k], r[TARGET, k]
                 h = barrier(wall, rule, way, target, time, funnel)
@@ -144,7 +149,7 @@ def _roll_out(
                 totals[_BARRIER, k] = h
 
         for k in range(count):
-            last = terminal_cost(r[WAY, k], r[TARGET, k], r[GOAL, k], r[AHEAD, k], pull, w)
+            last = potential(r[WAY, k], r[TARGET, k], r[GOAL, k], pull, w)
             costs[np.uint64(first + k)] = totals[_COST, k] + last
 
 

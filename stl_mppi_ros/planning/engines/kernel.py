@@ -26,7 +26,7 @@ _OPTIONS: dict[str, Any] = {
 
 _SHARED_MODULES = (costs, program, rows, terms, elementwise, kinematics, marching)
 _SOURCES = [Path(str(module.__file__)) for module in _SHARED_MODULES]
-_SOURCES += [Path(__file__), Path(__file__).with_name("interpreter.py")]
+_SOURCES += [Path(__file__).with_name(f"{name}.py") for name in ("kernel", "interpreter", "moving")]
 _VERSION = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
 
 

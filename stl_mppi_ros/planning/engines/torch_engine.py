@@ -11,11 +11,11 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.planning.costs import (
     Pull,
     Weights,
+    heading_cost,
     length,
     motion_cost,
     potential,
     safety_cost,
-    terminal_cost,
 )
 from stl_mppi_ros.planning.engines.torch_motion import BuiltInTorchMotion, UserTorchMotion
 from stl_mppi_ros.planning.engines.torch_program import TorchInterpreter
@@ -105,10 +105,12 @@ class TorchEngine:
         d0, d1, d2 = (r[row].diff(dim=0) for row in (V0, V1, V2))
         stage = stage + motion_cost(v0, v1, v2, d0, d1, d2, w)
         stage = stage + safety_cost(wall, rule, h[1:], h[:-1], hop, w)
-        stage = stage + w.stage * potential(r[WAY][1:], r[TARGET][1:], r[GOAL][1:], pull, w)
+        potentials = potential(r[WAY][1:], r[TARGET][1:], r[GOAL][1:], pull, w)
+        total = (stage + w.stage * potentials).sum(0) + potentials[-1]
+        if program.stage_length == len(program.code):
+            return total
 
-        last = {row: values[-1] for row, values in r.items()}
-        self._interpreter.run(program, last, slice(program.stage_length, None))
-        return stage.sum(0) + terminal_cost(
-            last[WAY], last[TARGET], last[GOAL], last[AHEAD], pull, w
-        )
+        period = int(w.heading_period)
+        some = {row: values[1 + (steps - 1) % period :: period] for row, values in r.items()}
+        self._interpreter.run(program, some, slice(program.stage_length, None))
+        return total + heading_cost(some[WAY], some[AHEAD], pull, w).sum(0)

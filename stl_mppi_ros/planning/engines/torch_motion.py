@@ -8,8 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from stl_mppi_ros.planning.engines.moving import MAX_PATH_POINTS
 from stl_mppi_ros.planning.engines.torch_rows import Rows, UserSignals, named_signals
-from stl_mppi_ros.planning.motion import MAX_PATH_POINTS, KinematicMotion
+from stl_mppi_ros.planning.motion import KinematicMotion
 from stl_mppi_ros.planning.mppi import STOP
 from stl_mppi_ros.planning.problem import Problem
 from stl_mppi_ros.planning.rows import (
