@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from copy import copy
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Infinite
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.publisher import Publisher
@@ -78,7 +80,7 @@ class Endpoints(ExitStack):
                 who = f"{peer.node_name} subscribes to {publisher.topic_name}"
                 if peer.topic_type != (ours := _type_name(publisher.msg_type)):
                     yield f"{who} as {peer.topic_type}, not {ours}: {advice(peer.topic_type)}"
-                elif clash := _qos_clash(publisher.qos_profile, peer.qos_profile):
+                elif clash := _qos_clash(_as_offered(publisher.qos_profile), peer.qos_profile):
                     yield f"{who} with a QoS that does not match: {clash}"
         for subscription in self._subscriptions:
             topic = subscription.topic_name
@@ -94,6 +96,13 @@ class Endpoints(ExitStack):
 
 def _type_name(kind: type) -> str:
     return f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
+
+
+def _as_offered(qos: QoSProfile) -> QoSProfile:
+    """The check would take a duration left at its default, 0, for less than a peer's infinity."""
+    offered = copy(qos)
+    offered.deadline = offered.liveliness_lease_duration = Infinite
+    return offered
 
 
 def _qos_clash(offered: QoSProfile, asked: QoSProfile) -> str:
