@@ -79,6 +79,11 @@ class FakeBase:
         self.accelerates = command_type.startswith("accel")
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
+            # A topic keeps its type until the executor has let go of the old subscription.
+            for _ in range(2):
+                spun = threading.Event()
+                self._node.executor.create_task(spun.set)
+                spun.wait()
         topic = "cmd_accel" if self.accelerates else "cmd_vel"
         self._subscription = self._node.create_subscription(
             kind, topic, lambda message: self._on_command(message, body(message)), 100

@@ -57,7 +57,10 @@ class Rig:
         self.verdicts = ros.record(Verdict, "verdict", LATCHED)
         self.diagnostics = ros.record(DiagnosticArray, "/diagnostics")
         self.specs = self.node.create_publisher(StlSpec, "stl_spec", 10)
-        self.action = ActionClient(self.node, ExecuteMission, "execute_mission")
+        # On the executor's thread, which would otherwise see the client before it is complete.
+        made = ros.executor.create_task(ActionClient, self.node, ExecuteMission, "execute_mission")
+        self.wait_for(made.done, "the action client")
+        self.action = made.result()
         self.planner = self.monitor = None
         if monitor:
             self.start_monitor()
@@ -136,6 +139,8 @@ class Rig:
     def restore(self):
         """Back to an active planner that knows nothing, and a base at rest at the origin."""
         self.base.remove_lidar()
+        with self.base.lock:  # It may use a publisher that is about to go.
+            self.base.on_tick = lambda: None
         while self._publishers:
             self.node.destroy_publisher(self._publishers.pop())
         if self.lifecycle_state() == "active":
