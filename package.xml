@@ -30,11 +30,10 @@
   <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
-  <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- scikit-fmm has no rosdep key, and Ubuntu 24.04 ships pydantic 1: see docs/install.md. -->
+  <!-- A distribution may ship these older than pyproject.toml asks for: see docs/install.md. -->
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-lark-parser</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
@@ -52,6 +51,7 @@
   <test_depend>launch_testing_ros</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>tf2_msgs</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 
