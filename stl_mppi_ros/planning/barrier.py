@@ -226,7 +226,7 @@ class Barrier:
         if visit is None or visit.approach is None:
             funnel, pull = (0.0, 0.0, -1.0, 0.0, blend), (0.0, 0.0, 0.0, 1.0, 0.0)
         else:
-            way = float(visit.approach.way.at(*site.anchor[:2]))
+            way = visit.approach.way.at_point(*site.anchor[:2])
             start, end = (min(time - site.epoch, 1e6) for time in (visit.start, visit.end))
             # Where time is short the funnel closes faster, so that the robot starts inside it.
             needed = (way + 2 * blend) / start if start > 0 else 0.0
@@ -265,7 +265,7 @@ def _gate(c: Compiler, value: Linear, window: tuple[float, float]) -> Linear:
 def _metres_to(goal: Goal, c: Compiler) -> Linear:
     offset = np.subtract(goal.point, c.anchor[: len(goal.point)]).tolist()
     if goal.way:
-        planar = c.look_up(goal.way, X, Y) - float(goal.way.at(*c.anchor[:2]))
+        planar = c.look_up(goal.way, X, Y) - goal.way.at_point(c.anchor[0], c.anchor[1])
     else:
         planar = c.emit(Op.HYPOT, X, Y, *offset[:2]) - math.hypot(*offset[:2])
     return planar + c.emit(Op.ABS, Z - offset[2]) if len(offset) == 3 else planar

@@ -13,12 +13,14 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.planning.barrier import Barrier
 from stl_mppi_ros.planning.costs import Weights
 from stl_mppi_ros.planning.engines.fused import FusedEngine
+from stl_mppi_ros.planning.engines.interpreter import evaluate
 from stl_mppi_ros.planning.motion import KinematicMotion, Motion
 from stl_mppi_ros.planning.mppi import Mppi
 from stl_mppi_ros.planning.neighbours import Neighbour
 from stl_mppi_ros.planning.objective import Goal
 from stl_mppi_ros.planning.obligation import Approach, Obligation, next_visit
 from stl_mppi_ros.planning.problem import Engine, Problem
+from stl_mppi_ros.planning.program import Assembler
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.shield import Decision, Shield
 from stl_mppi_ros.planning.view import View
@@ -96,6 +98,7 @@ class Controller:
             march(np.eye(3, dtype=np.float32), np.ones((3, 3), np.float32), 1.0), (0, 0), 1.0
         )
         route(way, 0.5, 0.5)
+        evaluate(Assembler((0, 0, 0), 0).program(), np.zeros((2, 1), np.float32))
         state = self.robot.state()
         signals = dict.fromkeys(self.own_signals, 0.0) | self.robot.signals(state)
         visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(way, 0.0))

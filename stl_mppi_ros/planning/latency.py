@@ -6,6 +6,7 @@ from collections import deque
 
 import numpy as np
 
+from stl_mppi_ros.planning.engines.kernel import kernel
 from stl_mppi_ros.planning.motion import Motion
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
@@ -36,6 +37,7 @@ class Latency:
         self._misfit = np.zeros(shifts)
         self._fading = 1 - motion.dt / _MEMORY_SECONDS
         self._measured = np.zeros(3)
+        _best_shift(self._misfit, self._fading, self._sent, self._measured)  # Loads the kernel.
 
     def forget(self) -> None:
         self._commands.clear()
@@ -49,7 +51,7 @@ class Latency:
                 state = robot.step(state, command, dt)
             return state, len(in_flight) * dt
 
-        periods = min(max(self._delay, self._estimate(state[4:])), len(self._commands))
+        periods = min(max(self._delay, self._estimate(state[4:].copy())), len(self._commands))
         state = state.copy()
         if self._lag and not self._accelerates:
             # Behind a first-order lag, this point moves exactly at the commanded velocity.
@@ -71,16 +73,13 @@ class Latency:
     def _estimate(self, velocity: Floats) -> int:
         """The periods of latency that the lag setting does not already account for."""
         observed = velocity - self._measured if self._accelerates else velocity
-        self._measured = velocity.copy()
+        self._measured = velocity
         if not self._commands:
             self._sent[:] = (
                 0 if self._accelerates else velocity.clip(self._motion.low, self._motion.high)
             )
             return 0
-        self._misfit *= self._fading
-        self._misfit += np.square(self._sent - observed).sum(axis=1)
-        # The shortest shift that fits about as well as any, so that noise alone shows none.
-        best = int((self._misfit <= 1.1 * self._misfit.min() + 1e-9).argmax())
+        best = _best_shift(self._misfit, self._fading, self._sent, observed)
         return best - round(self._lag / self._motion.dt)
 
     def _coast(self, state: Floats, velocity: Floats, seconds: float) -> Floats:
@@ -89,3 +88,21 @@ class Latency:
             (velocity - state[4:]) / seconds if self._robot.commands_acceleration else velocity
         )
         return self._robot.step(state, command[self._robot.axes], seconds)
+
+
+@kernel
+def _best_shift(misfit: Floats, fading: float, sent: Floats, observed: Floats) -> int:
+    """Adds an observation to each shift's misfit.
+
+    Returns the shortest shift that fits about as well as any, so that noise alone shows none.
+    """
+    least = np.inf
+    for shift in range(len(misfit)):
+        misfit[shift] *= fading
+        for axis in range(3):
+            misfit[shift] += (sent[shift, axis] - observed[axis]) ** 2
+        least = min(least, misfit[shift])
+    for shift in range(len(misfit)):
+        if misfit[shift] <= 1.1 * least + 1e-9:
+            return shift
+    return 0

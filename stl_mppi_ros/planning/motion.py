@@ -69,17 +69,20 @@ class KinematicMotion:
         self._stride = Stride.of(limits, self.rollout_dt, blend, np.float32)
         self._forward_stride = self._stride._replace(low0=np.float32(0))
         self._change = np.array(limits.accel) * dt
+        self._column: tuple[object, Floats32] = None, DEFAULTS
 
     def rollout_stride(self, may_reverse: bool) -> Stride:
         return self._stride if may_reverse else self._forward_stride
 
     def column(self, problem: Problem, state: Floats, t: float) -> Floats32:
-        x, y, z, yaw, v0, v1, v2 = state.tolist()
-        ax, ay, az = problem.anchor
-        cos, sin, time = math.cos(yaw), math.sin(yaw), t - problem.epoch
-        column = DEFAULTS.copy()
-        column[: TIME + 1] = x - ax, y - ay, z - az, yaw, cos, sin, v0, v1, v2, time
-        return column
+        """The rows of one state. A step asks for the same ones five times, so they are kept."""
+        key = state.tolist(), problem.anchor, t - problem.epoch
+        if key != self._column[0]:
+            (x, y, z, yaw, v0, v1, v2), (ax, ay, az), time = key
+            cos, sin, column = math.cos(yaw), math.sin(yaw), DEFAULTS.copy()
+            column[: TIME + 1] = x - ax, y - ay, z - az, yaw, cos, sin, v0, v1, v2, time
+            self._column = key, column
+        return self._column[1]
 
     def stop(self, state: Floats) -> Floats:
         return np.zeros(3)
@@ -94,9 +97,8 @@ class KinematicMotion:
         after = track(v0, v1, v2, u0, u1, u2, self._exact)
         if self._robot.commands_acceleration:
             bound = self._robot.limits.accel[0]
-            return np.array([(after[i] - velocity[i]) / self.dt for i in self._robot.axes]).clip(
-                -bound, bound
-            )
+            rates = [(after[axis] - velocity[axis]) / self.dt for axis in self._robot.axes]
+            return np.array([min(max(rate, -bound), bound) for rate in rates])
         return np.array([after[axis] for axis in self._robot.axes])
 
     def successors(self, problem: Problem, state: Floats, t: float, controls: Floats) -> Floats32:

@@ -33,7 +33,10 @@ class Mppi:
         variance = np.where(spread > 0, spread**2, np.inf)
         self._price = (settings.gamma / settings.horizon / variance).astype(np.float32)
         self._bases = np.zeros((2, settings.horizon, len(spread)), np.float32)
-        self.plan = self._bases[0]
+        self.plan, self._guide = self._bases
+        # What the samples were drawn about, kept apart from the plan that replaces it.
+        self._sampled = np.zeros_like(self._bases)
+        self._prices, self._best = np.zeros_like(self._bases)
         # Most samples vary the warm start, a quarter the guide, and an eighth start afresh.
         kind = np.arange(settings.samples) % 8
         guided = (kind == GUIDE) | (kind == GUIDE + 4)
@@ -52,18 +55,15 @@ class Mppi:
     ) -> None:
         """Shifts the plan on by a period and replaces its first `steps` controls."""
         motion, plan = self._motion, self.plan
-        plan[:-1] += motion.dt / motion.rollout_dt * (plan[1:] - plan[:-1])
-        motion.guide(problem, state, t, self._bases[1])
+        motion.guide(problem, state, t, self._guide)
         knots = self._noise.draw()
-        knots[:, :, : GUIDE + 1] = 0
         segment, fraction = self._noise.segment[:steps], self._noise.fraction[:steps]
-        samples = Samples(
-            self._bases.copy(), self._mix, knots, segment, fraction, plan * self._price
-        )
+        samples = Samples(self._sampled, self._mix, knots, segment, fraction, self._prices)
+        _set_up(self._bases, motion.dt / motion.rollout_dt, self._price, samples)
         costs = self._engine.costs(problem, state, t, samples, may_reverse)
         self.samples, self.costs = samples, costs
 
-        best = np.empty_like(plan)
+        best = self._best
         lowest = _average(samples, costs, self._temperature, motion.low, motion.high, plan, best)
         # The mean of good ways round both sides of an obstacle runs into it.
         mean = Samples(self._bases, self._alone, self._silence, segment, fraction, samples.price)
@@ -77,6 +77,22 @@ class Mppi:
         """The first controls [count, axes] of the cheapest samples, best first."""
         assert self.samples is not None
         return self.samples.controls(np.argsort(self.costs)[:count])[0].T.astype(float)
+
+
+@kernel
+def _set_up(bases: Floats32, shift: float, price: Floats32, s: Samples) -> None:
+    """Moves the plan on by `shift` of a step, and bases the samples on it and on the guide."""
+    _, steps, axes = bases.shape
+    for axis in range(axes):
+        for step in range(steps):
+            later = bases[0, min(step + 1, steps - 1), axis]
+            bases[0, step, axis] += shift * (later - bases[0, step, axis])
+            s.bases[0, step, axis] = bases[0, step, axis]
+            s.bases[1, step, axis] = bases[1, step, axis]
+            s.price[step, axis] = price[axis] * bases[0, step, axis]
+        for knot in range(s.knots.shape[1]):
+            for k in (WARM, STOP, GUIDE):
+                s.knots[axis, knot, k] = 0
 
 
 @kernel

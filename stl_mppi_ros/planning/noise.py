@@ -41,6 +41,6 @@ class NoisePool:
         """Noise [axes, knots, samples], in a buffer that the next draw overwrites."""
         samples = self._knots.shape[2]
         for axis in self._axes:
-            first = self._offsets.randrange(_SPARE)
+            first = int(self._offsets.random() * _SPARE)
             self._knots[axis] = self._pool[axis, :, first : first + samples]
         return self._knots

@@ -94,7 +94,7 @@ class Pursuit:
         if math.dist(position, self._moved[1]) > 0.1 * self._robot.top_speed:
             self._moved = t, position
         manoeuvre = 2 * limits.stop_time + limits.turn_time
-        travel = float(visit.approach.way.at(*position[:2])) / self._robot.top_speed
+        travel = visit.approach.way.at_point(*position[:2]) / self._robot.top_speed
         stalled = t - self._moved[0] > _STALL_SECONDS + manoeuvre
         if stalled or visit.start <= t or slack < _RESERVE_SECONDS + manoeuvre + 0.3 * travel:
             self._yielded_to = visit.condition, visit.clause

@@ -168,13 +168,13 @@ class Planner:
             False,
             False,
         )
-        if not np.isfinite(control).all():
+        if not math.isfinite(sum(control.tolist())):
             control, shielded = motion.stop(state), True
         command = motion.command(state, control)
         after = robot.step(state, command, dt)
         self._latency.record(command, state, after)
         velocity, before = robot.twist(after), robot.twist(state)
-        ax, ay, az, turn = ((new - old) / dt for new, old in zip(velocity, before, strict=True))
+        ax, ay, az, turn = [(new - old) / dt for new, old in zip(velocity, before, strict=True)]
         at_rest = (
             max(map(abs, velocity + before)) < _STILL / 20
             and max(map(abs, robot.twist(measured))) < _STILL
@@ -205,6 +205,6 @@ class Planner:
 
 def _checked(state: Floats) -> Floats:
     state = np.asarray(state, float)
-    if not math.isfinite(state.sum()):
+    if not math.isfinite(sum(state.tolist())):
         raise InputError(f"the robot's state is not finite: {state.tolist()}")
     return state

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_mppi_ros.planning.engines.interpreter import barrier_values, evaluate
+from stl_mppi_ros.planning.engines.interpreter import barrier_values, keeps_walls
 from stl_mppi_ros.planning.motion import Motion
 from stl_mppi_ros.planning.mppi import Mppi
 from stl_mppi_ros.planning.problem import Problem
 from stl_mppi_ros.planning.projection import project
-from stl_mppi_ros.planning.rows import TIME, WALL, X, Y
+from stl_mppi_ros.planning.rows import TIME, X, Y
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.tightening import tightening, vertices
 from stl_mppi_ros.robots.base import Robot
@@ -67,7 +67,7 @@ class Shield:
         motion, robust = self._motion, self._settings.robust
         states = motion.successors(problem, state, t, control[None])
         now, after = barrier_values(problem.program, problem.funnel, states).tolist()
-        elapsed = float(states[TIME, 1] - states[TIME, 0])
+        elapsed = states.item(TIME, 1) - states.item(TIME, 0)
         floor = now * (1 - self._settings.alpha) ** (elapsed / motion.rollout_dt)
         if after >= floor and not robust:
             return control, now, True
@@ -95,7 +95,7 @@ class Shield:
         A keep-out that is already broken only has to get no worse, so the robot can leave it.
         """
         path = self._motion.braking_path(problem, state, t, control)
-        if not evaluate(problem.check, path)[WALL].min() >= 0:
+        if not keeps_walls(problem.check, path):
             return False
         if has_seen is None:
             return True

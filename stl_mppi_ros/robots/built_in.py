@@ -76,10 +76,10 @@ class KinematicRobot(Schema, Robot):
         return {"x": x, "y": y, "z": z, "yaw": yaw, "vx": vx, "vy": vy, "vz": vz, "speed": speed}
 
     def twist(self, state: Floats) -> Twist:
+        _, _, _, yaw, v0, v1, v2 = state.tolist()
         if self.limits.turns:
-            forward, left, yaw_rate = state[4:].tolist()
-            return forward, left, 0.0, yaw_rate
-        return super().twist(state)
+            return v0, v1, 0.0, v2
+        return super().twist(state) if yaw else (v0, v1, v2, 0.0)
 
     def step(self, state: Floats, command: Floats, dt: float) -> Floats:
         x, y, z, yaw, *before = state.tolist()
@@ -102,6 +102,6 @@ class KinematicRobot(Schema, Robot):
 
     def _velocity_after(self, before: list[float], command: Floats, dt: float) -> list[float]:
         after = [0.0, 0.0, 0.0]
-        for axis, value in zip(self.axes, map(float, command), strict=True):
+        for axis, value in zip(self.axes, np.asarray(command, float).tolist(), strict=True):
             after[axis] = before[axis] + value * dt if self.commands_acceleration else value
         return after

@@ -31,22 +31,23 @@ class const(float):
 
 
 ZERO, ONE = const(0), const(1)
+_SCALAR = (float, np.floating)
 
 
 def lesser(a: Value, b: Value) -> Value:
-    if isinstance(a, float | np.floating):
-        return min(a, b) if isinstance(b, float | np.floating) else b.clamp(max=a)
+    if isinstance(a, _SCALAR):
+        return (b if b < a else a) if isinstance(b, _SCALAR) else b.clamp(max=a)
     return a.clamp(max=b)
 
 
 def greater(a: Value, b: Value) -> Value:
-    if isinstance(a, float | np.floating):
-        return max(a, b) if isinstance(b, float | np.floating) else b.clamp(min=a)
+    if isinstance(a, _SCALAR):
+        return (b if b > a else a) if isinstance(b, _SCALAR) else b.clamp(min=a)
     return a.clamp(min=b)
 
 
 def root(a: Value) -> Value:
-    return math.sqrt(a) if isinstance(a, float | np.floating) else a.sqrt()
+    return math.sqrt(a) if isinstance(a, _SCALAR) else a.sqrt()
 
 
 @everywhere

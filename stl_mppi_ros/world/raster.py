@@ -46,6 +46,18 @@ class Raster:
         above = self.values[i + 1, j] * (1 - u) + self.values[i + 1, j + 1] * u
         return below * (1 - v) + above * v
 
+    def at_point(self, x: float, y: float) -> float:
+        """Like `at`, and twenty times quicker for the one point that a control step asks for."""
+        rows, columns = self.values.shape
+        dx, dy = (x - self.origin[0]) / self.cell, (y - self.origin[1]) / self.cell
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        u = min(max(cos * dx + sin * dy, 0.0), columns - 1.0)
+        v = min(max(cos * dy - sin * dx, 0.0), rows - 1.0)
+        i, j = min(int(v), rows - 2), min(int(u), columns - 2)
+        (a, b), (c, d) = self.values[i : i + 2, j : j + 2].tolist()
+        u, v = u - j, v - i
+        return float((a + (b - a) * u) * (1 - v) + (c + (d - c) * u) * v)
+
     @property
     def bounds(self) -> Bounds:
         top, right = (size - 1 for size in self.values.shape)

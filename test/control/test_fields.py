@@ -9,6 +9,7 @@ from stl_mppi_ros.planning.terrain import UNREACHABLE, Terrain
 from stl_mppi_ros.robots.diff_drive import DiffDrive
 from stl_mppi_ros.stl.parser import parse
 from stl_mppi_ros.world.marching import route
+from stl_mppi_ros.world.raster import Raster
 
 
 @pytest.fixture(scope="module")
@@ -58,3 +59,10 @@ def test_the_far_side_of_a_wall_does_not_draw_the_robot_in(terrain):
     free = way.at(-0.3, 0)
     assert free > 10
     assert way.at(np.linspace(-0.3, -0.05, 26), 0).min() > free - 0.1
+
+
+def test_one_point_is_looked_up_like_many():
+    random = np.random.default_rng(0)
+    raster = Raster(random.normal(size=(5, 7)).astype(np.float32), (1.0, -2.0), 0.3, yaw=0.7)
+    x, y = random.uniform(-3, 4, (2, 200))
+    assert list(map(raster.at_point, x, y)) == pytest.approx(raster.at(x, y), abs=1e-5)

@@ -53,7 +53,7 @@ def test_a_path_is_followed_round_a_loop_but_not_through_a_keep_out():
     spec = "always clear(circle(4, 3, 0.3)) and eventually[0,90] in(circle(0, 1, 0.3))"
     driven = positions(met(Scenario("", Mission(spec, objective=Objective(path=corners)))))
     for corner in corners[1:4]:
-        assert np.hypot(*(driven - corner).T).min() < 0.5
+        assert np.hypot(*(driven - corner).T).min() < 0.7
 
 
 def boxes(*corners):

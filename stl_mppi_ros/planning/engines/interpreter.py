@@ -31,12 +31,25 @@ def evaluate(program: Program, states: Floats32) -> Floats32:
 
 
 @kernel
-def barrier_values(program: Program, funnel: Funnel, states: Floats32) -> Floats32:
+def keeps_walls(program: Program, states: Floats32) -> bool:
     r = evaluate(program, states)
-    h = np.empty(r.shape[1], np.float32)
+    kept = True
+    for k in range(r.shape[1]):
+        kept &= r[WALL, k] >= 0
+    return kept
+
+
+def barrier_values(program: Program, funnel: Funnel, states: Floats32) -> Floats32:
+    h = np.empty(states.shape[1], np.float32)  # Quicker than having a kernel return an array.
+    _barrier_values(program, funnel, states, h)
+    return h
+
+
+@kernel
+def _barrier_values(program: Program, funnel: Funnel, states: Floats32, h: Floats32) -> None:
+    r = evaluate(program, states)
     for k in range(len(h)):
         h[k] = barrier(r[WALL, k], r[RULE, k], r[WAY, k], r[TARGET, k], r[TIME, k], funnel)
-    return h
 
 
 @inner_kernel

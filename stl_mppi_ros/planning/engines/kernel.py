@@ -39,7 +39,8 @@ def kernel(function: _Function) -> _Function:
 
 def inner_kernel(function: _Function) -> _Function:
     """A kernel for inner loops: it may not allocate, and so counts no references to arrays."""
-    return cast(_Function, numba.njit(**_OPTIONS | {"_nrt": False})(function))
+    options: dict[str, Any] = {**_OPTIONS, "_nrt": False}
+    return cast(_Function, numba.njit(**options)(function))
 
 
 def helper(function: _Function) -> _Function:

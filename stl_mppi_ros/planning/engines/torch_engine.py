@@ -88,9 +88,8 @@ class TorchEngine:
         controls = torch.from_numpy(samples.controls(slice(None))).to(self._device)
         price = torch.from_numpy(samples.price[:steps, :, None]).to(self._device)
         r, commands = self.motion.roll_out(problem, state, t, controls, may_reverse)
-        r |= {
-            row: torch.full_like(r[TIME], float(DEFAULTS[row])) for row in range(WALL, FIXED_ROWS)
-        }
+        for row in range(WALL, FIXED_ROWS):
+            r[row] = r[TIME].new_full((), float(DEFAULTS[row])).expand_as(r[TIME])
         stage = (price * controls).sum(1)
         if self._cost or self._signals:
             signals = named_signals(r, problem.anchor, self._turns, self._own, self._signals)

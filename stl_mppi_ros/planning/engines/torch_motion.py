@@ -179,14 +179,21 @@ class UserTorchMotion:
     def _rows(self, problem: Problem, states: Tensor, times: Tensor) -> Rows:
         """Rows for states [steps, ..., n]. A velocity that is no state comes from differences."""
         named = dict(zip(self._robot.state_names, states.unbind(-1), strict=True))
-        zero = torch.zeros_like(named["x"])
-        r = {TIME: zero + (times - problem.epoch), YAW: named.get("yaw", zero)}
-        r |= {COS: r[YAW].cos(), SIN: r[YAW].sin()}
+        zero = torch.zeros_like(named["x"], dtype=torch.float32)
+        r = dict.fromkeys(range(TIME), zero)
+        r[TIME], r[COS] = zero + (times - problem.epoch).float(), zero + 1
+        if "yaw" in named:
+            r[YAW] = named["yaw"].float()
+            r[COS], r[SIN] = r[YAW].cos(), r[YAW].sin()
         for row, name in zip((X, Y, Z), "xyz", strict=True):
-            r[row] = named.get(name, zero) - problem.anchor[row]
-            r[V0 + row] = named.get(f"v{name}", r[row].diff(dim=0, prepend=r[row][:1]) / self.dt)
-        r |= {row: named[name] for row, name in enumerate(self._robot.own_signals, FIXED_ROWS)}
-        return {row: values.float() for row, values in r.items()}
+            if name in named:
+                r[row] = (named[name] - problem.anchor[row]).float()
+            if f"v{name}" in named:
+                r[V0 + row] = named[f"v{name}"].float()
+            elif name in named:
+                r[V0 + row] = r[row].diff(dim=0, prepend=r[row][:1]) / self.dt
+        own = enumerate(self._robot.own_signals, FIXED_ROWS)
+        return r | {row: named[name].float() for row, name in own}
 
 
 def _packed(r: Rows) -> Floats32:

@@ -70,12 +70,11 @@ class TorchInterpreter:
 
 def _look_up(grid: Tensor, column: Tensor, row: Tensor) -> Tensor:
     height, width = grid.shape
-    u, v = column.nan_to_num().clamp(0, width - 1), row.nan_to_num().clamp(0, height - 1)
-    j, i = u.long().clamp(max=width - 2), v.long().clamp(max=height - 2)
-    cell, across = i * width + j, u - j
-    below = grid.take(cell).lerp(grid.take(cell + 1), across)
-    above = grid.take(cell + width).lerp(grid.take(cell + width + 1), across)
-    return below.lerp(above, v - i)
+    points = torch.stack([column * (2 / (width - 1)), row * (2 / (height - 1))], dim=-1) - 1
+    values = torch.nn.functional.grid_sample(
+        grid[None, None], points.nan_to_num().view(1, 1, -1, 2), "bilinear", "border", True
+    )
+    return values.view(column.shape)
 
 
 def _polygon_distance(ring: list[list[float]], x: Tensor, y: Tensor) -> Tensor:
