@@ -58,7 +58,7 @@ class Prospects:
             for part in task.parts:
                 yield from self.demands(part, when, dwell, repeat)
         elif isinstance(task, All):
-            first = [part for part in task.parts if _is_immediate(part)]
+            first = [part for part in task.parts if is_immediate(part)]
             later = [part for part in task.parts if part not in first]
             begun = reduce(intersection, map(self.idle, first), when)
             for part in first:
@@ -75,7 +75,7 @@ class Prospects:
                 # What must hold meanwhile is owed all the way, so its own visits come up again.
                 owed = union((a, b + task.end) for a, b in when)
                 yield from self.demands(task.meanwhile, owed, 0.0, repeat)
-                when = begun if _is_immediate(task.meanwhile) else when
+                when = begun if is_immediate(task.meanwhile) else when
             yield from self.demands(task.task, _ahead(when, task), 0.0, repeat)
 
 
@@ -84,10 +84,10 @@ def _ahead(when: Spans, task: Task) -> Spans:
     return union((a + task.start, b + task.end) for a, b in when)
 
 
-def _is_immediate(task: Task) -> bool:
+def is_immediate(task: Task) -> bool:
     """Whether a task is about where the robot is at its own time, not where it goes afterwards."""
     if isinstance(task, Throughout):
-        return task.start == 0 and _is_immediate(task.task)
+        return task.start == 0 and is_immediate(task.task)
     if isinstance(task, All | Either):
-        return all(map(_is_immediate, task.parts))
+        return all(map(is_immediate, task.parts))
     return isinstance(task, Leaf)

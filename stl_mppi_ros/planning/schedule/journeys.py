@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stl_mppi_ros.planning.schedule.itinerary import Situation
-from stl_mppi_ros.planning.schedule.roads import Roads, Walls
+from stl_mppi_ros.planning.schedule.roads import TOUCHING, Roads, Walls
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.planning.terrain import UNREACHABLE
 from stl_mppi_ros.robots.timing import fastest, least_time
@@ -17,7 +17,7 @@ from stl_mppi_ros.world.regions import Floats
 
 _SLOP = 0.75
 """Cells. Every point of a set is this near to a node."""
-_TOUCHING = 1e-4
+_INSTANT = 1e-4
 
 
 class Journeys:
@@ -37,7 +37,7 @@ class Journeys:
         way = float(self.roads.shortest(target, walls).at(spot.x, spot.y))
         here = np.array([[spot.x, spot.y]] * 2)
         seconds = self._time(way, _gap(here, self._box(target)), math.hypot(spot.vx, spot.vy))
-        return situation.now + max(seconds - self._dt, _TOUCHING)
+        return situation.now + max(seconds - self._dt, _INSTANT)
 
     def after_opening(
         self, situation: Situation, gate: Leaf, opens: float, target: Leaf | Place, walls: Walls
@@ -67,7 +67,7 @@ class Journeys:
         if other.max(initial=-math.inf) < -_SLOP * cell:
             return True
         return bool(min(own.max(), self.roads.room(second).values.max()) > cell) and bool(
-            (own + other).max() <= _TOUCHING
+            (own + other).max() <= TOUCHING
         )
 
     def _time(self, way: float, gap: float, speed: float = math.inf) -> float:

@@ -7,12 +7,12 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
-from stl_mppi_ros.planning.schedule.demands import Demand, Prospects
+from stl_mppi_ros.planning.schedule.demands import Demand, Prospects, is_immediate
 from stl_mppi_ros.planning.schedule.itinerary import Itinerary, Trip
 from stl_mppi_ros.planning.schedule.poses import Spot
 from stl_mppi_ros.planning.schedule.roads import Leg, Pace, Roads, Walls
 from stl_mppi_ros.planning.schedule.spans import TOLERANCE
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, lags, leaves_of
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, Sometime, lags, leaves_of
 from stl_mppi_ros.planning.schedule.truth import Truth
 
 _DETOURS = 3
@@ -99,8 +99,10 @@ class Moves:
                     waits.append((demand.leaf, begin + demand.dwell))
                     rested = max(rested, begin + demand.dwell)
             for leaf in holding.intersection(duty.fences if duty.start <= now + _SOON else ()):
-                ends = duty.end if duty.task is leaf else rested if due is None else math.inf
+                ends = _lifts(duty, rested if due is None else math.inf)
                 lifts[leaf] = max(lifts.get(leaf, ends), ends)
+                if duty.task is not leaf and now < ends < math.inf:
+                    waits.append((leaf, ends))
             if due is not None:
                 errand = duty.start == duty.end or isinstance(duty.task, Leaf)
                 asked = [d._replace(errand=errand) for d in asked if d.leaf not in holding]
@@ -215,3 +217,11 @@ class Moves:
             for other in node.demands
         ):
             yield begin
+
+
+def _lifts(duty: Duty, met: float) -> float:
+    """When a duty's keep-out could end, given the time by which staying put meets the duty."""
+    if not isinstance(duty.task, Sometime):
+        return duty.end
+    # What ends an `until` may look ahead, and so hold before the robot has set out.
+    return met if is_immediate(duty.task.task) else min(met, duty.end + duty.task.start)

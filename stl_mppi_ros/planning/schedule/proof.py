@@ -36,6 +36,8 @@ _MAX_CHOICES = 64
 _MAX_GATES = 6
 _BRANCHES = 600
 _INSTANTS = 3
+_CROSSING = 5e-4
+"""Seconds. Even sets that touch cannot be stayed in at the same instant."""
 
 
 class _Stay(NamedTuple):
@@ -121,8 +123,8 @@ class _Relaxation:
             gaps.append(_gap(Moment(0), stay.start, soonest))
         for a, b in combinations(self._stays, 2):
             if journeys.are_apart(a.where, b.where):
-                there = journeys.between(a.where, b.where, walls[b])
-                back = journeys.between(b.where, a.where, walls[a])
+                there = max(journeys.between(a.where, b.where, walls[b]), _CROSSING)
+                back = max(journeys.between(b.where, a.where, walls[a]), _CROSSING)
                 pairs.append((_gap(a.end, b.start, there), _gap(b.end, a.start, back)))
         for stay in self._stays:
             gates = [

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.planning.terrain import UNREACHABLE, Terrain
 from stl_mppi_ros.robots import timing
 from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.stl.formula import Formula, clauses
 from stl_mppi_ros.world.marching import route
 from stl_mppi_ros.world.raster import Raster
 from stl_mppi_ros.world.regions import Floats
@@ -26,6 +27,8 @@ Walls = frozenset[Leaf]
 
 EFFORT = 0.87
 """The share of its limits at which the robot is expected to travel."""
+TOUCHING = 1e-4
+"""Metres. Sets that overlap by no more only share an edge."""
 _TIMED_POINTS = 48
 
 
@@ -126,10 +129,16 @@ class Roads:
         room = self.room(leaf).values
         return bool(max(room[[0, -1]].max(), room[:, [0, -1]].max()) < 0)
 
+    def _is_seam(self, place: Place) -> bool:
+        """Whether a place is where two sets merely touch, which no robot can aim for."""
+        rooms = (self.terrain.room(part).values for part in clauses(place.condition))
+        wide = [room for room in rooms if room.max() > self.terrain.cell]
+        return any((first + second).max() <= TOUCHING for first, second in combinations(wide, 2))
+
     def _field(self, place: Place, walls: Walls) -> Field | None:
         room = self.room(place)
         tiny = room.values.max() < room.cell
-        if not tiny and any(self.overlap(place, wall) <= 0 for wall in walls):
+        if self._is_seam(place) if tiny else any(self.overlap(place, wall) <= 0 for wall in walls):
             return None
         way = self.terrain.way(place.condition, self._conditions(walls))
         depth = self.terrain.depth(place.condition, self._conditions(walls))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from itertools import pairwise
 
-from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.schedule.claims import Claim, Claimant
 from stl_mppi_ros.planning.schedule.itinerary import (
     Event,
@@ -84,14 +83,6 @@ class Schedule:
         travel = sum(self.travel) + sum(self.haste)
         slack = min(self.slacks(earliest, self.network.latest()), default=math.inf)
         return travel + _SLACK_WEIGHT * max(2 + travel / 10 - slack, 0.0)
-
-    def obligations(self, times: list[float]) -> list[Obligation]:
-        """The claims at one solution of the network."""
-        return [
-            Obligation(claim.leaf.condition, start, end, claim.clause)
-            for claim in self.claims
-            for start, end in [sorted((claim.start.among(times), claim.end.among(times)))]
-        ]
 
     def _bind_travel(self) -> None:
         network = self.network
