@@ -214,7 +214,7 @@ def _draw_robustness(axes: Axes, times: Floats, history: Floats, judgement: Judg
         label = f"{index + 1}. {shorten(' '.join(clause.text.split()), 58)}"
         axes.plot(times, history[:, index], color=colours[index], linewidth=1.7, label=label)
         if clause.time is not None:
-            then = history[min(np.searchsorted(times, clause.time), len(times) - 1), index]
+            then = history[min(int(np.searchsorted(times, clause.time)), len(times) - 1), index]
             axes.plot(clause.time, then, "o", color=colours[index], clip_on=False)
     # Linear near zero, where verdicts are decided, and compressed for the metres still to go.
     axes.set_yscale("asinh", linear_width=0.5)
