@@ -27,5 +27,5 @@ def preview(scenario: Scenario, seed: int = 0) -> Preview:
         if scan := simulator.scan():
             surroundings.add_scan(scan)
         prepared = planner.prepare(scenario.mission, simulator.sensed_state(), surroundings)
-    executive = prepared.executive
-    return Preview(executive.dispatch and agenda_of(executive.dispatch), executive.problem)
+    dispatch = prepared.executive.dispatch
+    return Preview(agenda_of(dispatch) if dispatch else None, prepared.executive.problem)

@@ -14,7 +14,7 @@ from stl_mppi_ros.files.text import printable, shorten
 from stl_mppi_ros.planning.schedule.itinerary import Situation
 from stl_mppi_ros.planning.schedule.journeys import Journeys
 from stl_mppi_ros.planning.schedule.proof import is_impossible
-from stl_mppi_ros.planning.schedule.search import EASY, HURRIED, MAX_STOPS, Search
+from stl_mppi_ros.planning.schedule.search import EASY, HURRIED, MAX_STOPS, Attempt, Search
 from stl_mppi_ros.planning.schedule.tasks import Duty, deadlines, loosened
 from stl_mppi_ros.stl.formula import Formula, clauses
 
@@ -23,6 +23,8 @@ _SEARCHED_CLAUSES = 12
 """Without a proof, every subset costs a search; a longer mission is named whole."""
 _LONG = 1e4
 """Seconds of extra time; a conflict that outlasts them is not about time."""
+_OFFERS = EASY[1]._replace(stretch=1.15), EASY[1]
+"""A deadline that is offered leaves some slack, if the rest of the mission allows it."""
 
 
 @dataclass(frozen=True)
@@ -133,8 +135,8 @@ def _remedy(
         duties = [duty for duty in situation.duties if duty.clause == clause]
         return max(duty.start + max(deadlines(duty.task), default=0.0) for duty in duties)
 
-    def works(scope: Situation, chosen: Sequence[int], extra: float) -> bool:
-        return search.find(_extended(scope, chosen, extra), EASY[1:]) is not None
+    def works(scope: Situation, chosen: Sequence[int], pace: Attempt, extra: float) -> bool:
+        return search.find(_extended(scope, chosen, extra), [pace]) is not None
 
     def unproven(chosen: Sequence[int], extra: float) -> bool:
         return not impossible(_extended(core, chosen, extra))
@@ -143,9 +145,9 @@ def _remedy(
     timed = sorted(filter(closes, reversed(found)), key=closes, reverse=True)
     candidates = dict.fromkeys([*((clause,) for clause in timed[:3]), tuple(sorted(timed))])
     # The whole mission is to work with the new deadline, unless it has other conflicts too.
-    for scope, chosen in product((situation, core), candidates):
-        if unproven(chosen, _LONG) and works(scope, chosen, _LONG):
-            extra = math.ceil(_threshold(partial(works, scope, chosen), _LONG, 0.5)[1])
+    for scope, pace, chosen in product((situation, core), _OFFERS, candidates):
+        if unproven(chosen, _LONG) and works(scope, chosen, pace, _LONG):
+            extra = math.ceil(_threshold(partial(works, scope, chosen, pace), _LONG, 0.5)[1])
             lacks = math.floor(10 * _threshold(partial(unproven, chosen), extra, 0.05)[0]) / 10
             changed = _only(_extended(core, chosen, extra), chosen).duties
             ends = tuple(end for duty in changed for end in deadlines(duty.task))

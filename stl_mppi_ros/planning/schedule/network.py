@@ -17,14 +17,14 @@ _RESERVES = (0.3, 0.15, 0.07, 0.03)
 class Moment(NamedTuple):
     """One of a network's times, plus an offset. Time 0 is the start of the mission."""
 
-    index: int
+    node: int
     offset: float = 0.0
 
     def plus(self, seconds: float) -> Moment:
-        return Moment(self.index, self.offset + seconds)
+        return Moment(self.node, self.offset + seconds)
 
     def among(self, times: list[float]) -> float:
-        return times[self.index] + self.offset
+        return times[self.node] + self.offset
 
 
 class _Bound(NamedTuple):
@@ -54,7 +54,7 @@ class Network:
         if not isinstance(time, Event):
             return Moment(0, time)
         if time.key not in self._events:
-            self._events[time.key] = self.free(time).index
+            self._events[time.key] = self.free(time).node
         return self.event(time.key)
 
     def event(self, key: Hashable) -> Moment:
@@ -69,8 +69,8 @@ class Network:
         `window` is the length of the window, if the bound is the deadline of one.
         """
         gap = first.offset - second.offset + (travel or 0.0)
-        if first.index != second.index and math.isfinite(gap):
-            self._bounds.append(_Bound(first.index, second.index, gap, travel is not None, window))
+        if first.node != second.node and math.isfinite(gap):
+            self._bounds.append(_Bound(first.node, second.node, gap, travel is not None, window))
 
     def fix(self, key: Hashable, time: float) -> None:
         self._fixed.setdefault(self._events[key], time)

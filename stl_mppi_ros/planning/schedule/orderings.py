@@ -56,7 +56,7 @@ class Orderings:
             forced = np.flatnonzero(lost.any(axis=1) & ~met)
             if not forced.size:
                 return True
-            if not all(self._take(least, pair, int(lost[pair, 0])) for pair in forced):
+            if not all(self._take(least, pair, int(lost[pair, 0])) for pair in forced.tolist()):
                 return False
 
     def _take(self, least: Floats, pair: int, side: int) -> bool:

@@ -171,9 +171,9 @@ class _Relaxation:
     def _stay(self, leaf: Leaf, start: Moment, end: Moment, path: tuple[int, ...]) -> None:
         now, spans = self._situation.now, self._situation.history.get(leaf, ())
         low = start.among(self._lows)
-        if spans and spans[-1][1] >= low and (low < now or (low == now and not start.index)):
+        if spans and spans[-1][1] >= low and (low < now or (low == now and not start.node)):
             # The past may already have served it. Only what is left of a fixed span is certain.
-            if not start.index and leaf in self._holding and end.among(self._highs) > now:
+            if not start.node and leaf in self._holding and end.among(self._highs) > now:
                 self._stays.append(_Stay(leaf, Moment(0, now), end))
             return
         option = None
@@ -190,7 +190,7 @@ class _Relaxation:
 def _instants(task: Task, start: Moment, end: Moment) -> Iterator[Moment]:
     """A few times within a span, far enough apart to need separate visits."""
     yield start
-    if start.index == end.index:
+    if start.node == end.node:
         for number in range(1, _INSTANTS):
             instant = start.plus(number * 1.01 * reach(task))
             if instant.offset < end.offset:
@@ -201,5 +201,5 @@ def _instants(task: Task, start: Moment, end: Moment) -> Iterator[Moment]:
 
 def _gap(first: Moment, second: Moment, seconds: float) -> Gap:
     if seconds == -math.inf:
-        return first.index, second.index, seconds
-    return first.index, second.index, first.offset - second.offset + seconds
+        return first.node, second.node, seconds
+    return first.node, second.node, first.offset - second.offset + seconds

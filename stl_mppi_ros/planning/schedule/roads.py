@@ -87,6 +87,7 @@ class Roads:
         self.is_enclosure = cache(self._is_enclosure)
         self._conditions = cache(self._conditions_of)
         self._legs: dict[tuple[object, ...], Leg | None] = {}
+        self._older = self._legs.copy()
 
     def leg(self, origin: Spot, place: Place, walls: Walls) -> Leg | None:
         """The leg from about `origin`, or None if there is no way."""
@@ -95,8 +96,13 @@ class Roads:
         cell = round(origin.x / snap), round(origin.y / snap), round(origin.z, 1)
         key = cell, turned, place, walls
         if key not in self._legs:
-            self._legs[key] = self._trace(origin, place, walls)
+            is_known = key in self._older
+            self._legs[key] = self._older[key] if is_known else self._trace(origin, place, walls)
         return self._legs[key]
+
+    def age(self) -> None:
+        """Forgets the legs unused since the last call, or an endless patrol would hoard them."""
+        self._older, self._legs = self._legs, {}
 
     def duration(self, origin: Spot, leg: Leg, pace: Pace) -> float:
         launch = timing.launch_time(

@@ -67,6 +67,7 @@ class Scheduler:
         self, situation: Situation, roads: Roads, trusted: Roads, driving: Sequence[Place]
     ) -> Revision:
         """Schedules again. Only what is impossible on the `trusted` roads too is given up."""
+        roads.age()
         search, lost = self._search(roads, driving), ""
         while not (schedule := search.find(situation, EASY[1:])):
             if found := self._conflict(situation, trusted):
@@ -80,7 +81,8 @@ class Scheduler:
             else:
                 schedule = search.find(situation, HURRIED)
                 break
-        return Revision(schedule and Dispatch(schedule, self.guard), lost, "", situation.duties)
+        dispatch = Dispatch(schedule, self.guard) if schedule else None
+        return Revision(dispatch, lost, "", situation.duties)
 
     def escape(
         self, situation: Situation, roads: Roads, breached: Sequence[Duty]
