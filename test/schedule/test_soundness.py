@@ -1,0 +1,142 @@
+"""Any trace that keeps a schedule's claims satisfies the formula, as the monitor judges it.
+
+The traces are no robot's: between two samples they jump to any point that the claims allow.
+"""
+
+import math
+import random
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+from stl_mppi_ros.planning.obligation import Obligation
+from stl_mppi_ros.planning.schedule.itinerary import Situation
+from stl_mppi_ros.planning.schedule.journeys import Journeys
+from stl_mppi_ros.planning.schedule.ledger import Ledger
+from stl_mppi_ros.planning.schedule.proof import is_impossible
+from stl_mppi_ros.planning.schedule.roads import Roads
+from stl_mppi_ros.planning.schedule.schedule import Schedule
+from stl_mppi_ros.planning.schedule.search import EASY, Search
+from stl_mppi_ros.planning.schedule.tasks import duties_of
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.terrain import Terrain
+from stl_mppi_ros.robots.integrators import SingleIntegrator
+from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.stl.parser import parse
+from stl_mppi_ros.stl.robustness import judge
+from stl_mppi_ros.stl.verdict import Verdict
+
+FORMULAS, GUARD, HORIZON, PERIOD = 200, 0.1, 60.0, 0.05
+ROBOT = SingleIntegrator(max_speed=2)
+ATOMS = (
+    "in(circle(2, 0, 0.8))",
+    "in(circle(2, 1, 0.8))",
+    "in(box(-2.5, -1, -1.5, 1))",
+    "in(circle(0, 0, 0.7))",
+    "y >= 1.2",
+)
+POINTS = dict(zip("xy", np.random.default_rng(0).uniform(-3, 3, (2, 600)), strict=True))
+
+
+def draw_formula(draw, depth):
+    if depth == 0:
+        return draw.choice(("", "", "not ")) + draw.choice(ATOMS)
+    start = draw.choice((0, 0, 0, 1, 3))
+    short, long = (f"[{start},{start + draw.choice(sizes)}]" for sizes in ((1, 2, 6), (3, 6, 9)))
+    p, q = draw_formula(draw, depth - 1), draw_formula(draw, draw.randrange(depth))
+    return draw.choice(
+        (
+            f"always{short} ({p})",
+            f"eventually{long} ({p})",
+            f"eventually{long} (({p}) and ({q}))",
+            f"(({q}) until{long} ({p}))",
+            f"not (({q}) until{short} ({p}))",
+            f"(({p}) or ({q}))",
+            f"always{long} (({q}) implies ({p}))",
+            f"not ({p})",
+        )
+    )
+
+
+class Case(NamedTuple):
+    text: str
+    formula: Formula
+    situation: Situation
+    schedule: Schedule
+
+
+@pytest.fixture(scope="module")
+def cases():
+    """The drawn formulas that have a schedule."""
+    terrain = Terrain(ROBOT, (-4, -4, 4, 4), PlannerSettings())
+    signals, found = ROBOT.signals(ROBOT.state()), []
+    for seed in range(FORMULAS):
+        draw = random.Random(seed)
+        text = f"{draw_formula(draw, 3)} and eventually[0,12] ({draw_formula(draw, 1)})"
+        formula = parse(text)
+        ledger = Ledger(duties_of(formula, GUARD), signals, GUARD)
+        situation = ledger.situation(0.0, signals)
+        search = Search(Roads(terrain, ROBOT.limits, ledger.leaves), GUARD, math.inf)
+        if schedule := search.find(situation, EASY[1:]):
+            found.append(Case(text, formula, situation, schedule))
+    return found
+
+
+def timings(schedule):
+    """The obligations at the earliest solution of the network, at a late one, and in between."""
+    network = schedule.network
+    early = np.maximum(network.earliest(0.0), -HORIZON)
+    late = np.minimum(network.latest(), 2 * HORIZON)
+    for share in (0.0, 0.4, 1.0):
+        times = (early + share * (late - early)).tolist()
+        yield [
+            Obligation(claim.leaf.condition, claim.start.among(times), claim.end.among(times), 0)
+            for claim in schedule.claims
+        ]
+
+
+def verdicts(formula, obligations, generator):
+    """Of one trace that jumps at every sample, and of some that cling to a favourite point."""
+    edges = [time for o in obligations for time in (o.start, o.end) if 0 < time < HORIZON]
+    times = np.unique(np.round([*np.arange(0, HORIZON, PERIOD), *edges], 4))
+    broken = np.zeros((len(times), len(POINTS["x"])), np.float32)
+    for o in obligations:
+        during = (times >= round(o.start, 4)) & (times <= round(o.end, 4))
+        # Where one set is left for its complement, the instant belongs to the new one.
+        weight = np.where((times[during] == round(o.end, 4)) & (o.end > o.start + 1e-3), 1, 10)
+        broken[during] += weight[:, None] * (margin(o.condition, POINTS) < 0)
+    assert broken.min(axis=1).max() < 10, "the claims contradict each other"
+    for rows in (len(times), 1, 1, 1):
+        chosen = (broken + generator.random((rows, broken.shape[1]), np.float32) / 2).argmin(axis=1)
+        signals = {name: np.append(0.0, values[chosen[1:]]) for name, values in POINTS.items()}
+        yield judge(formula, times, signals).verdict
+
+
+def test_the_drawn_formulas_give_varied_schedules(cases):
+    assert len(cases) > FORMULAS / 3
+    assert sum(len(case.schedule.stops) >= 2 for case in cases) > FORMULAS / 10
+
+
+def test_any_trace_that_keeps_the_obligations_satisfies_the_formula(cases):
+    generator = np.random.default_rng(1)
+    for case in cases:
+        for obligations in timings(case.schedule):
+            assert set(verdicts(case.formula, obligations, generator)) == {Verdict.SATISFIED}, (
+                case.text
+            )
+
+
+def test_such_traces_expose_a_schedule_that_lacks_an_obligation(cases):
+    generator, exposed = np.random.default_rng(2), 0
+    for case in cases[:60]:
+        obligations = next(timings(case.schedule))
+        del obligations[generator.integers(len(obligations))]
+        exposed += Verdict.VIOLATED in verdicts(case.formula, obligations, generator)
+    assert exposed > 15
+
+
+def test_no_mission_with_a_schedule_is_proven_impossible(cases):
+    for case in cases:
+        assert not is_impossible(case.situation, Journeys(case.schedule.roads, PERIOD)), case.text
