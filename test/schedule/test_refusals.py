@@ -7,7 +7,7 @@ import pytest
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.planning.schedule import search
 from stl_mppi_ros.planning.schedule.diagnosis import Refusal
-from stl_mppi_ros.planning.schedule.tasks import MAX_TASKS, duties_of
+from stl_mppi_ros.planning.schedule.tasks import MAX_PLACES, MAX_TASKS, duties_of
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.preview import preview
@@ -83,10 +83,26 @@ def test_a_search_that_runs_out_of_time_does_not_claim_a_proof():
     assert str(refused).startswith("no schedule found in the time allowed")
 
 
-def test_a_mission_that_unrolls_into_too_many_stops_is_refused(monkeypatch):
+def test_a_mission_that_unrolls_into_too_many_stops_is_refused_at_the_first_attempt(monkeypatch):
     spec = f"eventually[0,9] always[0,3000] (eventually[0,40] {EAST} and eventually[0,40] {WEST})"
     monkeypatch.setattr(search, "MAX_STOPS", 20)
-    assert "limit" in str(refusal(Scenario("", Mission(spec))))
+    attempts, solutions = [], search.Search._solutions
+    monkeypatch.setattr(
+        search.Search, "_solutions", lambda *given: attempts.append(given) or solutions(*given)
+    )
+    assert "unrolls into over the limit" in str(refusal(Scenario("", Mission(spec))))
+    assert len(attempts) == 1
+
+
+def test_too_many_places_are_refused_before_any_search():
+    spec = " and ".join(f"eventually in(circle({x}, 0, 0.3))" for x in range(MAX_PLACES + 1))
+    with pytest.raises(InputError, match=f"limit of {MAX_PLACES} places"):
+        preview(Scenario("", Mission(spec)))
+
+
+def test_a_deadline_that_mends_only_one_of_two_conflicts_says_so():
+    refused = refusal(Scenario("", Mission(f"eventually[0,2] {EAST} and eventually[0,2] {WEST}")))
+    assert len(refused.conflict) == 1 and str(refused).endswith("the mission has others")
 
 
 def test_a_formula_that_unfolds_exponentially_is_refused_without_unfolding_it():

@@ -35,12 +35,14 @@ class Remedy:
         lacks: seconds that the clauses provably lack; 0 if nothing is proven.
         extra: seconds more with which a schedule was found.
         deadlines: the clauses' deadlines with that extra time; none if they only have a start.
+        suffices: whether that schedule is for the whole mission, and not the conflict alone.
     """
 
     clauses: tuple[int, ...]
     lacks: float
     extra: int
     deadlines: tuple[float, ...]
+    suffices: bool
 
     def __str__(self) -> str:
         who = f"Clause {self.clauses[0] + 1}" if len(self.clauses) == 1 else "Each"
@@ -50,7 +52,8 @@ class Remedy:
             change = f"a deadline of {self.deadlines[0]:g} s"
         elif self.deadlines:
             change = f"{self.extra} s more on every deadline"
-        return f"{who} {need}; {change} would work"
+        but = "" if self.suffices else " for this conflict, but the mission has others"
+        return f"{who} {need}; {change} would work{but}"
 
 
 class Refusal(InfeasibleError):
@@ -104,7 +107,9 @@ def refuse(
     def unsolved(part: Situation) -> bool:
         return search.find(part, HURRIED[1:]) is None and in_time()
 
-    overflowed = search.overflowed
+    if search.overflowed and not proven:
+        reason = f"no schedule found: the mission unrolls into over the limit of {MAX_STOPS} stops"
+        return Refusal(reason, proven=False)
     found = tuple(dict.fromkeys(duty.clause for duty in situation.duties))
     if proven or len(found) <= _SEARCHED_CLAUSES:
         found = conflict(situation, impossible if proven else unsolved)
@@ -116,8 +121,6 @@ def refuse(
         reason += describe(formula, found, "could not be scheduled")
     if remedy:
         reason += f". {remedy}"
-    elif overflowed:
-        reason += f". It unrolls into more than the limit of {MAX_STOPS} stops"
     elif proven and impossible(_extended(_only(situation, found), found, _LONG)):
         reason += ". More time would not help: there is no way for the robot to be where it must"
     refusal = Refusal(reason, proven=proven)
@@ -152,7 +155,7 @@ def _remedy(
             changed = _only(_extended(core, chosen, extra), chosen).duties
             ends = tuple(end for duty in changed for end in deadlines(duty.task))
             # Time that ran out during the search would leave `extra` far too large to be of use.
-            return Remedy(chosen, lacks, extra, ends) if extra < _LONG else None
+            return Remedy(chosen, lacks, extra, ends, scope is situation) if extra < _LONG else None
     return None
 
 

@@ -56,7 +56,7 @@ class Scheduler:
         search, journeys = self._search(roads), Journeys(roads, self.dt)
         schedule = search.find(situation, EASY)
         proven = schedule is None and is_impossible(situation, journeys)
-        if schedule is None and not proven:
+        if schedule is None and not (proven or search.overflowed):
             schedule = search.find(situation, HARD)
         if schedule is None:
             search.give_up = self._search(roads).give_up

@@ -58,7 +58,7 @@ class Search:
         guard: seconds to stay away from the edges of windows.
         give_up: the `time.monotonic` after which nothing more is tried.
         driving: the places of the schedule in use, which is kept unless another is better.
-        overflowed: set once an itinerary was given up for having too many stops.
+        overflowed: whether the last `find` gave up an itinerary for having too many stops.
     """
 
     roads: Roads
@@ -69,6 +69,7 @@ class Search:
 
     def find(self, situation: Situation, attempts: Sequence[Attempt]) -> Schedule | None:
         """The best schedule of the first attempt that has any."""
+        self.overflowed = False
         for attempt in attempts:
             posed, renewal = _posed(situation, self.guard if attempt.guarded else 0.0)
             found = [
@@ -77,6 +78,8 @@ class Search:
             ]
             if found:
                 return min(found, key=lambda entry: self._cost(*entry))[0]
+            if self.overflowed:
+                break  # Driving harder would only add stops.
         return None
 
     def _cost(self, schedule: Schedule, node: Node) -> tuple[int, float]:

@@ -25,6 +25,8 @@ from stl_mppi_ros.stl.formula import (
 
 MAX_TASKS = 5000
 """The most operators that a mission may unfold into."""
+MAX_PLACES = 400
+"""The most places that a mission may send the robot to; each costs a field."""
 _MERGE_ABOVE = 32
 
 
@@ -115,6 +117,9 @@ def duties_of(formula: Formula, guard: float) -> tuple[Duty, ...]:
         _mark_kept(guarded(duty.task, guard), duty.end > 0)
         if isinstance(duty.task, Leaf):
             duty.task.rule = True
+    leaves = leaves_of(*(duty.task for duty in duties))
+    if sum(len(leaf.places) for leaf in leaves if not leaf.rule) > MAX_PLACES:
+        raise InputError(f"the mission has more than the limit of {MAX_PLACES} places to visit")
     return tuple(duties)
 
 
