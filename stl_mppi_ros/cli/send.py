@@ -12,6 +12,9 @@ def send(
     mission: Annotated[str, typer.Argument(help="A mission or scenario file, or a bundled name.")],
     namespace: Annotated[str, typer.Option(help="The robot's namespace.")] = "",
     wait: Annotated[bool, typer.Option("--wait", help="Stay for the monitor's verdict.")] = False,
+    after_monitor: Annotated[
+        bool, typer.Option("--after-monitor", help="Send only once a monitor is running.")
+    ] = False,
     timeout: Annotated[float, typer.Option(min=0, help="Seconds to wait for an answer.")] = 30.0,
 ) -> None:
     """Publish a mission to a running planner and report its answer."""
@@ -21,6 +24,8 @@ def send(
     loaded, _radius = load_mission(mission)
     with client_node() as node:
         client = MissionClient(node, Path(mission).stem, namespace)
+        if after_monitor:
+            client.wait_for_monitor(timeout)
         client.send(loaded, timeout)
         typer.echo(f"accepted as {client.id}")
         if wait:

@@ -47,7 +47,7 @@ class RoverRun(MissionClient):
         node.create_subscription(StlSpec, f"{self.prefix}/active_spec", self._on_spec, LATCHED)
 
     def is_ready(self) -> bool:
-        monitor_is_up = self._node.count_publishers(f"{self.prefix}/verdict") > 0
+        monitor_is_up = self.monitor_is_up()
         # A second of odometry leaves the monitor time to have some too.
         has_odometry = self.motions and self.motions[-1].stamp - self.motions[0].stamp > 1.0
         if not monitor_is_up:

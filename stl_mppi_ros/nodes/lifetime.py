@@ -17,6 +17,7 @@ from stl_mppi_ros.errors import StlMppiError
 _POLL = 0.05  # Seconds. Python runs a signal handler only between waits.
 _GRACE = 0.1  # Seconds for the middleware to deliver what was published last.
 _BAD_INPUT = 2
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def spin_until_signal(make_node: Callable[[], Node], args: list[str] | None = None) -> None:
@@ -28,7 +29,7 @@ def spin_until_signal(make_node: Callable[[], Node], args: list[str] | None = No
     """
     received: list[int] = []
     # rclpy's own handlers would shut the context down before a stop command could be sent.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, lambda number, _frame: received.append(number))
     try:
@@ -45,6 +46,9 @@ def spin_until_signal(make_node: Callable[[], Node], args: list[str] | None = No
         while not received:
             executor.spin_once(timeout_sec=_POLL)
     finally:
+        # An exiting Python drops its handlers, and a late second signal would then kill it.
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
         if hasattr(node, "finish"):
             node.finish()
         while getattr(node, "stopping", False):

@@ -22,6 +22,7 @@ from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.stl.verdict import Verdict as Outcome
 
 _ENDED = (PlannerStatus.FINISHED, PlannerStatus.FAILED, PlannerStatus.CANCELED)
+_LEAD_IN = 1.0  # Seconds that a new monitor gets to hear odometry.
 _LAST_WORD = 3.0  # Seconds that the monitor gets to decide after the planner has ended.
 
 
@@ -90,6 +91,15 @@ class MissionClient:
 
     def planner_listens(self) -> bool:
         return self.status is not None and self._specs.get_subscription_count() > 0
+
+    def monitor_is_up(self) -> bool:
+        return bool(self._node.count_publishers(f"{self.prefix}/verdict"))
+
+    def wait_for_monitor(self, timeout: float) -> None:
+        """One that missed the opening of a mission could never certify it."""
+        if not spin_until(self._node, self.monitor_is_up, timeout):
+            raise StlMppiError(f"no monitor publishes {self.prefix}/verdict after {timeout:g} s")
+        spin_until(self._node, lambda: False, _LEAD_IN)
 
     def publish(self, mission: Mission) -> None:
         message = mission_to_msg(mission)

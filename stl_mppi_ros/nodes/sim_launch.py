@@ -39,6 +39,7 @@ def _actions(context: LaunchContext) -> list[Action]:
             cmd=[
                 PathJoinSubstitution([FindPackagePrefix(_PACKAGE), "bin", "stl-mppi"]),
                 *("send", str(rover.file), f"--namespace={rover.namespace}"),
+                "--after-monitor",
                 "--timeout=600",  # The planner's first start compiles its kernels.
             ],
             name="send",

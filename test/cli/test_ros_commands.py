@@ -78,6 +78,8 @@ def test_send_reports_the_planners_answer(ros, tmp_path):
     unheard = stl_mppi("send", SCENARIOS / "hop.yaml", "--timeout", 0.2)
     assert unheard.returncode == 2
     assert "no planner listens on /stl_spec" in unheard.stderr
+    unjudged = stl_mppi("send", SCENARIOS / "hop.yaml", "--after-monitor", "--timeout", 0.2)
+    assert (unjudged.returncode, "no monitor publishes /verdict" in unjudged.stderr) == (2, True)
 
     for entry in node_entries(find_rovers(str(SCENARIOS / "hop.yaml"))):
         ros.start(entry.executable, entry.parameters, namespace="rover")
@@ -91,7 +93,7 @@ def test_send_reports_the_planners_answer(ros, tmp_path):
     assert (malformed.returncode, "nowhere" in malformed.stderr) == (2, True)
     too_far = send("eventually[0,1] (x >= 9)")
     assert (too_far.returncode, too_far.stderr.startswith("infeasible")) == (3, True)
-    met = send("eventually[0,30] (x >= 0.3)", "--wait")
+    met = send("eventually[0,30] (x >= 0.3)", "--after-monitor", "--wait")
     assert met.returncode == 0, met.stdout + met.stderr
     assert "accepted" in met.stdout
     assert "satisfied" in met.stdout

@@ -110,7 +110,9 @@ def test_a_signal_stops_the_robot_and_the_node_exits_cleanly(own_rig, command_ty
     rig = own_rig({**CALM, "command_type": command_type}, monitor=False).ready()
     rig.execute(FAR_GOAL)
     rig.at_speed()
-    assert rig.planner.stop(number, patience=60) == 0
+    # Again and again, since `ros2 launch` follows a terminal's signal with its own.
+    rig.wait_for(lambda: rig.planner.send_signal(number) or rig.planner.poll() is not None, "exit")
+    assert rig.planner.returncode == 0
     rig.comes_to_rest()
     assert "Traceback" not in rig.planner.log
 
