@@ -18,6 +18,7 @@ from stl_mppi_ros.msg import PlannerStatus
 from stl_mppi_ros.nodes.messages import seconds_from_stamp
 from stl_mppi_ros.nodes.probe import Probe, probe
 from stl_mppi_ros.nodes.processes import NodeProcess, private_domain
+from stl_mppi_ros.planning.settings import PlannerSettings
 
 PATROL = (
     "always (clear(circle(1.5, 0.2, 0.4)) and clear(circle(2.2, 2, 0.4)))"
@@ -55,23 +56,28 @@ def timing(sent: Sequence[float], begun: Sequence[float], period: float) -> dict
     }
 
 
-def measure(seconds: float, rate: float, *, baseline: bool = True) -> dict[str, Any]:
+def measure(
+    seconds: float, rate: float, *, samples: int | None = None, baseline: bool = True
+) -> dict[str, Any]:
     """A patrol of `seconds` with all pictures subscribed, then a bare timer for as long."""
+    settings = {"rate": rate, "planner.samples": samples or PlannerSettings().samples}
     with private_domain(), TemporaryDirectory() as folder, probe() as listener:
-        figures = _patrol(listener, Path(folder), seconds, rate)
+        figures = _patrol(listener, Path(folder), seconds, settings)
         if baseline:
             figures["bare_timer"] = _bare_timer(listener, seconds, rate)
     return figures
 
 
-def _patrol(listener: Probe, folder: Path, seconds: float, rate: float) -> dict[str, Any]:
+def _patrol(
+    listener: Probe, folder: Path, seconds: float, settings: dict[str, Any]
+) -> dict[str, Any]:
     shared = {"command_type": "twist_stamped"}
     scenario = folder / "open_ground.yaml"
     scenario.write_text(_SCENARIO)
     with ExitStack() as running:
         # The first start may have to compile the kernels. The second is the one that is timed.
         _start_planner(listener, folder, shared, running)[0].stop()
-        planner, to_active = _start_planner(listener, folder, {**shared, "rate": rate}, running)
+        planner, to_active = _start_planner(listener, folder, shared | settings, running)
         active_mb = _resident_mb(planner.pid)
         base = NodeProcess("sim", folder / "sim.log", {**shared, "scenario": str(scenario)})
         running.callback(base.stop)
@@ -87,12 +93,13 @@ def _patrol(listener: Probe, folder: Path, seconds: float, rate: float) -> dict[
             raise StlMppiError(f"the patrol ended early: {statuses[-1].reason}")
         begun = [seconds_from_stamp(status.header.stamp) for status in statuses]
         return {
+            "samples": settings["planner.samples"],
             "seconds_to_active": to_active,
             "resident_mb_when_active": active_mb,
             "resident_mb_on_patrol": memory,
             "step_ms_p50": float(np.median([status.step_time for status in statuses]) * 1e3),
             "pictures": listener.pictures,
-            "planner": timing(listener.commands, begun, 1.0 / rate),
+            "planner": timing(listener.commands, begun, 1.0 / settings["rate"]),
         }
 
 

@@ -20,6 +20,9 @@ _ROWS = {
 def ros(
     seconds: Annotated[float, typer.Option(min=1, max=86400, help="Length of the patrol.")] = 60,
     rate: Annotated[float, typer.Option(min=1, max=1000, help="Commands per second.")] = 100,
+    samples: Annotated[
+        int | None, typer.Option(min=8, max=200_000, help="Rollouts; by default the planner's.")
+    ] = None,
     baseline: Annotated[bool, typer.Option(help="Then time a bare rclpy timer.")] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
@@ -27,7 +30,7 @@ def ros(
     from stl_mppi_ros.bench.ros import measure
 
     typer.echo(f"A patrol of {seconds:g} s at {rate:g} Hz, with markers subscribed", err=True)
-    figures = measure(seconds, rate, baseline=baseline)
+    figures = measure(seconds, rate, samples=samples, baseline=baseline)
     if as_json:
         typer.echo(json.dumps(figures))
         return
@@ -37,7 +40,8 @@ def ros(
         typer.echo(f"{title:<44}" + "".join(f"{figures[name][key]:>12{style}}" for name in columns))
     memory = " ".join(f"{size:.1f}" for size in figures["resident_mb_on_patrol"])
     typer.echo(
-        f"\nplanning step, median: {figures['step_ms_p50']:.2f} ms\n"
+        f"\nplanning step of {figures['samples']} samples, median: "
+        f"{figures['step_ms_p50']:.2f} ms\n"
         f"pictures received: {figures['pictures']}\n"
         f"active after {figures['seconds_to_active']:.2f} s, "
         f"in {figures['resident_mb_when_active']:.0f} MB\n"

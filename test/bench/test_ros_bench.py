@@ -15,7 +15,7 @@ def test_timing_counts_the_step_late_commands_and_missing_ones():
 
 
 def test_the_benchmark_hears_commands_and_pictures(ros_domain):
-    figures = measure(1.0, 20.0)
+    figures = measure(2.0, 20.0, samples=200)
     assert figures["planner"]["periods"] > 5 and figures["bare_timer"]["periods"] > 5
     assert figures["pictures"] > 0
     assert 50 < figures["resident_mb_when_active"] < 400
