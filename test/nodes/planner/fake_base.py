@@ -101,6 +101,12 @@ class FakeBase:
                 self._node.destroy_publisher(self._lidar)
             self._lidar = None
 
+    def jump(self, seconds):
+        """Moves the clock. Commands on their way to the wheels still arrive."""
+        with self.lock:
+            self.t += seconds
+            self._in_transit = deque((due + seconds, values) for due, values in self._in_transit)
+
     def is_connected(self):
         return self._subscription.get_publisher_count() > 0
 

@@ -179,16 +179,14 @@ def test_the_clock_pauses_jumps_ahead_and_jumps_back(rig):
     base.paused = False
     rig.status(mission, PlannerStatus.RUNNING)
     assert paused.mission_time < 20
-    with base.lock:
-        base.t += 30.0
+    base.jump(30.0)
     answer = rig.result(goal)
     assert answer.status == GoalStatus.STATUS_ABORTED
     assert answer.result.verdict.clauses[0].verdict == Verdict.UNDECIDED
     assert all(v.verdict != Verdict.SATISFIED for v in rig.verdicts if v.id == mission)
 
     mission = rig.cruise()
-    with base.lock:
-        base.t -= 500.0
+    base.jump(-500.0)
     rig.status(mission, PlannerStatus.FAILED, "the clock jumped back")
     rig.comes_to_rest()
     rig.let_pass(1.0)
