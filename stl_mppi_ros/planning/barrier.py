@@ -45,6 +45,8 @@ class _Site:
     anchor: tuple[float, float, float]
     epoch: float
     expiry: float
+    last_end: float
+    """An obligation that lasts this long binds on, so that the robot also comes to rest in it."""
     terms: list[Term]
     affine: dict[Formula, tuple[float, float]]
     needs_motion: list[bool]
@@ -103,12 +105,13 @@ class Barrier:
         )
         radius = half + settings.comfort + settings.margin
         terms = self._keep_outs.near(obligations, signals, t, radius, expiry + self._lookahead)
-        resting = at_rest(signals)
+        resting, far = at_rest(signals), expiry + 2 * self._lookahead
         site = _Site(
             obligations,
             (signals["x"], signals["y"], signals["z"]),
             t,
             expiry,
+            min(max((o.end for o in obligations if o.end < math.inf), default=t), far),
             terms,
             self._keep_outs.calibration(terms, signals),
             [
@@ -250,7 +253,7 @@ class Barrier:
         start, end = obligation.start - step, obligation.end + step
         return (
             start - site.epoch if start > site.epoch else -math.inf,
-            end - site.epoch if end < site.expiry + 2 * self._lookahead else math.inf,
+            end - site.epoch if obligation.end < site.last_end else math.inf,
         )
 
 

@@ -33,6 +33,9 @@ class Motion(Protocol):
     def stop(self, state: Floats) -> Floats:
         """The control that brakes."""
 
+    def paced(self, state: Floats, control: Floats) -> Floats:
+        """One period's share of a control that a rollout holds for `rollout_dt`."""
+
     def box(self, state: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest control that can take effect within one period."""
 
@@ -86,6 +89,11 @@ class KinematicMotion:
 
     def stop(self, state: Floats) -> Floats:
         return np.zeros(3)
+
+    def paced(self, state: Floats, control: Floats) -> Floats:
+        if self.rollout_dt == self.dt:
+            return control
+        return state[4:] + (control - state[4:]) * (self.dt / self.rollout_dt)
 
     def box(self, state: Floats) -> tuple[Floats, Floats]:
         least, most = state[4:] - self._change, state[4:] + self._change

@@ -17,6 +17,7 @@ from stl_mppi_ros.world.regions import Floats
 WARM, STOP, GUIDE = range(3)
 """These samples carry no noise."""
 
+_REST_BIAS = 0.05
 _NEGLIGIBLE = 12.0
 """A weight below exp(-12) of the best is left out of the average."""
 
@@ -65,6 +66,9 @@ class Mppi:
 
         best = self._best
         lowest = _average(samples, costs, self._temperature, motion.low, motion.high, plan, best)
+        if costs[STOP] <= lowest + _REST_BIAS * self._temperature:
+            plan[:] = motion.stop(state)  # The mean of near-equal samples would jitter at rest.
+            return
         # The mean of good ways round both sides of an obstacle runs into it.
         mean = Samples(self._bases, self._alone, self._silence, segment, fraction, samples.price)
         if (

@@ -30,6 +30,8 @@ from stl_mppi_ros.world.surroundings import Surroundings
 
 _TERRAIN_PERIOD = 0.3
 """Seconds between new fields while the world keeps changing."""
+_QUIET_TERRAIN_PERIOD = 10.0
+"""The same while scans only repeat the map, which can still shut a narrow gap."""
 
 
 class Prepared:
@@ -56,9 +58,10 @@ class Prepared:
         self._z = signals["z"]
         self._bounds = mission_bounds(self.formula, [(signals["x"], signals["y"])])
         self._widen_to(mission.objective)
-        self._world = surroundings, surroundings.version
+        self._world = surroundings, surroundings.surprises
+        self._version = surroundings.version
         self._terrain = self._survey(self._bounds, surroundings.snapshot())
-        self._surveyed = 0.0
+        self._checked = self._surveyed = 0.0
         self._renewal: Future[Terrain] | None = None
 
         self._robot, self.executive = self._schedule(state, dt)
@@ -136,12 +139,17 @@ class Prepared:
     def _renew_terrain(
         self, t: float, signals: Mapping[str, float], surroundings: Surroundings
     ) -> None:
-        if self._renewal is None and abs(t - self._surveyed) >= _TERRAIN_PERIOD:
-            self._surveyed = t
+        if self._renewal is None and abs(t - self._checked) >= _TERRAIN_PERIOD:
+            self._checked = t
             self._bounds = union([self._bounds, (signals["x"], signals["y"]) * 2])
-            world, covered = (surroundings, surroundings.version), self._terrain.bounds
-            if world != self._world or union([covered, self._bounds]) != covered:
-                self._world = world
+            world, covered = (surroundings, surroundings.surprises), self._terrain.bounds
+            is_old = abs(t - self._surveyed) >= _QUIET_TERRAIN_PERIOD
+            if (
+                world != self._world
+                or union([covered, self._bounds]) != covered
+                or (is_old and surroundings.version != self._version)
+            ):
+                self._world, self._version, self._surveyed = world, surroundings.version, t
                 self._renewal = self._submit(
                     partial(self._survey, self._bounds, surroundings.snapshot())
                 )
@@ -156,6 +164,8 @@ def _paces(robot: Robot, extent: float) -> Iterator[Robot]:
     if not isinstance(robot, Integrator) or robot.max_speed:
         yield robot
         return
-    speed = max(min(extent / 4, math.sqrt(robot.limits.accel[0] * extent)), 0.25)
-    for factor in (1, 3, 10, 100):
-        yield robot.limited_to(speed * factor)
+    # A speed that it has no room to reach would only make the rollouts long and coarse.
+    reachable = math.sqrt(2 * robot.limits.accel[0] * extent)
+    speed = max(extent / 4, 0.25)
+    for limit in dict.fromkeys(min(speed * factor, reachable) for factor in (1, 3, 10, 100)):
+        yield robot.limited_to(limit)

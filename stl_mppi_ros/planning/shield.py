@@ -43,9 +43,11 @@ class Shield:
     ) -> Decision:
         """Projects the plan's first N + 1 controls in place, and picks the control to apply."""
         motion, plan = self._motion, mppi.plan
-        planned = plan[0].astype(float)
+        planned = motion.paced(state, plan[0].astype(float))
         control, barrier, feasible = self.project(problem, state, t, planned)
-        plan[0], ahead = control, state
+        if control is not planned:
+            plan[0] = control
+        ahead = state
         for step in range(1, min(self._settings.projected_steps + 1, len(plan))):
             ahead = self._advance(ahead, plan[step - 1].astype(float))
             time = t + step * motion.rollout_dt

@@ -24,6 +24,7 @@ __all__ = ["UNREACHABLE", "Terrain"]
 Grid = NDArray[np.float32]
 
 _NODES_IN_THE_OPEN = 80_000
+_NODES_IN_A_WIDE_AREA = 320_000
 _NODES_ON_A_MAP = 1_000_000
 _CACHE_BYTES = 200_000_000
 _WALL_SLOWNESS = 1.5
@@ -55,6 +56,9 @@ class Terrain:
         x_min, y_min, x_max, y_max = bounds
         area = (x_max - x_min) * (y_max - y_min)
         self.cell = math.sqrt(area / _NODES_IN_THE_OPEN)
+        if body := float(robot.discs[0, 2]):
+            # A wide area must not shut the gaps that this body just fits.
+            self.cell = min(self.cell, max(body / 2, math.sqrt(area / _NODES_IN_A_WIDE_AREA)))
         if obstacles is not None:
             self.cell = max(obstacles.cell, math.sqrt(area / _NODES_ON_A_MAP))
         self._x = np.arange(x_min, x_max + self.cell, self.cell)[None, :]
@@ -125,7 +129,8 @@ class Terrain:
 
     def _slowness(self, walls: frozenset[Formula], optimistic: bool) -> Grid:
         def compute() -> Grid:
-            spec = self._room(And(tuple(positive(wall) for wall in walls)))
+            condition = And(tuple(positive(wall) for wall in walls))
+            spec = self._room(condition)
             # A turning body can pass wherever its largest disc can.
             body = float(self._robot.discs[0, 2])
             mapped = self._distances - body
@@ -134,7 +139,8 @@ class Terrain:
                 return np.where(blocked, np.float32(np.inf), np.float32(1))
             # Half a cell keeps the march from stepping over a wall that is thinner than a cell.
             least, half = self._settings.margin, self.cell / 2
-            blocked = (spec < max(least, half)) | (mapped < max(least, half - body))
+            blocked = spec < max(least, half - _inflation(condition))
+            blocked |= mapped < max(least, half - body)
             crowding = np.maximum(
                 1 - (np.minimum(spec, mapped) - least) / self._settings.comfort, 0
             )
@@ -223,3 +229,10 @@ class Terrain:
             if len(self._cache) * raster.values.nbytes > _CACHE_BYTES:
                 del self._cache[next(iter(self._cache))]
         return raster
+
+
+def _inflation(condition: Formula) -> float:
+    """The least by which a condition's keep-outs are grown, as `clear` grows them by the body."""
+    found = (as_region(part.margin) for part in walk(condition) if isinstance(part, Predicate))
+    # Only the outside of a region can be a thin wall. A free-form predicate may be anything.
+    return max(min((-f[2] if f else 0.0 for f in found if not f or f[1] > 0), default=0.0), 0.0)

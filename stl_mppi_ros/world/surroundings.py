@@ -26,6 +26,7 @@ _WORLD_NODES = 2200
 _WINDOW_SLACK = 0.3
 """Metres that the robot can move before an unchanged window is computed again."""
 _WORLD_BORDER = 3.0
+_MAPPED_WITHIN = 0.1
 _NO_OBSTACLES = Raster(np.full((2, 2), FAR, np.float32), (0.0, 0.0), _CELL)
 
 
@@ -48,6 +49,8 @@ class Surroundings:
         self.grid = grid
         self.version = 0
         """Rises whenever the obstacles change."""
+        self.surprises = 0
+        """Rises with `version`, unless the change only repeats walls that the map has."""
         self._mapped = grid.distances(unknown_is_free) if grid else None
         self._marks: Floats = np.empty((0, 2))  # Replaced, never changed: snapshots share it.
         self._lives = np.empty(0, np.int8)
@@ -96,6 +99,9 @@ class Surroundings:
             nearest = np.argpartition(_squared_distances(marks, *sensor), keep)[:keep]
             marks, lives = marks[nearest], lives[nearest]
         if marks is not self._marks:
+            changed = np.concatenate((self._marks[self._lives <= 0], hits[is_new]))
+            if not self._mapped or (self._mapped.at(*changed.T) > _MAPPED_WITHIN).any():
+                self.surprises += 1
             self._marks, self._lives, self._window = marks, lives, None
             self.version += 1
 

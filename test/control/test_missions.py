@@ -139,3 +139,19 @@ def test_the_example_on_the_api_page_meets_its_mission(capsys):
     page = (ROOT / "docs" / "python-api.md").read_text()
     exec(page.split("```python")[1].split("```")[0], {})
     assert capsys.readouterr().out.startswith("SATISFIED")
+
+
+def test_a_waiting_robot_stands_still():
+    robot = api.DoubleIntegrator(max_speed=1, max_accel=1)
+    trace = met(Scenario("", Mission("eventually[14,15] in(circle(2, 0, 0.5))"), robot)).trace
+    assert not trace.columns["u0"][trace.times > 8].any()
+
+
+def test_the_robot_rests_within_a_rule_that_ends_with_the_mission():
+    assert positions(met(load_scenario("basic/heavy")))[:, 0].max() <= 8
+
+
+def test_a_door_stays_open_in_a_wide_area():
+    walls = "always (clear(box(2, 0.3, 3, 40)) and clear(box(2, -40, 3, -0.3)))"
+    mission = Mission(f"{walls} and eventually[0,80] in(circle(30, 1, 0.3))")
+    met(Scenario("", mission, api.DiffDrive(radius=0.22)))

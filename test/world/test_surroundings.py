@@ -140,3 +140,14 @@ def test_a_long_drive_forgets_only_the_farthest_marks(monkeypatch):
 def test_a_malformed_scan_is_refused(fields):
     with pytest.raises(InputError, match="scan"):
         Scan(*fields, [1.0, 1.0])
+
+
+def test_only_what_the_map_lacks_is_a_surprise():
+    cells = np.zeros((100, 100), np.int8)
+    cells[20:80, 70:72] = 100
+    surroundings = Surroundings(OccupancyGrid(cells, 0.1, (-5.0, -5.0)))
+    wall = Box((2.0, -3.0), (2.2, 3.0))
+    surroundings.add_scan(scan_of([wall]))
+    assert (surroundings.version, surroundings.surprises) == (1, 0)
+    surroundings.add_scan(scan_of([wall, Circle((-1.0, 0.0), 0.2)]))
+    assert surroundings.surprises == 1

@@ -109,6 +109,9 @@ class UserTorchMotion:
     def stop(self, state: Floats) -> Floats:
         return self._robot.stop(torch.tensor(state), self.dt).numpy().clip(self.low, self.high)
 
+    def paced(self, state: Floats, control: Floats) -> Floats:
+        return control
+
     def box(self, state: Floats) -> tuple[Floats, Floats]:
         return self.low, self.high
 
