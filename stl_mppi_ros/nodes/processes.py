@@ -17,6 +17,7 @@ from stl_mppi_ros.errors import StlMppiError
 
 # Domain 0 is every robot's default; the ports of those above 101 are Linux's ephemeral ones.
 _DOMAINS = range(1, 102)
+_PARTICIPANTS = 32  # As many as discovery on one host looks for. Any of them may have left.
 _WIDENING_DISCOVERY = (
     "ROS_STATIC_PEERS",
     "ROS_DISCOVERY_SERVER",
@@ -33,9 +34,10 @@ _WIDENING_DISCOVERY = (
 
 def _reserve(domain: int, held: ExitStack) -> bool:
     """Take a domain unless a DDS participant on this host, or another caller, has it."""
-    multicast_port = 7400 + 250 * domain  # From the RTPS specification, as is the unicast offset.
+    multicast_port = 7400 + 250 * domain  # From the RTPS specification, as are the unicast ports.
+    unicast_ports = (multicast_port + 10 + 2 * number for number in range(_PARTICIPANTS))
     try:
-        for port in (multicast_port, multicast_port + 10):
+        for port in (multicast_port, *unicast_ports):
             with socket.socket(type=socket.SOCK_DGRAM) as probe:
                 probe.bind(("127.0.0.1", port))
         # DDS leaves the TCP port of that number alone, so it can serve as the lock.
