@@ -15,7 +15,7 @@ from stl_mppi_ros.planning.compiler import Compiler, X, Y, Z
 from stl_mppi_ros.planning.conditions import inputs, positive
 from stl_mppi_ros.planning.costs import Pull
 from stl_mppi_ros.planning.engines.interpreter import evaluate
-from stl_mppi_ros.planning.heading import uphill
+from stl_mppi_ros.planning.heading import bearing_to_turn_to, uphill
 from stl_mppi_ros.planning.keep_outs import VELOCITY, KeepOuts, Term, at_rest
 from stl_mppi_ros.planning.motion import Motion
 from stl_mppi_ros.planning.neighbours import Neighbour, predicted_gap, share_of_gap
@@ -174,10 +174,12 @@ class Barrier:
             leading = goal.way
             c.store(rows.GOAL, _metres_to(goal, c))
         c.end_stage()
+        bearing = None
         if leading and robot.limits.turn_time:
-            c.store(rows.AHEAD, uphill(c, leading, robot.limits, signals))
+            bearing = bearing_to_turn_to(leading, robot.limits, signals)
+            c.store(rows.AHEAD, uphill(c, leading, bearing))
 
-        funnel, pull = self._funnel(site, visit, goal is None)
+        funnel, pull = self._funnel(site, visit, goal is None, bearing is not None)
         check = self._check(site, t, signals, obstacles, neighbours)
         return Problem(site.anchor, site.epoch, c.program(), funnel, pull, check, leading)
 
@@ -224,7 +226,9 @@ class Barrier:
         c.store(rows.WALL, c.least(margins()))
         return c.program()
 
-    def _funnel(self, site: _Site, visit: Obligation | None, leads: bool) -> tuple[Funnel, Pull]:
+    def _funnel(
+        self, site: _Site, visit: Obligation | None, leads: bool, turns_round: bool
+    ) -> tuple[Funnel, Pull]:
         blend, top = 1 / self._settings.sharpness, self._robot.top_speed
         if visit is None or visit.approach is None:
             funnel, pull = (0.0, 0.0, -1.0, 0.0, blend), (0.0, 0.0, 0.0, 1.0, 0.0)
@@ -232,13 +236,15 @@ class Barrier:
             way = visit.approach.way.at_point(*site.anchor[:2])
             start, end = (min(time - site.epoch, 1e6) for time in (visit.start, visit.end))
             # Where time is short the funnel closes faster, so that the robot starts inside it.
-            needed = (way + 2 * blend) / start if start > 0 else 0.0
+            turning = top * self._robot.limits.turn_time if turns_round else 0.0
+            needed = (way + turning + 2 * blend) / start if start > 0 else 0.0
             speed = max(self._settings.funnel_speed * top, min(needed, 2 * top))
             climbs = "z" in inputs(visit.condition)
             aim = 1.6 * visit.approach.depth + 0.005
             funnel = speed, start, end + self._motion.rollout_dt, rows.FAR if climbs else 0.1, blend
             pull = leads, way, aim, 0.3 + aim + 0.1 * min(self._motion.reach, top), 0.7 * climbs
-        return Funnel(*map(np.float32, funnel)), Pull(*map(np.float32, pull))
+        period = math.ceil(self._settings.horizon / (4 if turns_round else 1))
+        return Funnel(*map(np.float32, funnel)), Pull(*map(np.float32, (*pull, period)))
 
     def _gated(self, c: Compiler, site: _Site, term: Term) -> Linear:
         return _gate(

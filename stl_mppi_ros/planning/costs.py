@@ -5,7 +5,6 @@ Costs have no unit: going down the leading field for a whole horizon at top spee
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,9 +45,6 @@ class Weights(NamedTuple):
     """Metres that facing the wrong way counts as, at most."""
     backing: Any
     """What it counts as for each metre still to go."""
-    heading_period: Any
-    """Steps between charges for heading, counted back from a rollout's end. A car that is charged
-    only at the end would for ever put off a turn that first loses ground."""
     change0: Any
     change2: Any
     effort0: Any
@@ -71,7 +67,6 @@ class Weights(NamedTuple):
             1 / settings.comfort,
             3 * speed * limits.turn_time + 1e-6,
             max(speed / max(-limits.low[0], speed / 5) - 1, 1.0),
-            math.ceil(settings.horizon / (4 if limits.min_turn_radius else 1)),
             smoothness / change0**2,
             smoothness / change2**2,
             _EFFORT / speed**2,
@@ -92,6 +87,9 @@ class Pull(NamedTuple):
     """The distance within which the pull steepens, so that small sets are hit."""
     direct: Any
     """Weight of the condition's own margin, for the height that the planar way leaves out."""
+    heading_period: Any
+    """Steps between charges for heading, counted back from a rollout's end. A robot that has to
+    turn round, and is charged only at the end, would put the turn off for ever."""
 
 
 @everywhere

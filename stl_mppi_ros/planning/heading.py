@@ -12,17 +12,30 @@ from stl_mppi_ros.robots.base import Limits
 from stl_mppi_ros.world.marching import route
 from stl_mppi_ros.world.raster import Raster
 
+_TURN_SHARE = 0.7
+"""The share of a turn's time in which no ground is gained."""
 
-def uphill(c: Compiler, way: Raster, limits: Limits, signals: Mapping[str, float]) -> Linear:
-    """The cosine between the heading and the way up a field."""
-    if limits.min_turn_radius:
-        # Beside a wall the field leans inwards. A car that has to turn round would chase that
-        # lean, so it is given one bearing for the whole manoeuvre.
-        points = route(way, signals["x"], signals["y"])
-        further = points[min(round(2 * limits.min_turn_radius / way.cell), len(points) - 1)]
-        dx, dy = (points[0] - further).tolist()
-        if dx * math.cos(signals["yaw"]) + dy * math.sin(signals["yaw"]) > 0:
-            return (COS * dx + SIN * dy) * (1 / math.hypot(dx, dy))
+
+def bearing_to_turn_to(way: Raster, limits: Limits, signals: Mapping[str, float]) -> float | None:
+    """The way's bearing, if the robot faces away from it and turning round beats reversing."""
+    x, y = signals["x"], signals["y"]
+    forward, reverse = limits.high[0], -limits.low[0]
+    if (
+        way.at_point(x, y) * (forward - reverse)
+        <= _TURN_SHARE * limits.turn_time * forward * reverse
+    ):
+        return None
+    # Beside a wall the field leans inwards, so the bearing is taken to a point further on.
+    points = route(way, x, y, max(2 * limits.min_turn_radius, 0.5 * forward))
+    dx, dy = (points[-1] - points[0]).tolist()
+    faces_away = dx * math.cos(signals["yaw"]) + dy * math.sin(signals["yaw"]) < 0
+    return math.atan2(dy, dx) if faces_away else None
+
+
+def uphill(c: Compiler, way: Raster, bearing: float | None) -> Linear:
+    """The cosine between the heading and the way up a field, or away from a fixed bearing."""
+    if bearing is not None:
+        return COS * -math.cos(bearing) - SIN * math.sin(bearing)
     probe = max(way.cell, 0.1) / 2
 
     def rise(x: float, y: float) -> Linear:

@@ -121,7 +121,8 @@ class Shield:
         # away from a wall, or slide along it.
         low, high = self._motion.box(state)
         stop = self._motion.stop(state).clip(low, high)
-        yield (planned.clip(low, high) + stop) / 2
+        for share in (1 / 2, 1 / 4, 1 / 8, 1 / 16):
+            yield stop + share * (planned.clip(low, high) - stop)
         for axis in np.flatnonzero(high > low):
             yield np.where(np.arange(len(stop)) == axis, stop, planned)
 

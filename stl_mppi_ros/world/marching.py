@@ -126,10 +126,11 @@ def _pop(heap: NDArray[np.int64], size: int) -> int:
     return size
 
 
-def route(way: Raster, x: float, y: float) -> Floats:
-    """The points [n, 2], about a cell apart, from (x, y) down a field to where it is 0."""
+def route(way: Raster, x: float, y: float, length: float = math.inf) -> Floats:
+    """Points [n, 2], a cell apart, from (x, y) down a field to where it is 0, or for `length`."""
     column, row = way.indices(x, y)
-    nodes = _descend(way.values, float(column), float(row))
+    count = int(min(2 + length / way.cell, 16 * sum(way.values.shape)))
+    nodes = _descend(way.values, float(column), float(row), count)
     points = np.column_stack(way.points(nodes[:, 0], nodes[:, 1]))
     points[0] = x, y
     return points
@@ -160,9 +161,9 @@ def slope(values: NDArray[np.float32], u: float, v: float) -> tuple[float, float
 
 
 @njit(cache=True, nogil=True)
-def _descend(values: NDArray[np.float32], u: float, v: float) -> Floats:
+def _descend(values: NDArray[np.float32], u: float, v: float, most: int) -> Floats:
     rows, columns = values.shape
-    nodes = np.empty((16 * (rows + columns), 2))
+    nodes = np.empty((most, 2))
     nodes[0, 0], nodes[0, 1] = u, v
     u, v = min(max(u, 0.0), columns - 1.0), min(max(v, 0.0), rows - 1.0)
     count, lowest, stalled = 1, np.inf, 0

@@ -155,3 +155,15 @@ def test_a_door_stays_open_in_a_wide_area():
     walls = "always (clear(box(2, 0.3, 3, 40)) and clear(box(2, -40, 3, -0.3)))"
     mission = Mission(f"{walls} and eventually[0,80] in(circle(30, 1, 0.3))")
     met(Scenario("", mission, api.DiffDrive(radius=0.22)))
+
+
+@pytest.mark.parametrize(("behind", "turns"), [(1.0, False), (5.9, True)])
+def test_a_robot_turns_round_only_where_that_is_quicker(behind, turns):
+    result = met(Scenario("", Mission(f"eventually[0,14.5] in(circle({-behind}, 0, 0.4))")))
+    assert (abs(result.trace.columns["yaw"][-1]) > 2.5) == turns
+
+
+def test_a_robot_with_no_inertia_gets_out_of_a_slow_zone():
+    spec = "always (in(box(1, -9, 2, 9)) implies speed <= 0.3) and eventually[0,15] x >= 4"
+    for seed in range(3):
+        met(Scenario("", Mission(spec), api.SingleIntegrator(max_speed=2)), seed=seed)

@@ -134,7 +134,7 @@ def _roll_out(
                 effort = motion_cost(w0, w1, w2, w0 - v0, w1 - v1, w2 - v2, w)
                 totals[_COST, k] += effort + price0 * u0 + price1 * u1 + price2 * u2
 
-            if (steps - 1 - step) % int(w.heading_period):
+            if (steps - 1 - step) % int(pull.heading_period):
                 interpret(program, program.stage_length, r, scratch, width)
             else:
                 interpret(program, len(program.code), r, scratch, width)

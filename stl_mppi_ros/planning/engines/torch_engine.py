@@ -109,7 +109,7 @@ class TorchEngine:
         if program.stage_length == len(program.code):
             return total
 
-        period = int(w.heading_period)
+        period = int(pull.heading_period)
         some = {row: values[1 + (steps - 1) % period :: period] for row, values in r.items()}
         self._interpreter.run(program, some, slice(program.stage_length, None))
         return total + heading_cost(some[WAY], some[AHEAD], pull, w).sum(0)
