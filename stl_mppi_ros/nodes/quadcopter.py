@@ -25,6 +25,8 @@ from stl_mppi_ros.sim.scenario import Scenario
 _TIME_LIMIT = 900.0  # Seconds. The planner's first start compiles its kernels.
 _LEAD_IN = 40  # Odometry messages before the mission, so that the monitor has some too.
 _PATIENCE = 1.0  # Seconds that the clock waits for a command during the mission.
+_SMOOTHING = 0.06
+"""Time constant of the filter on commands, s. Raw steps saturate the motors, and it sinks."""
 
 
 class CrazyflieBase:
@@ -33,14 +35,15 @@ class CrazyflieBase:
     def __init__(self, node: Node, drone: Crazyflie) -> None:
         self._node, self._drone = node, drone
         self._ticks = 0
-        self._command = np.zeros(3)
+        self._command, self._setpoint = np.zeros(3), np.zeros(3)
         self._is_answered = False
         self._odometry = node.create_publisher(Odometry, "odom", 10)
         self._clock = node.create_publisher(Clock, "/clock", 10)
         node.create_subscription(Accel, "cmd_accel", self._on_command, 10)
 
     def tick(self, patience: float) -> None:
-        self._drone.accelerate(self._command)
+        self._setpoint += (self._command - self._setpoint) * -np.expm1(-self._drone.dt / _SMOOTHING)
+        self._drone.accelerate(self._setpoint)
         self._ticks += 1
         # The base frame stays level, as a flight controller's acceleration input expects.
         message = Odometry(child_frame_id="base_stabilized")
@@ -72,7 +75,7 @@ def fly_by_nodes(scenario: Scenario, seed: int) -> dict[str, Any]:
         stack.callback(stop_all, processes)
         for name, _, parameters in node_entries([rover], seed):
             if name == "planner":
-                parameters.setdefault("planner.delay", TILT_LAG)
+                parameters.setdefault("planner.delay", TILT_LAG + _SMOOTHING)
             if name != "sim":
                 parameters["use_sim_time"] = True
                 processes.append(NodeProcess(name, logs / f"{name}.log", parameters))
