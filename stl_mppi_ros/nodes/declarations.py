@@ -100,8 +100,8 @@ def _walk(
             for reference in (option["$ref"] for option in field["oneOf"]):
                 members = resolved(reference)
                 yield from _walk(members, definitions, f"{name}.", chooser, tags[reference])
-        elif "$ref" in field:
-            yield from _walk(resolved(field["$ref"]), definitions, f"{name}.")
+        elif group := field.get("allOf", [field])[0].get("$ref"):  # Older pydantic wraps it.
+            yield from _walk(resolved(group), definitions, f"{name}.")
         else:
             optional = field.get("anyOf", [{}])[0]
             yield Declaration(
