@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.robots.elementwise import ONE, Value, clamp, const, everywhere
+from stl_mppi_ros.robots.elementwise import ONE, ZERO, Value, clamp, const, everywhere
 
 _UNBOUNDED = 1e12
 _HALF, _SIXTH, _TWELFTH, _TWENTIETH = const(1 / 2), const(1 / 6), const(1 / 12), const(1 / 20)
@@ -28,23 +28,22 @@ class Stride(NamedTuple):
     change1: Any
     change2: Any
     turns: Any
+    sideways: Any
     curvature: Any
-    spin: Any
-    """The yaw rate allowed at rest: 0 for a car."""
+    """Of a car's tightest turn; 0 for a robot that can turn on the spot."""
     blend: Any
     """The share of a change of velocity that moves the robot within the same step."""
 
     @classmethod
     def of(cls, limits: Limits, dt: float, blend: float = 1.0, scalar: type = float) -> Stride:
-        car = limits.min_turn_radius > 0
         values = (
             dt,
             limits.low[0],
             *limits.high,
             *(accel * dt for accel in limits.accel),
             limits.turns,
-            1 / limits.min_turn_radius if car else 0.0,
-            0.0 if car else _UNBOUNDED,
+            limits.high[1] > 0,
+            1 / limits.min_turn_radius if limits.min_turn_radius else 0.0,
             blend,
         )
         return cls(*map(scalar, np.clip(values, -_UNBOUNDED, _UNBOUNDED)))
@@ -56,9 +55,13 @@ def track(
 ) -> tuple[Value, Value, Value]:
     """The velocity nearest to the wanted `u` that the limits allow one step after `v`."""
     w0 = clamp(clamp(u0, m.low0, m.high0), v0 - m.change0, v0 + m.change0)
-    w1 = clamp(clamp(u1, -m.high1, m.high1), v1 - m.change1, v1 + m.change1)
-    steering = abs(w0) * m.curvature + m.spin
-    u2 = clamp(clamp(u2, -m.high2, m.high2), -steering, steering)
+    w1 = v1
+    if m.sideways:
+        w1 = clamp(clamp(u1, -m.high1, m.high1), v1 - m.change1, v1 + m.change1)
+    u2 = clamp(u2, -m.high2, m.high2)
+    if m.curvature:
+        steering = abs(w0) * m.curvature
+        u2 = clamp(u2, -steering, steering)
     return w0, w1, clamp(u2, v2 - m.change2, v2 + m.change2)
 
 
@@ -71,16 +74,17 @@ def displacement(
     A turning robot follows an arc, whose chord points along the heading at half time. The series
     for the half angle are good to 1e-7 up to 0.4 rad a step.
     """
-    half = _HALF * turns * dt * v2
+    if not turns:
+        return v0 * dt, v1 * dt, v2 * dt, ZERO * v2, cos, sin
+    half = _HALF * dt * v2
     square = half * half
     sinc = ONE - _SIXTH * square * (ONE - _TWENTIETH * square)
     c, s = ONE - _HALF * square * (ONE - _TWELFTH * square), half * sinc
     mid_cos, mid_sin = cos * c - sin * s, sin * c + cos * s
-    along, across = ONE + turns * (mid_cos - ONE), turns * mid_sin
     return (
-        (along * v0 - across * v1) * sinc * dt,
-        (across * v0 + along * v1) * sinc * dt,
-        (ONE - turns) * dt * v2,
+        (mid_cos * v0 - mid_sin * v1) * sinc * dt,
+        (mid_sin * v0 + mid_cos * v1) * sinc * dt,
+        ZERO * v2,
         half + half,
         mid_cos * c - mid_sin * s,
         mid_sin * c + mid_cos * s,

@@ -46,15 +46,15 @@ def descend(
         left, dx, dy = slope(way, x / cell, y / cell)
         speed = min(math.sqrt(2 * accel * (left + aim)), (left + aim) / m.dt) if left > 0 else 0.0
         forward, sideways = cos * dx + sin * dy, cos * dy - sin * dx
-        if m.high1 > 0:
+        if m.sideways:
             speed = min(speed, m.high0 / max(abs(forward), abs(sideways), 1e-6))
             u0, u1, u2 = speed * forward, speed * sideways, 0.0
         else:
             error = math.atan2(sideways, forward)
             rate = min(math.sqrt(turn_accel * abs(error)), 0.5 * abs(error) / m.dt, m.high2)
-            share = max(1 - error * error, 0.0 if m.spin else 0.6)
+            share = max(1 - error * error, 0.6 if m.curvature else 0.0)
             u0, u1, u2 = min(speed, m.high0) * share, 0.0, math.copysign(rate, error)
-            if not m.spin and m.low0 and speed and abs(error) > _SHUNTING_ERROR:
+            if m.curvature and m.low0 and speed and abs(error) > _SHUNTING_ERROR:
                 if _runs_out_of_room(program, r, scratch, gear, accel, m.dt):
                     gear = m.low0 if gear > 0 else m.high0
                 u0 = min(gear, u0)

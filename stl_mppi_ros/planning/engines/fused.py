@@ -45,7 +45,7 @@ _BLOCK = 256
 _PITCH = _BLOCK + 16
 """Rows a power of two apart would compete for the same cache sets."""
 _SAMPLES_PER_THREAD = 4 * _BLOCK
-_COST, _BARRIER = range(2)
+_COST, _BARRIER, _HOP = range(3)
 
 
 class FusedEngine:
@@ -100,7 +100,7 @@ def _roll_out(
 ) -> None:
     r = np.empty((program.rows, _PITCH), np.float32)
     scratch = np.empty((SCRATCH_ROWS, _PITCH), np.float32)
-    totals = np.empty((2, _PITCH), np.float32)
+    totals = np.empty((3, _PITCH), np.float32)
     wanted = np.zeros((3, _PITCH), np.float32)
     steps = len(samples.segment)
     for first in range(begin, end, _BLOCK):
@@ -119,20 +119,20 @@ def _roll_out(
         for step in range(steps):
             time += m.dt
             for axis in range(3):
-                if axis != 1 or m.high1 > ZERO:
+                if axis == 0 or (m.high1 if axis == 1 else m.high2):
                     _sample(samples, step, axis, first, count, wanted)
-            price0, price1, price2 = (
-                samples.price[step, 0],
-                samples.price[step, 1],
-                samples.price[step, 2],
-            )
             for k in range(width):
-                u0, u1, u2 = wanted[0, k], wanted[1, k], wanted[2, k]
-                v0, v1, v2 = r[V0, k], r[V1, k], r[V2, k]
-                w0, w1, w2 = advance(r, k, u0, u1, u2, m)
                 r[TIME, k] = time
-                effort = motion_cost(w0, w1, w2, w0 - v0, w1 - v1, w2 - v2, w)
-                totals[_COST, k] += effort + price0 * u0 + price1 * u1 + price2 * u2
+            # Constants let the compiler drop what each kind of robot does not need.
+            price = samples.price[step, 0], samples.price[step, 1], samples.price[step, 2]
+            if not m.turns:
+                _move(r, wanted, totals, width, price, w, _of_kind(m, ZERO, ONE, ZERO))
+            elif m.sideways:
+                _move(r, wanted, totals, width, price, w, _of_kind(m, ONE, ONE, ZERO))
+            elif m.curvature:
+                _move(r, wanted, totals, width, price, w, _of_kind(m, ONE, ZERO, m.curvature))
+            else:
+                _move(r, wanted, totals, width, price, w, _of_kind(m, ONE, ZERO, ZERO))
 
             if (steps - 1 - step) % int(pull.heading_period):
                 interpret(program, program.stage_length, r, scratch, width)
@@ -143,14 +143,46 @@ def _roll_out(
             for k in range(width):
                 wall, rule, way, target = r[WALL, k], r[RULE, k], r[WAY, k], r[TARGET, k]
                 h = barrier(wall, rule, way, target, time, funnel)
-                hop = m.dt * length(r[V0, k], r[V1, k], (ONE - m.turns) * r[V2, k])
-                cost = safety_cost(wall, rule, h, totals[_BARRIER, k], hop, w)
+                cost = safety_cost(wall, rule, h, totals[_BARRIER, k], totals[_HOP, k], w)
                 totals[_COST, k] += cost + w.stage * potential(way, target, r[GOAL, k], pull, w)
                 totals[_BARRIER, k] = h
 
         for k in range(count):
             last = potential(r[WAY, k], r[TARGET, k], r[GOAL, k], pull, w)
             costs[np.uint64(first + k)] = totals[_COST, k] + last
+
+
+@helper
+def _of_kind(m: Stride, turns: float, sideways: float, curvature: float) -> Stride:
+    dt, low0, high0, high1, high2, change0, change1, change2, _, _, _, blend = m
+    return Stride(
+        dt, low0, high0, high1, high2, change0, change1, change2, turns, sideways, curvature, blend
+    )
+
+
+@helper
+def _move(
+    r: Floats32,
+    wanted: Floats32,
+    totals: Floats32,
+    width: int,
+    price: tuple[float, float, float],
+    w: Weights,
+    m: Stride,
+) -> None:
+    for k in range(width):
+        u0, u1, u2 = wanted[0, k], wanted[1, k], wanted[2, k]
+        v0, v1, v2 = r[V0, k], r[V1, k], r[V2, k]
+        w0, w1, w2 = advance(r, k, u0, u1, u2, m)
+        cost = price[0] * u0 + price[2] * u2
+        if m.sideways:
+            cost += price[1] * u1 + motion_cost(w0, w1, w2, w0 - v0, w1 - v1, w2 - v2, w)
+            speed = length(w0, w1, ZERO if m.turns else w2)
+        else:
+            cost += motion_cost(w0, ZERO, w2, w0 - v0, ZERO, w2 - v2, w)
+            speed = abs(w0)
+        totals[_COST, k] += cost
+        totals[_HOP, k] = m.dt * speed
 
 
 @helper

@@ -44,8 +44,11 @@ def inner_kernel(function: _Function) -> _Function:
 
 
 def helper(function: _Function) -> _Function:
-    """Makes a function callable from kernels, inlined so that the loop around it vectorises."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    """Makes a function callable from kernels, inlined so that the loop around it vectorises.
+
+    Like an inner kernel, it may not allocate.
+    """
+    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
 def _copy_pair(typing: Any, target: Any, at: Any, source: Any, start: Any) -> Any:

@@ -20,12 +20,13 @@ def advance(
     r: Floats32, k: int, u0: Value, u1: Value, u2: Value, m: Stride
 ) -> tuple[float, float, float]:
     """Moves column k one step towards a wanted velocity, and returns its new velocity."""
-    v0, v1, v2 = r[V0, k], r[V1, k], r[V2, k]
+    v0, v1, v2 = r[V0, k], r[V1, k] if m.sideways else ZERO, r[V2, k]
     w0, w1, w2 = track(v0, v1, v2, u0, u1, u2, m)
-    _glide(
-        r, k, v0 + m.blend * (w0 - v0), v1 + m.blend * (w1 - v1), v2 + m.blend * (w2 - v2), m.dt, m
-    )
-    r[V0, k], r[V1, k], r[V2, k] = w0, w1, w2
+    mean1 = v1 + m.blend * (w1 - v1) if m.sideways else ZERO
+    _glide(r, k, v0 + m.blend * (w0 - v0), mean1, v2 + m.blend * (w2 - v2), m.dt, m)
+    r[V0, k], r[V2, k] = w0, w2
+    if m.sideways:
+        r[V1, k] = w1
     return w0, w1, w2
 
 
@@ -34,12 +35,14 @@ def _glide(r: Floats32, k: int, v0: float, v1: float, v2: float, dt: float, m: S
     dx, dy, dz, dyaw, cos, sin = displacement(r[COS, k], r[SIN, k], v0, v1, v2, dt, m.turns)
     r[X, k] += dx
     r[Y, k] += dy
-    r[Z, k] += dz
-    r[YAW, k] += dyaw
-    r[COS, k], r[SIN, k] = cos, sin
+    if m.turns:
+        r[YAW, k] += dyaw
+        r[COS, k], r[SIN, k] = cos, sin
+    else:
+        r[Z, k] += dz
 
 
-@helper
+@kernel
 def repeated(start: Floats32, count: int) -> Floats32:
     r = np.empty((len(start), count), np.float32)
     for row in range(len(start)):
