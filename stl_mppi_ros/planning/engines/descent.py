@@ -74,5 +74,6 @@ def _runs_out_of_room(
         r[row, 1] = r[row, 0]
     r[X, 1] += travel * r[COS, 0]
     r[Y, 1] += travel * r[SIN, 0]
-    interpret(program, program.stage_length, r, scratch, 2)
+    # With a literal count, numba would compile the interpreter a second time.
+    interpret(program, program.stage_length, r, scratch, r.shape[1])
     return bool(r[WALL, 1] < min(_SHUNTING_GAP, r[WALL, 0]))
