@@ -24,10 +24,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(demo)
+app.command(short_help="Run a mission on real ROS 2 nodes, on this host only.")(demo)
 app.command()(check)
-app.command()(explain)
-app.command()(run)
+app.command(short_help="Show a scenario's schedule, or why there is none.")(explain)
+app.command(short_help="Simulate a scenario without ROS.")(run)
 app.command()(send)
 app.command(context_settings={"ignore_unknown_options": True})(node)
 app.add_typer(bench.app, name="bench")

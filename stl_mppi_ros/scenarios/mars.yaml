@@ -4,9 +4,9 @@
 spec: >-
   always (clear(crater) and clear(pit) and clear(ridge))
   and always (in(sand) implies speed <= 0.8)
-  and eventually[0,14] always[0,1] in(clay)
-  and eventually[0,26] always[0,1] in(delta)
-  and eventually[18,40] in(lander)
+  and eventually[0,10] always[0,1] in(clay)
+  and eventually[0,18] always[0,1] in(delta)
+  and eventually[22,30] in(lander)
 regions:
   lander: {circle: {center: [-5.0, -1.6], radius: 0.7}}
   clay: {circle: {center: [-0.4, 2.6], radius: 0.6}}
