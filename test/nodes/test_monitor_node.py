@@ -90,6 +90,7 @@ class Puppet:
 
     def hears(self, text):
         def matching():
+            self.set_clock(self.now)  # It is read best-effort, so one message may not do.
             return [m.status[0] for m in self.diagnostics if text in m.status[0].message]
 
         return self.ros.wait_for(matching, f"a diagnostic with {text!r}")[-1]
@@ -137,6 +138,8 @@ def test_bad_odometry_is_never_certified(puppet):
     for cause, spoil in faults.items():
         puppet.send("always[0,2] (x <= 1) and eventually[0,3] (x >= 0.5)", cause)
         puppet.hold(0.5)
+        puppet.verdict()  # Odometry still queued when the clock moves on would count as fresh.
+        puppet.diagnostics.clear()
         last_good = puppet.now
         if spoil:
             puppet.hold(1.0, spoil=spoil)
