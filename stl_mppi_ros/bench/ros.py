@@ -16,6 +16,7 @@ import numpy as np
 from stl_mppi_ros.errors import StlMppiError
 from stl_mppi_ros.msg import PlannerStatus
 from stl_mppi_ros.nodes.messages import seconds_from_stamp
+from stl_mppi_ros.nodes.planner_parameters import PlannerParameters
 from stl_mppi_ros.nodes.probe import Probe, probe
 from stl_mppi_ros.nodes.processes import NodeProcess, private_domain
 from stl_mppi_ros.planning.settings import PlannerSettings
@@ -31,12 +32,13 @@ _WARM_UP = 2.0
 _MEMORY_READINGS = 10
 
 
-def timing(sent: Sequence[float], begun: Sequence[float], period: float) -> dict[str, float]:
-    """How well commands stamped `sent` kept the timer's schedule.
+def timing(
+    sent: Sequence[float], begun: Sequence[float], period: float, phase: float = 0.0
+) -> dict[str, float]:
+    """How well commands stamped `sent` kept their schedule, `phase` into each period.
 
-    The schedule's phase is that of the promptest ticks, of which `begun` holds some stamps.
-    `late` counts from there, so it includes the planning step; `jitter` counts from the median
-    lateness. A period with no command counts as a whole period late.
+    Periods begin with the promptest ticks, of which `begun` holds some stamps. `latency` counts
+    from there, so it includes the planning step. A period with no command counts as missed.
     """
     turns = np.exp(2j * np.pi * (np.asarray(begun) - begun[0]) / period)
     usual = turns.mean()
@@ -45,22 +47,28 @@ def timing(sent: Sequence[float], begun: Sequence[float], period: float) -> dict
     slots = np.floor(since / period + 0.01).astype(int)
     late = np.full(slots[-1] - slots[0] + 1, period)
     np.minimum.at(late, slots - slots[0], np.maximum(since - slots * period, 0.0))
-    jitter = np.abs(late - np.median(late))
+    error = np.abs(late - phase)
     return {
         "periods": len(late),
-        "late_ms_p50": float(np.median(late) * 1e3),
-        "late_ms_p99": float(np.percentile(late, 99) * 1e3),
-        "late_under_2_ms": float(np.mean(late <= _ON_TIME)),
-        "jitter_ms_p99": float(np.percentile(jitter, 99) * 1e3),
-        "jitter_under_2_ms": float(np.mean(jitter <= _ON_TIME)),
+        "due_ms": phase * 1e3,
+        "latency_ms_p50": float(np.median(late) * 1e3),
+        "latency_ms_p99": float(np.percentile(late, 99) * 1e3),
+        "within_2_ms": float(np.mean(error <= _ON_TIME)),
     }
 
 
 def measure(
-    seconds: float, rate: float, *, samples: int | None = None, baseline: bool = True
+    seconds: float,
+    rate: float,
+    *,
+    samples: int | None = None,
+    send_phase: float | None = None,
+    baseline: bool = True,
 ) -> dict[str, Any]:
     """A patrol of `seconds` with all pictures subscribed, then a bare timer for as long."""
     settings = {"rate": rate, "planner.samples": samples or PlannerSettings().samples}
+    phase = PlannerParameters().send_phase if send_phase is None else send_phase
+    settings["send_phase"] = min(phase, 0.5 / rate)
     with private_domain(), TemporaryDirectory() as folder, probe() as listener:
         figures = _patrol(listener, Path(folder), seconds, settings)
         if baseline:
@@ -99,7 +107,9 @@ def _patrol(
             "resident_mb_on_patrol": memory,
             "step_ms_p50": float(np.median([status.step_time for status in statuses]) * 1e3),
             "pictures": listener.pictures,
-            "planner": timing(listener.commands, begun, 1.0 / settings["rate"]),
+            "planner": timing(
+                listener.commands, begun, 1 / settings["rate"], settings["send_phase"]
+            ),
         }
 
 

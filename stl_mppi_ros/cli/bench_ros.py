@@ -9,11 +9,10 @@ import typer
 
 _ROWS = {
     "periods": ("periods", "d"),
-    "late_ms_p50": ("sent after the timer was due, median (ms)", ".2f"),
-    "late_ms_p99": ("  99th percentile (ms)", ".2f"),
-    "late_under_2_ms": ("  within 2 ms", ".2%"),
-    "jitter_ms_p99": ("off that median, 99th percentile (ms)", ".2f"),
-    "jitter_under_2_ms": ("  within 2 ms", ".2%"),
+    "due_ms": ("due after the period begins (ms)", ".2f"),
+    "latency_ms_p50": ("sent after it begins, median (ms)", ".2f"),
+    "latency_ms_p99": ("  99th percentile (ms)", ".2f"),
+    "within_2_ms": ("sent within 2 ms of being due", ".2%"),
 }
 
 
@@ -23,6 +22,9 @@ def ros(
     samples: Annotated[
         int | None, typer.Option(min=8, max=200_000, help="Rollouts; by default the planner's.")
     ] = None,
+    send_phase: Annotated[
+        float | None, typer.Option(min=0, max=1, help="Seconds; by default the planner's.")
+    ] = None,
     baseline: Annotated[bool, typer.Option(help="Then time a bare rclpy timer.")] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
@@ -30,7 +32,7 @@ def ros(
     from stl_mppi_ros.bench.ros import measure
 
     typer.echo(f"A patrol of {seconds:g} s at {rate:g} Hz, with markers subscribed", err=True)
-    figures = measure(seconds, rate, samples=samples, baseline=baseline)
+    figures = measure(seconds, rate, samples=samples, send_phase=send_phase, baseline=baseline)
     if as_json:
         typer.echo(json.dumps(figures))
         return

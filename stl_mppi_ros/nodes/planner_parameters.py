@@ -34,6 +34,12 @@ class GoalSettings(Schema):
 class PlannerParameters(Schema):
     autostart: bool = Field(True, description="Configure and activate at start-up.")
     rate: float = Field(20.0, ge=1, le=1000, description="Commands per second.")
+    send_phase: float = Field(
+        0.003,
+        ge=0,
+        le=1,
+        description="A command is due this long after its period begins, at most half a period, s.",
+    )
     command_type: CommandType = Field(
         "twist", description="The message on cmd_vel (twist...) or on cmd_accel (accel...)."
     )

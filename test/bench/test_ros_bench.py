@@ -10,12 +10,14 @@ def test_timing_counts_the_step_late_commands_and_missing_ones():
     sent[100:120] += 0.004
     figures = timing(np.delete(sent, range(500, 510)), due[3::10], 0.01)
     assert figures["periods"] == 1001
-    assert figures["late_ms_p50"] == pytest.approx(1.0, abs=0.01)
-    assert figures["late_under_2_ms"] == figures["jitter_under_2_ms"] == pytest.approx(971 / 1001)
+    assert figures["latency_ms_p50"] == pytest.approx(1.0, abs=0.01)
+    assert figures["within_2_ms"] == pytest.approx(971 / 1001)
+    assert timing(sent, due[3::10], 0.01, 0.004)["within_2_ms"] == pytest.approx(20 / 1001)
 
 
 def test_the_benchmark_hears_commands_and_pictures(ros_domain):
-    figures = measure(2.0, 20.0, samples=200)
+    figures = measure(2.0, 20.0, samples=200, send_phase=0.02)
+    assert figures["planner"]["latency_ms_p50"] > 10  # No command leaves before it is due.
     assert figures["planner"]["periods"] > 5 and figures["bare_timer"]["periods"] > 5
     assert figures["pictures"] > 0
     assert 50 < figures["resident_mb_when_active"] < 400

@@ -43,8 +43,13 @@ class Pilot:
     """
 
     def __init__(
-        self, endpoints: Endpoints, parameters: PlannerParameters, on_refusal: Callable[[Job], None]
+        self,
+        endpoints: Endpoints,
+        parameters: PlannerParameters,
+        on_refusal: Callable[[Job], None],
+        wait_until_due: Callable[[], None],
     ) -> None:
+        self._wait_until_due = wait_until_due
         self._logger = endpoints.node.get_logger()
         self._parameters = parameters
         self._robot = parameters.robot
@@ -165,8 +170,9 @@ class Pilot:
         self._time = max(self._time, now - job.zero)
         began = time.perf_counter()
         self.step = self.planner.step(self._time, motion.state(self._robot))
-        self.driver.send(self.step)
         self.step_time = time.perf_counter() - began
+        self._wait_until_due()
+        self.driver.send(self.step)
         self._was_slow = self.step_time > late
         if self.step.phase is Phase.FINISHED:
             self.end(Outcome.FINISHED, self.step.reason)

@@ -47,14 +47,16 @@ class Session:
         self._endpoints = endpoints = Endpoints(node)
         try:
             self._reports = Reports(endpoints, parameters.period, on_status)
-            self._pilot = Pilot(endpoints, parameters, self._reports.refuse)
+            self._pilot = Pilot(endpoints, parameters, self._reports.refuse, self._wait_until_due)
             self._pictures = Pictures(endpoints, parameters.marker_rate)
             if may_resume and parameters.resume:
                 self._resumer = Resumer(endpoints, self.submit)
             endpoints.subscription(StlSpec, "stl_spec", self._on_spec, 10)
             endpoints.subscription(PoseStamped, "goal_pose", self._on_goal_pose, 10)
-            endpoints.timer(parameters.period, self._tick)
+            self._timer = endpoints.timer(parameters.period, self._tick)
+            self._lead = parameters.period - min(parameters.send_phase, parameters.period / 2)
             if node.get_parameter("use_sim_time").value:
+                self._lead = math.inf  # A wait in wall time means nothing to that clock.
                 endpoints.timer(parameters.odom_timeout / 2, self._check_clock, wall=True)
         except BaseException:
             endpoints.close()
@@ -124,6 +126,12 @@ class Session:
         except Exception:  # A fault in a picture must not take the control loop with it.
             self._logger.error(traceback.format_exc(), throttle_duration_sec=10.0)
         self._wind_down()
+
+    def _wait_until_due(self) -> None:
+        """Holding a quick step's command back spaces commands evenly, however long steps take."""
+        early = (self._timer.time_until_next_call() or 0) * 1e-9 - self._lead
+        if early > 0:
+            time.sleep(min(early, self._lead))  # The bound is for a clock that has been set back.
 
     def _check_clock(self) -> None:
         """While /clock stands still the control timer does too, but the base may not."""
