@@ -173,3 +173,17 @@ def test_threads_change_no_cost():
         )
         costs.append(controller.mppi.costs)
     assert costs[0] == pytest.approx(costs[1], rel=1e-4)
+
+
+@each_robot
+def test_torch_rollouts_never_read_from_the_device(robot):
+    """A meta tensor has no values, so any synchronisation with the host raises."""
+    terrain, state = Terrain(robot, (-4, -4, 4, 4), PlannerSettings()), robot.state()
+    keep = Obligation(parse("clear(circle(1, 1, 0.5)) and speed <= 2"), 0, 3, 0)
+    obligations = (visit("in(circle(2, -1, 0.5))", 4, 5, terrain), keep)
+    on_host = controller_for(robot, samples=50)
+    on_host.decide(0.0, state, robot.signals(state), obligations, Surroundings())
+    problem = on_host.barrier.problem(0.0, robot.signals(state), obligations)
+    engine = controller_for(robot, engine="torch", device="meta").engine
+    costs = engine.device_costs(problem, state, 0.0, on_host.mppi.samples, True)
+    assert costs.is_meta and costs.shape == (50,)
