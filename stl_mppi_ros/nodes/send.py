@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 import secrets
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -44,8 +46,30 @@ def spin_until(node: Node, condition: Callable[[], object], timeout: float = mat
     while not condition():
         if time.monotonic() > deadline:
             return False
-        executor.spin_once(timeout_sec=0.05)
+        with _interruption_deferred():
+            executor.spin_once(timeout_sec=0.05)
     return True
+
+
+@contextmanager
+def _interruption_deferred() -> Iterator[None]:
+    """Raised inside rclpy's message conversion, KeyboardInterrupt would become a RuntimeError."""
+    received: list[int] = []
+    deferred = [
+        number
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if signal.getsignal(number) is signal.default_int_handler
+        and threading.current_thread() is threading.main_thread()
+    ]
+    for number in deferred:
+        signal.signal(number, lambda number, _frame: received.append(number))
+    try:
+        yield
+    finally:
+        for number in deferred:
+            signal.signal(number, signal.default_int_handler)
+    if received:
+        raise KeyboardInterrupt
 
 
 class MissionClient:

@@ -68,7 +68,8 @@ def test_a_terminated_demo_leaves_no_process_behind(tmp_path):
     ) as demo:
         assert any("running" in line for line in demo.stderr)
         demo.send_signal(signal.SIGTERM)
-        assert "Traceback" not in demo.stderr.read()
+        errors = demo.stderr.read()
+    assert "Traceback" not in errors, errors
     assert demo.returncode == 3
     with pytest.raises(ProcessLookupError):
         os.killpg(demo.pid, 0)
