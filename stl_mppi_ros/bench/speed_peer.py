@@ -25,7 +25,7 @@ class Peer:
         low, high, accel = (torch.tensor(bound)[self._axes] for bound in limits[:3])
         self._change = accel * scenario.dt
         discs = {
-            name: (*region.center, region.radius)
+            name: [float(value) for value in (*region.center, region.radius)]
             for name, region in scenario.mission.regions.items()
             if isinstance(region, Circle)
         }
