@@ -67,8 +67,8 @@ def measure(
 ) -> dict[str, Any]:
     """A patrol of `seconds` with all pictures subscribed, then a bare timer for as long."""
     settings = {"rate": rate, "planner.samples": samples or PlannerSettings().samples}
-    phase = PlannerParameters().send_phase if send_phase is None else send_phase
-    settings["send_phase"] = min(phase, 0.5 / rate)
+    given = {"rate": rate} if send_phase is None else {"rate": rate, "send_phase": send_phase}
+    settings["send_phase"] = PlannerParameters.model_validate(given).due_after
     with private_domain(), TemporaryDirectory() as folder, probe() as listener:
         figures = _patrol(listener, Path(folder), seconds, settings)
         if baseline:

@@ -84,6 +84,11 @@ class PlannerParameters(Schema):
     def period(self) -> float:
         return 1.0 / self.rate
 
+    @property
+    def due_after(self) -> float:
+        """Seconds into its period at which a command is due."""
+        return min(self.send_phase, self.period / 2)
+
     @field_validator("robot", mode="before")
     @classmethod
     def _start_from_the_default_robot(cls, robot: object) -> object:

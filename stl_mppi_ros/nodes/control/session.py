@@ -54,7 +54,7 @@ class Session:
             endpoints.subscription(StlSpec, "stl_spec", self._on_spec, 10)
             endpoints.subscription(PoseStamped, "goal_pose", self._on_goal_pose, 10)
             self._timer = endpoints.timer(parameters.period, self._tick)
-            self._lead = parameters.period - min(parameters.send_phase, parameters.period / 2)
+            self._lead = parameters.period - parameters.due_after
             if node.get_parameter("use_sim_time").value:
                 self._lead = math.inf  # A wait in wall time means nothing to that clock.
                 endpoints.timer(parameters.odom_timeout / 2, self._check_clock, wall=True)
