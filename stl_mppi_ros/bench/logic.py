@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import closing
 from time import perf_counter
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 from stl_mppi_ros.bench.logic_milp import Encoding
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.robots.integrators import DoubleIntegrator
-from stl_mppi_ros.sim.loop import make_planner, run
+from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.stl.formula import Always, Eventually, Formula, Until, children
 from stl_mppi_ros.stl.robustness import judge
@@ -40,10 +39,7 @@ class Row(NamedTuple):
 
 def measure_planner(scenario: Scenario, seeds: int) -> Row:
     """Closed-loop runs. Kernels are loaded before the clock starts, as they are on a robot."""
-    results = []
-    for seed in range(seeds):
-        with closing(make_planner(scenario, seed)) as planner:
-            results.append(run(scenario, seed, planner))
+    results = [run(scenario, seed) for seed in range(seeds)]
     outcome = f"met {sum(result.verdict == 'satisfied' for result in results)} of {seeds}"
     if any(result.verdict == "infeasible" for result in results):
         return Row(scenario.name, "stl_mppi_ros", outcome, None, None)

@@ -56,11 +56,11 @@ class Terrain:
         x_min, y_min, x_max, y_max = bounds
         area = (x_max - x_min) * (y_max - y_min)
         self.cell = math.sqrt(area / _NODES_IN_THE_OPEN)
-        if body := float(robot.discs[0, 2]):
-            # A wide area must not shut the gaps that this body just fits.
-            self.cell = min(self.cell, max(body / 2, math.sqrt(area / _NODES_IN_A_WIDE_AREA)))
         if obstacles is not None:
             self.cell = max(obstacles.cell, math.sqrt(area / _NODES_ON_A_MAP))
+        elif body := float(robot.discs[0, 2]):
+            # A wide area must not shut the gaps that this body just fits.
+            self.cell = min(self.cell, max(body / 2, math.sqrt(area / _NODES_IN_A_WIDE_AREA)))
         self._x = np.arange(x_min, x_max + self.cell, self.cell)[None, :]
         self._y = np.arange(y_min, y_max + self.cell, self.cell)[:, None]
         self._shape = self._y.size, self._x.size

@@ -47,7 +47,7 @@ class Raster:
         return below * (1 - v) + above * v
 
     def at_point(self, x: float, y: float) -> float:
-        """Like `at`, and twenty times quicker for the one point that a control step asks for."""
+        """Like `at`, without NumPy's overhead on the one point that a control step asks for."""
         rows, columns = self.values.shape
         dx, dy = (x - self.origin[0]) / self.cell, (y - self.origin[1]) / self.cell
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
