@@ -47,13 +47,13 @@ def timing(
     slots = np.floor(since / period + 0.01).astype(int)
     late = np.full(slots[-1] - slots[0] + 1, period)
     np.minimum.at(late, slots - slots[0], np.maximum(since - slots * period, 0.0))
-    error = np.abs(late - phase)
+    on_time = (late < period) & (np.abs(late - phase) <= _ON_TIME)
     return {
         "periods": len(late),
         "due_ms": phase * 1e3,
         "latency_ms_p50": float(np.median(late) * 1e3),
         "latency_ms_p99": float(np.percentile(late, 99) * 1e3),
-        "within_2_ms": float(np.mean(error <= _ON_TIME)),
+        "within_2_ms": float(np.mean(on_time)),
     }
 
 

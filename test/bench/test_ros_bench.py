@@ -15,6 +15,12 @@ def test_timing_counts_the_step_late_commands_and_missing_ones():
     assert timing(sent, due[3::10], 0.01, 0.004)["within_2_ms"] == pytest.approx(20 / 1001)
 
 
+def test_a_missing_command_is_not_on_time_when_a_period_is_shorter_than_the_tolerance():
+    due = 0.001 * np.arange(100)
+    figures = timing(np.delete(due + 0.0002, range(40, 50)), due[::10], 0.001)
+    assert figures["within_2_ms"] == pytest.approx(0.9)
+
+
 def test_the_benchmark_hears_commands_and_pictures(ros_domain):
     figures = measure(2.0, 20.0, samples=200, send_phase=0.02)
     assert figures["planner"]["latency_ms_p50"] > 10  # No command leaves before it is due.
