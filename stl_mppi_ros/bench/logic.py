@@ -13,7 +13,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.robots.integrators import DoubleIntegrator
 from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.scenario import Scenario
-from stl_mppi_ros.stl.formula import Always, Eventually, Formula, Until, children
+from stl_mppi_ros.stl.formula import Formula, last_window
 from stl_mppi_ros.stl.robustness import judge
 from stl_mppi_ros.world.regions import Floats
 
@@ -54,7 +54,7 @@ def measure_baseline(scenario: Scenario, step: float, limit: float, *, maximise:
     if not (isinstance(robot, DoubleIntegrator) and robot.max_speed and robot.max_accel):
         raise InputError("the baseline needs a double_integrator with max_speed and max_accel")
     formula, start = scenario.mission.formula(robot.radius), scenario.start_state()[:2]
-    steps, began = math.ceil(_horizon(formula) / step), perf_counter()
+    steps, began = math.ceil(last_window(formula) / step), perf_counter()
     plan = Encoding(formula, robot.limits, start, step, steps).solve(limit, maximise=maximise)
     seconds = perf_counter() - began
     method = "MILP, most robust" if maximise else "MILP, first plan"
@@ -70,9 +70,3 @@ def _robustness(formula: Formula, planned: Floats, positions: Floats, times: Flo
     """Of a plan at some times. Its model moves in a straight line from one step to the next."""
     x, y = (np.interp(times, planned, axis) for axis in positions.T)
     return judge(formula, times, {"x": x, "y": y}, complete=True).robustness
-
-
-def _horizon(node: Formula) -> float:
-    own = node.window.end if isinstance(node, Always | Eventually | Until) else 0.0
-    parts = (part for part in children(node) if isinstance(part, Formula))
-    return max(map(_horizon, parts), default=0.0) + (own if math.isfinite(own) else 0.0)

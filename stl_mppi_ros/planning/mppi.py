@@ -18,6 +18,7 @@ WARM, STOP, GUIDE = range(3)
 """These samples carry no noise."""
 
 _REST_BIAS = 0.05
+"""A sample must beat the stop by this share of the temperature to move the robot."""
 _NEGLIGIBLE = 12.0
 """A weight below exp(-12) of the best is left out of the average."""
 

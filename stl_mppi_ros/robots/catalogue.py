@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Annotated, TypeAlias, get_args
+from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
-from stl_mppi_ros.files.schema import Schema
 from stl_mppi_ros.robots.ackermann import Ackermann
 from stl_mppi_ros.robots.diff_drive import DiffDrive
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
@@ -18,7 +17,4 @@ _Model: TypeAlias = (
 )
 RobotEntry: TypeAlias = Annotated[_Model, Field(discriminator="model")]
 
-MODELS: dict[str, type[Schema]] = {
-    model.model_fields["model"].default: model for model in get_args(_Model)
-}
 DEFAULT_ROBOT = DiffDrive(radius=0.22)

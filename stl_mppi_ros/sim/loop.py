@@ -17,20 +17,13 @@ from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.simulator import Simulator
 from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
-from stl_mppi_ros.stl.formula import (
-    Always,
-    Eventually,
-    Expression,
-    Formula,
-    Until,
-    children,
-    signal_names,
-)
+from stl_mppi_ros.stl.formula import last_window, signal_names
 from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.stl.monitor import Monitor
 from stl_mppi_ros.stl.robustness import judge
 from stl_mppi_ros.stl.verdict import Judgement, Verdict
 from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.world.scan import Scan
 from stl_mppi_ros.world.surroundings import Surroundings, load_kernels
 
 OVERTIME = 300.0
@@ -81,6 +74,13 @@ def make_planner(scenario: Scenario, seed: int = 0) -> Planner:
     return Planner(scenario.robot, scenario.settings, dt=scenario.dt, seed=seed)
 
 
+def known_at_start(scenario: Scenario, first_scan: Scan | None) -> Surroundings:
+    surroundings = Surroundings(scenario.grid, scenario.settings.unknown_is_free)
+    if first_scan:
+        surroundings.add_scan(first_scan)
+    return surroundings
+
+
 class Episode:
     """One robot on one mission, advanced a control period at a time: `plan`, then `move`."""
 
@@ -99,7 +99,7 @@ class Episode:
         self.monitor = Monitor(self.formula)
         self.t = 0.0
         self.is_over = False
-        self._last_window = _last_window(self.formula)
+        self._last_window = last_window(self.formula)
         self._cutoff = self._last_window + OVERTIME if duration is None else duration
         self._rows: list[dict[str, float]] = []
         self._steps: list[tuple[Floats, bool, float]] = []
@@ -115,10 +115,7 @@ class Episode:
         scenario, scan = self.scenario, self.simulator.scan()
         began = perf_counter()
         if self.planner and (scenario.grid or scan):
-            surroundings = Surroundings(scenario.grid, scenario.settings.unknown_is_free)
-            if scan:
-                surroundings.add_scan(scan)
-            self.planner.set_surroundings(surroundings)
+            self.planner.set_surroundings(known_at_start(scenario, scan))
         try:
             state = self.simulator.sensed_state()
             self.controller.start(self.controller.prepare(scenario.mission, state))
@@ -236,11 +233,3 @@ def run(
     finally:
         if controller is None:
             episode.close()
-
-
-def _last_window(node: Formula | Expression) -> float:
-    """When the last bounded window closes. An unbounded one counts from when it opens."""
-    below = max(map(_last_window, children(node)), default=0.0)
-    if isinstance(node, Always | Eventually | Until):
-        return below + (node.window.end if math.isfinite(node.window.end) else node.window.start)
-    return below

@@ -6,10 +6,9 @@ from contextlib import closing
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.agenda import Agenda, agenda_of
-from stl_mppi_ros.sim.loop import make_planner
+from stl_mppi_ros.sim.loop import known_at_start, make_planner
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.simulator import Simulator
-from stl_mppi_ros.world.surroundings import Surroundings
 
 
 class Preview(NamedTuple):
@@ -23,9 +22,7 @@ def preview(scenario: Scenario, seed: int = 0) -> Preview:
     """The planner knows the map and the first scan. Raises InfeasibleError if it refuses."""
     simulator = Simulator(scenario, seed)
     with closing(make_planner(scenario, seed)) as planner:
-        surroundings = Surroundings(scenario.grid, scenario.settings.unknown_is_free)
-        if scan := simulator.scan():
-            surroundings.add_scan(scan)
+        surroundings = known_at_start(scenario, simulator.scan())
         prepared = planner.prepare(scenario.mission, simulator.sensed_state(), surroundings)
     dispatch = prepared.executive.dispatch
     return Preview(agenda_of(dispatch) if dispatch else None, prepared.executive.problem)

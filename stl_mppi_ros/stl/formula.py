@@ -154,5 +154,13 @@ def signal_names(node: Formula | Expression) -> frozenset[str]:
     return frozenset(part.name for part in walk(node) if isinstance(part, Signal))
 
 
+def last_window(node: Formula | Expression) -> float:
+    """When the last bounded window closes. An unbounded one counts from when it opens."""
+    below = max(map(last_window, children(node)), default=0.0)
+    if isinstance(node, Always | Eventually | Until):
+        return below + (node.window.end if math.isfinite(node.window.end) else node.window.start)
+    return below
+
+
 def is_temporal(formula: Formula) -> bool:
     return any(isinstance(part, Always | Eventually | Until) for part in walk(formula))

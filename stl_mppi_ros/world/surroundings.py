@@ -27,6 +27,7 @@ _WINDOW_SLACK = 0.3
 """Metres that the robot can move before an unchanged window is computed again."""
 _WORLD_BORDER = 3.0
 _MAPPED_WITHIN = 0.1
+"""A mark within this many metres of a mapped obstacle is taken to be that obstacle."""
 _NO_OBSTACLES = Raster(np.full((2, 2), FAR, np.float32), (0.0, 0.0), _CELL)
 
 

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from stl_mppi_ros.bench import barn, fleet, soak
 from stl_mppi_ros.bench.soak_missions import KeepOut, random_mission
 from stl_mppi_ros.cli.main import app
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.robots.catalogue import MODELS
+from stl_mppi_ros.robots.catalogue import RobotEntry
 from stl_mppi_ros.sim.fleet import run_fleet
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.traces import Trace
@@ -60,7 +61,8 @@ def test_the_fleet_reports_rovers_that_overlap():
 
 def test_soak_missions_are_valid_and_repeatable_and_cover_every_model():
     missions = [random_mission(index) for index in range(80, 100)]
-    assert {mission.scenario().robot.model for mission in missions} == set(MODELS)
+    models = get_args(get_args(RobotEntry)[0])
+    assert {type(mission.scenario().robot) for mission in missions} == set(models)
     assert all(mission.scenario().mission.formula().source.text for mission in missions)
     assert random_mission(80).document == missions[0].document != missions[5].document
 

@@ -43,7 +43,7 @@ def _glide(r: Floats32, k: int, v0: float, v1: float, v2: float, dt: float, m: S
 
 
 @kernel
-def repeated(start: Floats32, count: int) -> Floats32:
+def _repeated(start: Floats32, count: int) -> Floats32:
     r = np.empty((len(start), count), np.float32)
     for row in range(len(start)):
         for k in range(count):
@@ -53,7 +53,7 @@ def repeated(start: Floats32, count: int) -> Floats32:
 
 @kernel
 def successors(start: Floats32, controls: Floats, periods: int, m: Stride) -> Floats32:
-    r = repeated(start, 1 + len(controls))
+    r = _repeated(start, 1 + len(controls))
     for k in range(1, 1 + len(controls)):
         u = controls[k - 1]
         for _ in range(periods):
@@ -71,7 +71,7 @@ def braking_path(start: Floats32, control: Floats, m: Stride, spacing: float) ->
     # A yaw rate counts as the speed of a point one metre out, which covers a turning footprint.
     fastest = math.sqrt(max(v0 * v0, w0 * w0) + max(v1 * v1, w1 * w1) + max(v2 * v2, w2 * w2))
     parts = max(1, min(1 + int(fastest * m.dt / spacing), MAX_PATH_POINTS // periods))
-    r = repeated(start, 1 + periods * parts)
+    r = _repeated(start, 1 + periods * parts)
     dt = m.dt / np.float32(parts)
     for k in range(1, r.shape[1]):
         for row in range(V0):
@@ -95,7 +95,7 @@ def braking_path(start: Floats32, control: Floats, m: Stride, spacing: float) ->
 @kernel
 def positions(start: Floats32, controls: Floats32, m: Stride) -> Floats:
     steps, _, count = controls.shape
-    r, path = repeated(start, count), np.zeros((count, steps + 1, 3))
+    r, path = _repeated(start, count), np.zeros((count, steps + 1, 3))
     for step in range(steps):
         for k in range(count):
             advance(r, k, controls[step, 0, k], controls[step, 1, k], controls[step, 2, k], m)
