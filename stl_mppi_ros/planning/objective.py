@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
+from stl_mppi_ros.planning.path import PathProgress
 from stl_mppi_ros.planning.terrain import UNREACHABLE, Terrain
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.formula import Call, Distance, Formula, Predicate
@@ -20,8 +21,6 @@ from stl_mppi_ros.world.regions import Circle, Floats
 
 Submit: TypeAlias = Callable[[Callable[[], Any]], "Future[Any]"]
 
-_PATH_STEP = 0.05
-_PIECE_METRES = 8.0
 _RESERVE_SECONDS = 2.0
 _STALL_SECONDS = 1.0
 
@@ -40,9 +39,7 @@ class Pursuit:
         self._robot, self._submit = robot, submit
         flies = not robot.limits.turns and robot.limits.high[2] > 0
         self._point = tuple(objective.goal or ())[: 3 if flies else 2]
-        self._path = _evenly_spaced(np.array(objective.path)) if objective.path else None
-        self._progress: int | None = None
-        self._piece_end = 0
+        self._path = PathProgress(np.array(objective.path)) if objective.path else None
         self._goal: Goal | None = None
         self._renewal: Future[Goal] | None = None
         self._made_for: tuple[Terrain, list[int], int] | None = None
@@ -59,11 +56,11 @@ class Pursuit:
     ) -> Goal | None:
         """Where the objective leads now; None while the next visit must."""
         x, y = signals["x"], signals["y"]
-        piece = self._follow_path(x, y)
+        piece = self._path.piece(x, y) if self._path else None
         if self._visit_leads(t, signals, next_visit(obligations), slack):
             return None
         walls = [o.condition for o in obligations if not o.approach and o.start <= t]
-        made_for = terrain, list(map(id, walls)), self._piece_end
+        made_for = terrain, list(map(id, walls)), self._path.piece_end if self._path else 0
         if self._renewal is None and made_for != self._made_for:
             self._made_for = made_for
             self._renewal = self._submit(
@@ -100,27 +97,6 @@ class Pursuit:
             self._yielded_to = visit.condition, visit.clause
         return self._yielded_to == (visit.condition, visit.clause)
 
-    def _follow_path(self, x: float, y: float) -> Floats | None:
-        """The piece of the path to follow now. Going piece by piece keeps loops from being cut."""
-        if (path := self._path) is None:
-            return None
-        first = self._progress or 0
-        ahead = path if self._progress is None else path[first : self._piece_end + 1]
-        distances = np.hypot(*(ahead - (x, y)).T)
-        # Of points about as near, take the earliest: a closed loop starts where it ends.
-        self._progress = first = first + int(
-            np.argmax(distances <= distances.min() + _PATH_STEP / 2)
-        )
-        if self._piece_end - first <= 0.4 * _PIECE_METRES / _PATH_STEP:
-            piece = path[first : first + round(_PIECE_METRES / _PATH_STEP)]
-            doubles_back = np.hypot(*(piece - piece[0]).T) < 0.5 * _PATH_STEP * np.arange(
-                len(piece)
-            )
-            end = first + (int(doubles_back.argmax()) if doubles_back.any() else len(piece)) - 1
-            if end > self._piece_end + 10 or end == len(path) - 1 or first >= self._piece_end - 2:
-                self._piece_end = max(end, self._piece_end)
-        return path[first : self._piece_end + 1]
-
     def _field(
         self, terrain: Terrain, walls: frozenset[Formula], piece: Floats | None, x: float, y: float
     ) -> Goal:
@@ -136,9 +112,3 @@ class Pursuit:
             if way.at(x, y) < UNREACHABLE:
                 return Goal(point, way)
         return Goal(point, None)
-
-
-def _evenly_spaced(path: Floats) -> Floats:
-    along = np.concatenate([[0.0], np.hypot(*np.diff(path, axis=0).T).cumsum()])
-    stations = np.linspace(0, along[-1], min(2 + round(along[-1] / _PATH_STEP), 1_000_000))
-    return np.column_stack([np.interp(stations, along, path[:, axis]) for axis in range(2)])

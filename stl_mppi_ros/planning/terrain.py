@@ -28,6 +28,8 @@ _NODES_IN_A_WIDE_AREA = 320_000
 _NODES_ON_A_MAP = 1_000_000
 _CACHE_BYTES = 200_000_000
 _WALL_SLOWNESS = 1.5
+_PER_METRE_ASTRAY = 20.0
+_DETOUR_SHARE = 0.05
 _MAX_DEPTH = 0.25
 _EVERYWHERE = 1e4
 _MARCHING_EXCESS = 1.03
@@ -88,10 +90,18 @@ class Terrain:
         """Like `way`, with a metre costing more the further it lies from a path's points."""
         on_path = np.full(self._shape, np.inf, np.float32)
         columns, rows = np.rint(self._raster(on_path).indices(*path.T)).astype(int)
-        on_path[rows.clip(0, self._shape[0] - 1), columns.clip(0, self._shape[1] - 1)] = 0
-        astray = march(on_path, np.ones(self._shape, np.float32), self.cell)
-        penalty = np.clip(1 + 10 * (astray - self.cell), 1, 20)
-        return self._raster(self._march(target, self._slowness(walls, False) * penalty))
+        rows, columns = rows.clip(0, self._shape[0] - 1), columns.clip(0, self._shape[1] - 1)
+        on_path[rows, columns] = 0
+        slowness = self._slowness(walls, False)
+        # Where the path is blocked, going round at a comfortable distance is no straying.
+        ease = np.ones(self._shape, np.float32)
+        if np.isinf(slowness[rows, columns]).any():
+            ease[slowness > 1] = _DETOUR_SHARE
+        astray = np.clip(march(on_path, ease, self.cell) - self.cell, 0, 1)
+        way = self._march(target, slowness * (1 + _PER_METRE_ASTRAY * astray))
+        # Banks on both sides keep rollouts from cutting corners. They are never as steep as
+        # the way itself, so they make no hollow in which the robot could stay.
+        return self._raster(way + _PER_METRE_ASTRAY / 2 * astray**2)
 
     def depth(self, target: Formula, walls: frozenset[Formula]) -> float:
         """A margin of `target` worth aiming for: half of the best found, in the target's units."""

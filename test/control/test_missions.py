@@ -49,11 +49,26 @@ def test_the_objective_leads_until_the_mission_needs_the_time():
 
 
 def test_a_path_is_followed_round_a_loop_but_not_through_a_keep_out():
-    corners = ((0, 0), (4, 0), (4, 6), (0, 6), (0, 1))
-    spec = "always clear(circle(4, 3, 0.3)) and eventually[0,90] in(circle(0, 1, 0.3))"
+    corners = ((0, 0), (4, 0), (4, 3), (0, 3), (0, 1))
+    spec = "always clear(circle(4, 1.5, 0.3)) and eventually[0,90] in(circle(0, 1, 0.3))"
     driven = positions(met(Scenario("", Mission(spec, objective=Objective(path=corners)))))
     for corner in corners[1:4]:
-        assert np.hypot(*(driven - corner).T).min() < 0.7
+        assert np.hypot(*(driven - corner).T).min() < 0.5
+
+
+@pytest.mark.parametrize("robot", [api.DiffDrive(), api.Omni(), api.Ackermann()], ids=repr)
+@pytest.mark.parametrize(
+    "corners",
+    [((0, 0), (4, 0), (4, 1), (0, 1), (0, 2), (4, 2)), ((0, 0), (3, 0), (0, 0), (0, 2))],
+    ids=["mowing", "there and back"],
+)
+def test_a_path_that_doubles_back_is_not_cut_short(robot, corners):
+    spec = "eventually[0,90] in(circle({}, {}, 0.2))".format(*corners[-1])
+    driven = positions(met(Scenario("", Mission(spec, objective=Objective(path=corners)), robot)))
+    for corner in corners:
+        near = np.flatnonzero(np.hypot(*(driven - corner).T) < 0.6)
+        assert near.size, f"missed {corner}"
+        driven = driven[near[0] :]
 
 
 def boxes(*corners):

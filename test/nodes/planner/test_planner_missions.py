@@ -142,14 +142,13 @@ def test_a_goal_pose_becomes_a_mission_with_its_heading(rig):
 
 
 def test_a_path_is_the_objective_while_the_spec_is_enforced(rig):
-    corners = [(0, 0), (3, 2), (5, 2), (8, 0)]  # Through the keep-out. The straight way is free.
+    corners = [(0, 0), (0, 1.5), (3, 1.5), (3, 0)]
     path = Path(poses=[pose(x, y) for x, y in corners])
     rig.publisher(Path, "objective_path").publish(path)
     rig.let_pass(0.5)
     assert not rig.base.commands
-    formula = "always clear(circle(4, 2.1, 0.2)) and eventually[0,120] in(circle(8, 0, 0.3))"
-    rig.completes(rig.send(formula))
-    assert 0.2 + 0.22 <= rig.base.gap_to(4, 2.1) < 1.2
+    rig.completes(rig.send("always y <= 1.2 and eventually[0,90] in(circle(3, 0, 0.3))"))
+    assert 0.8 < max(sample.y for sample in rig.base.trace) <= 1.2
 
 
 def test_the_standing_spec_joins_every_mission(rig, tmp_path):
