@@ -32,7 +32,7 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/pip
 	@echo "Installing ROS 2 and stl_mppi_ros into $(VENV). This takes a few minutes, once."
 	$(BIN)/pip install --quiet --editable .
 	@echo "Compiling the planner's kernels."
-	@$(BIN)/stl-mppi run mars > /dev/null 2>&1 || true
+	@$(BIN)/stl-mppi run mars > /dev/null || echo "The trial run failed; the first start may be slow."
 	@touch $@
 
 $(VENV)/.development: $(BUILD_INPUTS) constraints.txt | $(BIN)/pip
