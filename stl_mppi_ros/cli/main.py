@@ -7,12 +7,12 @@ import typer
 from stl_mppi_ros.cli import bench
 from stl_mppi_ros.cli.check import check
 from stl_mppi_ros.cli.demo import demo
-from stl_mppi_ros.cli.exit_status import EXIT_STATUS
+from stl_mppi_ros.cli.exit_status import report_error
 from stl_mppi_ros.cli.explain import explain
 from stl_mppi_ros.cli.node import node
 from stl_mppi_ros.cli.run import run
 from stl_mppi_ros.cli.send import send
-from stl_mppi_ros.errors import InfeasibleError, StlMppiError
+from stl_mppi_ros.errors import StlMppiError
 
 app = typer.Typer(
     help="Plan, simulate and judge robot missions written in signal temporal logic.",
@@ -36,9 +36,5 @@ app.add_typer(bench.app, name="bench")
 def main() -> None:
     try:
         app(prog_name="stl-mppi")
-    except InfeasibleError as error:
-        typer.echo(f"infeasible: {error}", err=True)
-        sys.exit(EXIT_STATUS["infeasible"])
     except StlMppiError as error:
-        typer.echo(f"error: {error}", err=True)
-        sys.exit(EXIT_STATUS["bad input"])
+        sys.exit(report_error(error))

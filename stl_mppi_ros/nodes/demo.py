@@ -105,13 +105,13 @@ def run_demo(
         stack.callback(signal.signal, signal.SIGTERM, previous)
         logs = Path(stack.enter_context(TemporaryDirectory(prefix="stl_mppi_")))
         stack.enter_context(private_domain())
+        node = stack.enter_context(client_node())
         processes: list[NodeProcess] = []
         stack.callback(stop_all, processes)
         for executable, namespace, parameters in node_entries(rovers, seed):
             log_file = logs / f"{namespace}.{executable}.log"
             parameters["use_sim_time"] = True
             processes.append(NodeProcess(executable, log_file, parameters, namespace=namespace))
-        node = stack.enter_context(client_node())
         clock = PacedClock(node, 1 / max(rover.odometry_rate for rover in rovers))
         runs = [RoverRun(node, rover, clock) for rover in rovers]
 

@@ -13,15 +13,17 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from stl_mppi_ros.errors import StlMppiError
+from stl_mppi_ros.nodes.exit_deadline import set_exit_deadline
 
 _POLL = 0.05  # Seconds. Python runs a signal handler only between waits.
 _GRACE = 0.1  # Seconds for the middleware to deliver what was published last.
+_CRASHED = 1
 _BAD_INPUT = 2
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def spin_until_signal(make_node: Callable[[], Node], args: list[str] | None = None) -> None:
-    """Spin a node until SIGINT, SIGTERM or SIGHUP, then let it wind down.
+    """Spin a node until SIGINT, SIGTERM or SIGHUP, then let it wind down and end the process.
 
     The node's `finish()` is called if it has one, and it spins on while its `stopping`
     attribute is true. It has to bound that time itself: `ros2 launch` follows a terminal's
@@ -54,6 +56,7 @@ def spin_until_signal(make_node: Callable[[], Node], args: list[str] | None = No
         while getattr(node, "stopping", False):
             executor.spin_once(timeout_sec=_POLL)
         time.sleep(_GRACE)
+        set_exit_deadline(0 if received else _CRASHED)
         executor.shutdown()
         node.destroy_node()
         rclpy.try_shutdown()

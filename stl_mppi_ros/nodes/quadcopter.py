@@ -71,6 +71,7 @@ def fly_by_nodes(scenario: Scenario, seed: int) -> dict[str, Any]:
     with ExitStack() as stack:
         logs = Path(stack.enter_context(TemporaryDirectory(prefix="stl_mppi_")))
         stack.enter_context(private_domain())
+        node = stack.enter_context(client_node())
         processes: list[NodeProcess] = []
         stack.callback(stop_all, processes)
         for name, _, parameters in node_entries([rover], seed):
@@ -79,7 +80,6 @@ def fly_by_nodes(scenario: Scenario, seed: int) -> dict[str, Any]:
             if name != "sim":
                 parameters["use_sim_time"] = True
                 processes.append(NodeProcess(name, logs / f"{name}.log", parameters))
-        node = stack.enter_context(client_node())
         base, run = CrazyflieBase(node, drone), MissionClient(node, scenario.name)
 
         deadline, heard = monotonic() + _TIME_LIMIT, 0

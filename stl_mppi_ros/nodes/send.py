@@ -30,7 +30,10 @@ _LAST_WORD = 3.0  # Seconds that the monitor gets to decide after the planner ha
 
 @contextmanager
 def client_node() -> Iterator[Node]:
-    """A node for a command-line tool. Ctrl-C stays Python's KeyboardInterrupt."""
+    """A node for a command-line tool. Ctrl-C stays Python's KeyboardInterrupt.
+
+    Closing it can hang while other nodes come or go: stop them first, or see `exit_deadline`.
+    """
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         yield Node(f"stl_mppi_{secrets.token_hex(4)}", start_parameter_services=False)
