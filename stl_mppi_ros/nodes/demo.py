@@ -7,8 +7,6 @@ import signal
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from nav_msgs.msg import Odometry
@@ -19,8 +17,8 @@ from stl_mppi_ros.msg import PlannerStatus, StlSpec
 from stl_mppi_ros.nodes.demo_clock import PacedClock
 from stl_mppi_ros.nodes.messages import COMMAND_MESSAGES, LATCHED, command_topic, seconds_from_stamp
 from stl_mppi_ros.nodes.odometry import Motion, motion_from_msg
-from stl_mppi_ros.nodes.processes import NodeProcess, private_domain, stop_all
-from stl_mppi_ros.nodes.send import MissionClient, client_node, spin_until
+from stl_mppi_ros.nodes.processes import NodeProcess, private_system
+from stl_mppi_ros.nodes.send import MissionClient, spin_until
 from stl_mppi_ros.nodes.sim_stack import Rover, node_entries
 from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.sim.true_world import TrueWorld
@@ -103,11 +101,7 @@ def run_demo(
         # So that the child processes are stopped on SIGTERM too.
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         stack.callback(signal.signal, signal.SIGTERM, previous)
-        logs = Path(stack.enter_context(TemporaryDirectory(prefix="stl_mppi_")))
-        stack.enter_context(private_domain())
-        node = stack.enter_context(client_node())
-        processes: list[NodeProcess] = []
-        stack.callback(stop_all, processes)
+        node, processes, logs = stack.enter_context(private_system())
         for executable, namespace, parameters in node_entries(rovers, seed):
             log_file = logs / f"{namespace}.{executable}.log"
             parameters["use_sim_time"] = True

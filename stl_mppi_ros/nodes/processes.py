@@ -12,8 +12,12 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from rclpy.node import Node
 
 from stl_mppi_ros.errors import StlMppiError
+from stl_mppi_ros.nodes.send import client_node
 
 # Domain 0 is every robot's default; the ports of those above 101 are Linux's ephemeral ones.
 _DOMAINS = range(1, 102)
@@ -119,3 +123,14 @@ def stop_all(processes: Sequence[NodeProcess]) -> None:
         process.send_signal(signal.SIGINT)
     for process in processes:
         process.stop()
+
+
+@contextmanager
+def private_system() -> Iterator[tuple[Node, list[NodeProcess], Path]]:
+    """In a private domain: a client node, a list of processes to stop, and a folder for logs."""
+    processes: list[NodeProcess] = []
+    with TemporaryDirectory(prefix="stl_mppi_") as logs, private_domain(), client_node() as node:
+        try:
+            yield node, processes, Path(logs)
+        finally:
+            stop_all(processes)  # First: closing the client can hang while they are leaving.

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import monotonic
 from typing import Any
 
@@ -16,8 +14,8 @@ from rosgraph_msgs.msg import Clock
 
 from stl_mppi_ros.errors import StlMppiError
 from stl_mppi_ros.nodes.messages import point, stamp_from_seconds
-from stl_mppi_ros.nodes.processes import NodeProcess, private_domain, stop_all
-from stl_mppi_ros.nodes.send import MissionClient, client_node, spin_until
+from stl_mppi_ros.nodes.processes import NodeProcess, private_system
+from stl_mppi_ros.nodes.send import MissionClient, spin_until
 from stl_mppi_ros.nodes.sim_stack import Rover, node_entries
 from stl_mppi_ros.sim.crazyflie import TILT_LAG, Crazyflie
 from stl_mppi_ros.sim.scenario import Scenario
@@ -68,12 +66,7 @@ def fly_by_nodes(scenario: Scenario, seed: int) -> dict[str, Any]:
         Crazyflie(scenario.start_state(seed)[:3], scenario.dt),
         Rover("", Path(), scenario),
     )
-    with ExitStack() as stack:
-        logs = Path(stack.enter_context(TemporaryDirectory(prefix="stl_mppi_")))
-        stack.enter_context(private_domain())
-        node = stack.enter_context(client_node())
-        processes: list[NodeProcess] = []
-        stack.callback(stop_all, processes)
+    with private_system() as (node, processes, logs):
         for name, _, parameters in node_entries([rover], seed):
             if name == "planner":
                 parameters.setdefault("planner.delay", TILT_LAG + _SMOOTHING)
