@@ -18,9 +18,9 @@ from pydantic import ConfigDict, Field, TypeAdapter
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema, validate
 from stl_mppi_ros.files.text import read_text
+from stl_mppi_ros.geometry.region_schema import Point
 from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.scenario import Scenario, ScenarioFile
-from stl_mppi_ros.stl.shapes import Point
 
 _START, _GOAL = (-2.25, 3.0), (-2.25, 13.0)
 _GOAL_RADIUS = 1.0

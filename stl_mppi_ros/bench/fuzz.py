@@ -40,10 +40,10 @@ _SAMPLES = {"x": [0.0, 1.0, -2.5, math.nan], "y": [0.0, -1.0, 1e200, 3.0], "z": 
 
 
 def _formula(data: bytes, _: Path) -> None:
-    from stl_mppi_ros.stl.monitor import Monitor
+    from stl_mppi_ros.geometry.regions import Polygon
+    from stl_mppi_ros.monitor.offline import judge
+    from stl_mppi_ros.monitor.online import Monitor
     from stl_mppi_ros.stl.parser import parse
-    from stl_mppi_ros.stl.robustness import judge
-    from stl_mppi_ros.world.regions import Polygon
 
     formula = parse(data.decode(errors="replace"), {"rock": Polygon(((0, 0), (2, 0), (1, 1)))})
     monitor, times = Monitor(formula), [0.0, 0.5, 2.0, 70.0]

@@ -10,12 +10,12 @@ import numpy as np
 
 from stl_mppi_ros.bench.logic_milp import Encoding
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.monitor.offline import judge
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.integrators import DoubleIntegrator
 from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.stl.formula import Formula, last_window
-from stl_mppi_ros.stl.robustness import judge
-from stl_mppi_ros.world.regions import Floats
 
 SCENARIOS = ("logic/either_or", "logic/random_multitarget", "logic/door_puzzle")
 

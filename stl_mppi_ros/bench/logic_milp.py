@@ -18,10 +18,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.planning.conditions import as_region
+from stl_mppi_ros.geometry.regions import Box
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Limits
 from stl_mppi_ros.stl.formula import Always, And, Eventually, Formula, Or, Predicate, Until, Window
-from stl_mppi_ros.world.regions import Box, Floats
+from stl_mppi_ros.stl.rewrite import as_region
 
 _MOST_ROBUSTNESS = 1.0
 _INFEASIBLE = 2

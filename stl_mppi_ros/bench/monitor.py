@@ -14,7 +14,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from stl_mppi_ros.stl.monitor import Monitor
+from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.stl.parser import parse
 
 RATE = 20

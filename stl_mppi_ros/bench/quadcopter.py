@@ -12,6 +12,8 @@ import numpy as np
 
 from stl_mppi_ros.bench.trials import Record
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.monitor.offline import judge
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Step
 from stl_mppi_ros.planning.view import View
@@ -20,8 +22,6 @@ from stl_mppi_ros.sim import loop
 from stl_mppi_ros.sim.crazyflie import TILT_LAG, Crazyflie
 from stl_mppi_ros.sim.scenario import Scenario, load_scenario
 from stl_mppi_ros.sim.traces import Trace
-from stl_mppi_ros.stl.robustness import judge
-from stl_mppi_ros.world.regions import Floats
 
 if TYPE_CHECKING:
     from torch import Tensor

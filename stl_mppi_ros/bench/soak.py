@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from stl_mppi_ros.bench.soak_missions import KeepOut, random_mission
+from stl_mppi_ros.monitor.verdict import Verdict
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.sim.loop import Episode, RunResult, run
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.stl.evaluate import margin
-from stl_mppi_ros.stl.verdict import Verdict
-from stl_mppi_ros.world.regions import Floats
 
 _POINTS_PER_PERIOD = 4
 

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stl_mppi_ros.geometry.region_schema import RegionEntry
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenario import Scenario, ScenarioFile
 from stl_mppi_ros.sim.true_world import TrueWorld
-from stl_mppi_ros.stl.shapes import RegionEntry
 from stl_mppi_ros.world.occupancy import OCCUPIED, OccupancyGrid
-from stl_mppi_ros.world.regions import Floats
 
 _MODELS = ("diff_drive", "omni", "ackermann", "single_integrator", "double_integrator")
 _SINE_EVERY = 100

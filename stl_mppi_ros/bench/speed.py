@@ -9,15 +9,15 @@ from time import perf_counter
 
 import numpy as np
 
+from stl_mppi_ros.geometry.regions import Circle, Region
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.planner import Planner
-from stl_mppi_ros.robots.ackermann import Ackermann
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
-from stl_mppi_ros.robots.omni import Omni
+from stl_mppi_ros.robots.wheeled import Ackermann, Omni
 from stl_mppi_ros.sim.scenario import Scenario, Start, load_scenario
 from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.world.map_file import load_map
-from stl_mppi_ros.world.regions import Circle, Floats, Region
-from stl_mppi_ros.world.surroundings import Surroundings
+from stl_mppi_ros.world.obstacle_map import Surroundings
 
 _DEADLINE = 60.0
 _ROUNDS = 4

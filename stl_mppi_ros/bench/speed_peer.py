@@ -6,8 +6,9 @@ import torch
 from pytorch_mppi import MPPI
 from torch import Tensor
 
+from stl_mppi_ros.geometry.regions import Circle
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenario import Scenario
-from stl_mppi_ros.world.regions import Circle, Floats
 
 
 class Peer:

@@ -12,7 +12,7 @@ import typer
 from stl_mppi_ros.cli.exit_status import EXIT_STATUS
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import shorten
-from stl_mppi_ros.stl.verdict import ClauseJudgement, Judgement, Verdict
+from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict
 
 if TYPE_CHECKING:
     from stl_mppi_ros.sim.traces_review import Review

@@ -21,12 +21,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import validate
+from stl_mppi_ros.geometry.regions import Box, Circle, Region, Sphere
+from stl_mppi_ros.monitor.verdict import Judgement
 from stl_mppi_ros.msg import ClauseVerdict, StlSpec, Verdict
 from stl_mppi_ros.msg import Region as RegionMessage
 from stl_mppi_ros.stl.mission import Mission, Objective, RegionEntry
-from stl_mppi_ros.stl.verdict import Judgement
 from stl_mppi_ros.world.occupancy import OccupancyGrid
-from stl_mppi_ros.world.regions import Box, Circle, Region, Sphere
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 COMMAND_MESSAGES = {

@@ -14,6 +14,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from stl_mppi_ros.errors import InputError, StlMppiError
 from stl_mppi_ros.files.schema import Schema, validate
 from stl_mppi_ros.files.text import quote
+from stl_mppi_ros.monitor.verdict import Verdict as Outcome
 from stl_mppi_ros.msg import StlSpec, Verdict
 from stl_mppi_ros.nodes.diagnostics import Diagnostics
 from stl_mppi_ros.nodes.endpoints import Endpoints
@@ -25,8 +26,7 @@ from stl_mppi_ros.nodes.monitor_watch import PATIENCE, Sample, Watch
 from stl_mppi_ros.nodes.obstacles import Obstacles
 from stl_mppi_ros.nodes.odometry import OdometryReader
 from stl_mppi_ros.nodes.parameters import declare
-from stl_mppi_ros.robots.omni import Omni
-from stl_mppi_ros.stl.verdict import Verdict as Outcome
+from stl_mppi_ros.robots.wheeled import Omni
 
 # Unlike a controller, the monitor wants every sample, however late.
 _EVERY_SAMPLE = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.msg import StlSpec, Verdict
 from stl_mppi_ros.nodes.frames import FrameError, Frames, frame_name
 from stl_mppi_ros.nodes.messages import (
@@ -21,7 +22,6 @@ from stl_mppi_ros.nodes.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.odometry import Motion
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
-from stl_mppi_ros.stl.monitor import Monitor
 from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
 
 PATIENCE = 5.0

@@ -17,7 +17,7 @@ from stl_mppi_ros.nodes.frames import FrameError, Frames, Transform, frame_name
 from stl_mppi_ros.nodes.messages import LATCHED, grid_from_msg, seconds_from_stamp
 from stl_mppi_ros.nodes.odometry import OdometryReader
 from stl_mppi_ros.nodes.scans import ScanReader
-from stl_mppi_ros.world.surroundings import Surroundings, load_kernels
+from stl_mppi_ros.world.obstacle_map import Surroundings, load_kernels
 
 # A map in another frame than the mission is placed anew once it has drifted this far.
 _DRIFT = 0.02  # Metres, at the robot.

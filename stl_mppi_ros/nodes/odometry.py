@@ -11,8 +11,8 @@ from nav_msgs.msg import Odometry
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.nodes.frames import Transform, frame_name, rotation_matrix
 from stl_mppi_ros.nodes.messages import seconds_from_stamp
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.world.regions import Floats
 
 _HISTORY = 256  # Samples; enough to reach back to the stamp of a late scan.
 

@@ -18,10 +18,10 @@ from rclpy.validate_namespace import validate_namespace
 
 from stl_mppi_ros.errors import InfeasibleError, InputError, StlMppiError
 from stl_mppi_ros.files.text import printable, quote
+from stl_mppi_ros.monitor.verdict import Verdict as Outcome
 from stl_mppi_ros.msg import PlannerStatus, StlSpec, Verdict
 from stl_mppi_ros.nodes.messages import LATCHED, mission_to_msg
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.stl.verdict import Verdict as Outcome
 
 _ENDED = (PlannerStatus.FINISHED, PlannerStatus.FAILED, PlannerStatus.CANCELED)
 _LEAD_IN = 1.0  # Seconds that a new monitor gets to hear odometry.

@@ -8,10 +8,10 @@ import numpy as np
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.nodes.frames import Transform
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Twist
-from stl_mppi_ros.robots.built_in import KinematicRobot
+from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.sim.simulator import Simulator
-from stl_mppi_ros.world.regions import Floats
 
 _LONGEST_STEP = 0.05  # Seconds.
 _LONGEST_STALL = 2.0  # Seconds; a longer leap of the clock is not simulated.

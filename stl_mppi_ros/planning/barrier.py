@@ -10,9 +10,9 @@ from itertools import chain
 
 import numpy as np
 
+from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.planning import rows
 from stl_mppi_ros.planning.compiler import Compiler, X, Y, Z
-from stl_mppi_ros.planning.conditions import inputs, positive
 from stl_mppi_ros.planning.costs import Pull
 from stl_mppi_ros.planning.engines.interpreter import evaluate
 from stl_mppi_ros.planning.heading import bearing_to_turn_to, uphill
@@ -28,7 +28,7 @@ from stl_mppi_ros.planning.terms import Funnel
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.world.raster import Raster
+from stl_mppi_ros.stl.rewrite import inputs, positive
 
 _DRIFT = 0.4
 """The share of its reach that the robot moves before everything is compiled afresh."""

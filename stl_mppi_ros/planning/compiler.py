@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.geometry.regions import Box, Polygon, Region, Sphere
 from stl_mppi_ros.planning import rows
 from stl_mppi_ros.planning.program import Assembler, Linear, Op
 from stl_mppi_ros.robots.base import Robot
@@ -19,8 +21,6 @@ from stl_mppi_ros.stl.formula import (
     Predicate,
     Signal,
 )
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Box, Polygon, Region, Sphere
 
 X, Y, Z, YAW, COS, SIN, V0, V1, V2, TIME = map(Linear.row, range(rows.TIME + 1))
 

@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.fast_marching import march, route
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.barrier import Barrier
 from stl_mppi_ros.planning.costs import Weights
 from stl_mppi_ros.planning.engines.fused import FusedEngine
@@ -25,13 +28,10 @@ from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.shield import Decision, Shield
 from stl_mppi_ros.planning.view import View
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.robots.built_in import KinematicRobot
-from stl_mppi_ros.robots.custom import TorchRobot
+from stl_mppi_ros.robots.kinematic import KinematicRobot
+from stl_mppi_ros.robots.torch_robot import TorchRobot
 from stl_mppi_ros.stl.formula import Constant
-from stl_mppi_ros.world.marching import march, route
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Floats
-from stl_mppi_ros.world.surroundings import Surroundings
+from stl_mppi_ros.world.obstacle_map import Surroundings
 
 if TYPE_CHECKING:
     from torch import Tensor

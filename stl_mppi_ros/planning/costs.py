@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.robots.elementwise import (
+from stl_mppi_ros.numerics.elementwise import (
     ONE,
     ZERO,
     Value,
@@ -22,6 +20,8 @@ from stl_mppi_ros.robots.elementwise import (
     lesser,
     root,
 )
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.base import Limits
 
 _HALF = const(0.5)
 _CROWDING = const(0.4)

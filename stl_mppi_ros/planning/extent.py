@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stl_mppi_ros.planning.conditions import as_region, inputs
+from stl_mppi_ros.geometry.bounds import Bounds, grown, span, union
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Distance, Formula, Predicate, walk
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Bounds, Floats
+from stl_mppi_ros.stl.rewrite import as_region, inputs
 
 _PROBE = np.linspace(-1, 1, 65)
 _PROBE_RADII = 4.0 ** np.arange(7)
@@ -47,19 +48,6 @@ def with_obstacles(bounds: Bounds, obstacles: Raster | None, body_radius: float)
             x, y = obstacles.points(columns[[0, 0, -1, -1]], rows[[0, -1, 0, -1]])
             bounds = union([bounds, (x.min(), y.min(), x.max(), y.max())])
     return grown(bounds, 1.0 + 2 * body_radius + 0.02 * span(bounds))
-
-
-def union(boxes: Iterable[Bounds]) -> Bounds:
-    x_min, y_min, x_max, y_max = zip(*boxes, strict=True)
-    return float(min(x_min)), float(min(y_min)), float(max(x_max)), float(max(y_max))
-
-
-def grown(box: Bounds, pad: float) -> Bounds:
-    return box[0] - pad, box[1] - pad, box[2] + pad, box[3] + pad
-
-
-def span(box: Bounds) -> float:
-    return max(box[2] - box[0], box[3] - box[1])
 
 
 def _far_side(predicate: Predicate, x: float, y: float) -> Iterator[Floats]:

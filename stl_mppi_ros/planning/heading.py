@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+from stl_mppi_ros.geometry.fast_marching import route
+from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.planning.compiler import COS, SIN, Compiler
 from stl_mppi_ros.planning.program import Linear, Op
 from stl_mppi_ros.planning.rows import AHEAD
 from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.world.marching import route
-from stl_mppi_ros.world.raster import Raster
 
 _TURN_SHARE = 0.7
 """The share of a turn's time in which no ground is gained."""

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stl_mppi_ros.planning.conditions import as_region, inputs, positive
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula, Predicate, clauses, walk
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.stl.rewrite import as_region, inputs, positive
 
 POSITION = frozenset({"x", "y", "z", "clearance"})
 VELOCITY = frozenset({"vx", "vy", "vz", "speed"})

@@ -6,12 +6,12 @@ from collections import deque
 
 import numpy as np
 
-from stl_mppi_ros.planning.engines.kernel import kernel
+from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.jit import kernel
 from stl_mppi_ros.planning.motion import Motion
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.robots.built_in import KinematicRobot
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.robots.kinematic import KinematicRobot
 
 _LONGEST_ESTIMATE = 0.5
 _MEMORY_SECONDS = 20.0

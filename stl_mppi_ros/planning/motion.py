@@ -11,14 +11,14 @@ from typing import Protocol
 
 import numpy as np
 
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.engines import moving
 from stl_mppi_ros.planning.engines.descent import descend
 from stl_mppi_ros.planning.problem import Problem
-from stl_mppi_ros.planning.rows import DEFAULTS, TIME, YAW, Floats32
+from stl_mppi_ros.planning.rows import DEFAULTS, TIME, YAW
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.robots.built_in import KinematicRobot
-from stl_mppi_ros.robots.kinematics import Stride, track
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.robots.equations import Stride, track
+from stl_mppi_ros.robots.kinematic import KinematicRobot
 
 
 class Motion(Protocol):

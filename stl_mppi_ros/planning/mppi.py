@@ -6,13 +6,12 @@ import math
 
 import numpy as np
 
-from stl_mppi_ros.planning.engines.kernel import kernel
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.numerics.jit import kernel
 from stl_mppi_ros.planning.motion import Motion
 from stl_mppi_ros.planning.noise import NoisePool
 from stl_mppi_ros.planning.problem import Engine, Problem, Samples
-from stl_mppi_ros.planning.rows import Floats32
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.world.regions import Floats
 
 WARM, STOP, GUIDE = range(3)
 """These samples carry no noise."""

@@ -6,8 +6,7 @@ import random
 
 import numpy as np
 
-from stl_mppi_ros.planning.rows import Floats32
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
 
 _KNOTS = 8
 _SPARE = 8192

@@ -10,14 +10,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.geometry.regions import Circle
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
 from stl_mppi_ros.planning.path import PathProgress
 from stl_mppi_ros.planning.terrain import UNREACHABLE, Terrain
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.formula import Call, Distance, Formula, Predicate
 from stl_mppi_ros.stl.mission import Objective
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Circle, Floats
 
 Submit: TypeAlias = Callable[[Callable[[], Any]], "Future[Any]"]
 

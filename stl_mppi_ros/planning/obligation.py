@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.world.raster import Raster
 
 
 @dataclass(frozen=True, eq=False)

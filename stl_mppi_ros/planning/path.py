@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats
 
 _STEP = 0.05
 """Metres between the points of a path. The lengths below count these points."""

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, UserSignal
 from stl_mppi_ros.planning.latency import Latency
 from stl_mppi_ros.planning.neighbours import Neighbour
@@ -19,12 +20,11 @@ from stl_mppi_ros.planning.shield import Decision
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.planning.view import View
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.robots.built_in import KinematicRobot
 from stl_mppi_ros.robots.integrators import Integrator
+from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.stl.mission import Mission, Objective
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.world.obstacle_map import Surroundings
 from stl_mppi_ros.world.scan import Scan
-from stl_mppi_ros.world.surroundings import Surroundings
 
 _STILL = 0.02
 """Measured speeds below this, in m/s or rad/s, are taken for noise."""

@@ -8,8 +8,11 @@ from concurrent.futures import Future
 from functools import partial
 
 from stl_mppi_ros.errors import InfeasibleError
+from stl_mppi_ros.geometry.bounds import Bounds, span, union
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.controller import Controller, Extensions
-from stl_mppi_ros.planning.extent import mission_bounds, span, union, with_obstacles
+from stl_mppi_ros.planning.extent import mission_bounds, with_obstacles
 from stl_mppi_ros.planning.neighbours import Neighbour
 from stl_mppi_ros.planning.objective import Pursuit, Submit
 from stl_mppi_ros.planning.obligation import next_visit
@@ -18,15 +21,13 @@ from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.shield import Decision
 from stl_mppi_ros.planning.terrain import Terrain
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.robots.custom import TorchRobot
 from stl_mppi_ros.robots.integrators import Integrator
+from stl_mppi_ros.robots.torch_robot import TorchRobot
 from stl_mppi_ros.stl.formula import signal_names
 from stl_mppi_ros.stl.mission import Mission, Objective
 from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
+from stl_mppi_ros.world.obstacle_map import Surroundings
 from stl_mppi_ros.world.occupancy import FAR
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Bounds, Floats
-from stl_mppi_ros.world.surroundings import Surroundings
 
 _TERRAIN_PERIOD = 0.3
 """Seconds between new fields while the world keeps changing."""

@@ -7,12 +7,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.costs import Pull
 from stl_mppi_ros.planning.program import Program
-from stl_mppi_ros.planning.rows import Floats32
 from stl_mppi_ros.planning.terms import Funnel
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Floats
 
 
 class Problem(NamedTuple):

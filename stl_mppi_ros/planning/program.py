@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_mppi_ros.planning.rows import FIXED_ROWS, Floats32
-from stl_mppi_ros.world.raster import Raster
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats32
+from stl_mppi_ros.planning.rows import FIXED_ROWS
 
 GRID_SLOTS = 4
 GAIN, BIAS = 6, 7

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats
 
 
 def project(

@@ -6,12 +6,7 @@ keeps float32 exact enough anywhere on Earth.
 
 from __future__ import annotations
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
-
-Floats32: TypeAlias = NDArray[np.float32]
 
 # The state. V0 to V2 are the three velocities of a robot's `Limits`.
 X, Y, Z, YAW, COS, SIN, V0, V1, V2, TIME = range(10)

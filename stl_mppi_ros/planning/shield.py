@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.engines.interpreter import barrier_values, keeps_walls
 from stl_mppi_ros.planning.motion import Motion
 from stl_mppi_ros.planning.mppi import Mppi
@@ -16,7 +17,6 @@ from stl_mppi_ros.planning.rows import TIME, X, Y
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.tightening import tightening, vertices
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.world.regions import Floats
 
 HasSeen = Callable[[Floats, Floats], np.ndarray]
 

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 from enum import Enum
 
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Twist
-from stl_mppi_ros.world.regions import Floats
 
 
 class Phase(Enum):

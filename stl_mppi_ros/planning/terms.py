@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from stl_mppi_ros.robots.elementwise import (
+from stl_mppi_ros.numerics.elementwise import (
     ONE,
     ZERO,
     Value,

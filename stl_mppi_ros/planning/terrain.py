@@ -10,14 +10,16 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_mppi_ros.planning.conditions import as_region, inputs, positive
+from stl_mppi_ros.geometry.bounds import Bounds
+from stl_mppi_ros.geometry.fast_marching import UNREACHABLE, march
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.geometry.regions import Circle, Sphere
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import And, Constant, Distance, Formula, Or, Predicate, walk
-from stl_mppi_ros.world.marching import UNREACHABLE, march
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Bounds, Circle, Floats, Sphere
+from stl_mppi_ros.stl.rewrite import as_region, inputs, positive
 
 __all__ = ["UNREACHABLE", "Terrain"]
 

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats
 
 
 def vertices(low: Floats, high: Floats) -> Floats:

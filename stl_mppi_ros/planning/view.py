@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.obligation import Obligation
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Floats
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats
 
 Triple: TypeAlias = tuple[float, float, float]
 Twist: TypeAlias = tuple[float, float, float, float]

@@ -6,11 +6,9 @@ from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
-from stl_mppi_ros.robots.ackermann import Ackermann
-from stl_mppi_ros.robots.diff_drive import DiffDrive
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
-from stl_mppi_ros.robots.omni import Omni
 from stl_mppi_ros.robots.sine_integrator import SineIntegrator
+from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni
 
 _Model: TypeAlias = (
     DiffDrive | Omni | Ackermann | SingleIntegrator | DoubleIntegrator | SineIntegrator

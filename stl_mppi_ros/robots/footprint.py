@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from stl_mppi_ros.world.regions import Floats, Polygon
+from stl_mppi_ros.geometry.regions import Polygon
+from stl_mppi_ros.numerics.arrays import Floats
 
 _NODES = 40
 _OVERHANG = 0.15

@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.robots.built_in import KinematicRobot, Limit
+from stl_mppi_ros.robots.kinematic import KinematicRobot, Limit
 
 
 class Integrator(KinematicRobot):

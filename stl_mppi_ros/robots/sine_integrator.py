@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 from pydantic import Field
 
 from stl_mppi_ros.files.schema import Schema
-from stl_mppi_ros.robots.built_in import Limit
-from stl_mppi_ros.robots.custom import TorchRobot
+from stl_mppi_ros.robots.kinematic import Limit
+from stl_mppi_ros.robots.torch_robot import TorchRobot
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -1,13 +1,15 @@
-"""What the wheeled bases share."""
+"""Robots on wheels: differential drive, omnidirectional and car-like."""
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
+from typing import Literal
 
 from pydantic import Field
 
 from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.robots.built_in import KinematicRobot, Limit
+from stl_mppi_ros.robots.kinematic import KinematicRobot, Limit
 
 
 class TurningRobot(KinematicRobot):
@@ -34,3 +36,35 @@ class ForwardRobot(TurningRobot):
             turns=True,
             min_turn_radius=min_turn_radius,
         )
+
+
+class DiffDrive(ForwardRobot):
+    model: Literal["diff_drive"] = "diff_drive"
+
+    @cached_property
+    def limits(self) -> Limits:
+        return self._limits(self.max_accel, 0.0)
+
+
+class Omni(TurningRobot):
+    model: Literal["omni"] = "omni"
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(
+            low=(-self.max_speed, -self.max_speed, -self.max_turn_rate),
+            high=(self.max_speed, self.max_speed, self.max_turn_rate),
+            accel=(self.max_accel, self.max_accel, self.max_turn_accel),
+            turns=True,
+        )
+
+
+class Ackermann(ForwardRobot):
+    model: Literal["ackermann"] = "ackermann"
+    min_turn_radius: Limit = Field(0.4, description="Radius of the tightest turn, m.")
+
+    @cached_property
+    def limits(self) -> Limits:
+        # At full lock the turn rate falls with the speed, so its limit bounds braking too.
+        accel = min(self.max_accel, self.max_turn_accel * self.min_turn_radius)
+        return self._limits(accel, self.min_turn_radius)

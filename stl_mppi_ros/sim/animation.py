@@ -19,14 +19,14 @@ from PIL import Image
 from scipy.ndimage import binary_fill_holes
 
 from stl_mppi_ros.files.text import shorten
+from stl_mppi_ros.monitor.verdict import Judgement, Verdict
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.step import Step
 from stl_mppi_ros.planning.view import View
 from stl_mppi_ros.sim import plot
 from stl_mppi_ros.sim.loop import Episode, RunResult
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery, view_points
-from stl_mppi_ros.stl.verdict import Judgement, Verdict
-from stl_mppi_ros.world.regions import Floats
 
 MAX_BYTES = 2_000_000
 _MAX_FRAMES = 200

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats
 
 TILT_LAG = 0.18
 """Seconds by which RotorPy's attitude loop trails a sideways command: its kd over its kp."""

@@ -11,6 +11,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from stl_mppi_ros.errors import InfeasibleError
+from stl_mppi_ros.monitor.offline import judge
+from stl_mppi_ros.monitor.online import Monitor
+from stl_mppi_ros.monitor.verdict import Judgement, Verdict
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.sim.scenario import Scenario
@@ -19,12 +23,8 @@ from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
 from stl_mppi_ros.stl.formula import last_window, signal_names
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.stl.monitor import Monitor
-from stl_mppi_ros.stl.robustness import judge
-from stl_mppi_ros.stl.verdict import Judgement, Verdict
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.world.obstacle_map import Surroundings, load_kernels
 from stl_mppi_ros.world.scan import Scan
-from stl_mppi_ros.world.surroundings import Surroundings, load_kernels
 
 OVERTIME = 300.0
 """Seconds past its last window after which a mission that has not ended is cut off."""

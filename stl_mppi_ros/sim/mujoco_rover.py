@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.robots.diff_drive import DiffDrive
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.robots.wheeled import DiffDrive
 
 WHEEL_RADIUS = 0.07
 HALF_TRACK = 0.18

@@ -17,14 +17,15 @@ from matplotlib.figure import Figure, SubFigure
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import shorten
+from stl_mppi_ros.geometry.regions import Region, Sphere
+from stl_mppi_ros.monitor.online import Monitor
+from stl_mppi_ros.monitor.verdict import Judgement
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery
 from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.stl.formula import And, Formula
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.stl.monitor import Monitor
-from stl_mppi_ros.stl.verdict import Judgement
 from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
-from stl_mppi_ros.world.regions import Floats, Region, Sphere
 
 FORMATS = (".png", ".svg", ".pdf")
 _VERDICT_COLOURS = {"satisfied": GREEN, "violated": RED}

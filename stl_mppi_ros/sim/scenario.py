@@ -13,15 +13,16 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema, validate
 from stl_mppi_ros.files.text import quote, suggest
 from stl_mppi_ros.files.yaml_file import read_yaml
+from stl_mppi_ros.geometry.region_schema import Coordinate, RegionEntry
+from stl_mppi_ros.geometry.regions import Region
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.catalogue import RobotEntry
-from stl_mppi_ros.robots.diff_drive import DiffDrive
+from stl_mppi_ros.robots.wheeled import DiffDrive
 from stl_mppi_ros.stl.mission import Mission, MissionFile
-from stl_mppi_ros.stl.shapes import Coordinate, RegionEntry
 from stl_mppi_ros.world.map_file import load_map
 from stl_mppi_ros.world.occupancy import OccupancyGrid
-from stl_mppi_ros.world.regions import Floats, Region
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
 MAX_OBSTACLES = 10_000

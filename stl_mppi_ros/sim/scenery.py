@@ -13,12 +13,13 @@ from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.transforms import Affine2D
 
 from stl_mppi_ros.files.text import shorten
+from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Region, Sphere
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.true_world import outline
 from stl_mppi_ros.stl import formula as stl
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.world.occupancy import OCCUPIED, OccupancyGrid
-from stl_mppi_ros.world.regions import Box, Circle, Floats, Polygon, Region, Sphere
 
 INK, MUTED, GROUND = "#22303c", "#7b8794", "#fbf8f3"
 GREEN, RED, AMBER, BLUE = "#1f9d6b", "#d1495b", "#d99017", "#2a6fdb"

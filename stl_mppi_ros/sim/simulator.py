@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.true_world import TrueWorld
 from stl_mppi_ros.world.occupancy import FAR
-from stl_mppi_ros.world.regions import Floats
 from stl_mppi_ros.world.scan import Scan
 
 _RANGE_MIN = 0.02

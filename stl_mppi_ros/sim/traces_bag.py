@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import quote, shorten
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats
 
 _STORAGE_SUFFIXES = (".db3", ".mcap")
 _ODOMETRY = "nav_msgs/msg/Odometry"

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Region
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
-from stl_mppi_ros.world.regions import Box, Circle, Floats, Polygon, Region
 
 
 def outline(shape: Box | Polygon) -> tuple[tuple[float, float], ...]:

@@ -1,1 +1,1 @@
-"""The mission language: formulas, their parser, robustness and the online monitor."""
+"""Mission text in; a formula tree out. Nothing here runs over time."""

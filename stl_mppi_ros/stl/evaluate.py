@@ -8,6 +8,8 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stl_mppi_ros.geometry.regions import Sphere
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.stl.formula import (
     And,
     Call,
@@ -23,7 +25,6 @@ from stl_mppi_ros.stl.formula import (
     Signal,
     walk,
 )
-from stl_mppi_ros.world.regions import Floats, Sphere
 
 TIME_TOLERANCE = 1e-6
 """The resolution of mission time in seconds: times and window edges are rounded to it."""

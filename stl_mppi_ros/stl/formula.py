@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from stl_mppi_ros.world.regions import Region
+from stl_mppi_ros.geometry.regions import Region
 
 Operator: TypeAlias = Literal[
     "add", "sub", "mul", "div", "pow", "neg", "abs", "sqrt", "min", "max", "norm", "sin", "cos"

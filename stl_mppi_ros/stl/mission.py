@@ -9,10 +9,10 @@ from typing import Annotated
 from pydantic import Field, field_validator, model_validator
 
 from stl_mppi_ros.files.schema import Schema
+from stl_mppi_ros.geometry.region_schema import Coordinate, Point, RegionEntry
+from stl_mppi_ros.geometry.regions import Region
 from stl_mppi_ros.stl.formula import Formula
 from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS, parse
-from stl_mppi_ros.stl.shapes import Coordinate, Point, RegionEntry
-from stl_mppi_ros.world.regions import Region
 
 __all__ = ["MAX_REGIONS", "Mission", "MissionFile", "Objective", "ObjectiveEntry", "RegionEntry"]
 

@@ -13,6 +13,8 @@ from lark import Token, Tree
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import validate
 from stl_mppi_ros.files.text import quote, suggest
+from stl_mppi_ros.geometry.region_schema import RegionEntry
+from stl_mppi_ros.geometry.regions import Region
 from stl_mppi_ros.stl.evaluate import value
 from stl_mppi_ros.stl.formula import (
     Always,
@@ -33,9 +35,7 @@ from stl_mppi_ros.stl.formula import (
     Until,
     Window,
 )
-from stl_mppi_ros.stl.shapes import RegionEntry
-from stl_mppi_ros.stl.syntax import MAX_DEPTH, TOO_DEEP, Fault, Syntax, span, syntax_tree
-from stl_mppi_ros.world.regions import Region
+from stl_mppi_ros.stl.grammar import MAX_DEPTH, TOO_DEEP, Fault, Syntax, span, syntax_tree
 
 BUILT_IN_SIGNALS = ("x", "y", "z", "yaw", "vx", "vy", "vz", "speed", "clearance")
 MAX_SECONDS = 1e9

@@ -1,1 +1,1 @@
-"""Regions, occupancy grids, and distance and travel fields."""
+"""Maps and scans in; what is known of obstacles out."""

@@ -13,8 +13,8 @@ from pydantic import ConfigDict, Field, field_validator
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema, validate
 from stl_mppi_ros.files.yaml_file import read_yaml
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.world.occupancy import MAX_CELLS, OCCUPIED, UNKNOWN, OccupancyGrid, check_size
-from stl_mppi_ros.world.regions import Floats
 
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF")
 """Pillow's names; PPM covers PGM and PBM."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.world.raster import Raster
+from stl_mppi_ros.geometry.raster import Raster
 
 UNKNOWN = -1
 OCCUPIED = 100

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats
 
 MERGE_RADIUS = 0.01
 """A hit this close to a mark is that mark."""

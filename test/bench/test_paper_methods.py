@@ -8,12 +8,12 @@ import pytest
 
 from stl_mppi_ros.bench.paper.methods import METHODS, make_controller
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.regions import Polygon
+from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.sim import loop
 from stl_mppi_ros.sim.scenario import load_scenario
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.stl.robustness import judge
-from stl_mppi_ros.world.regions import Polygon
 
 torch = pytest.importorskip("torch", reason="the paper's methods need the torch extra")
 

@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from stl_mppi_ros.monitor.offline import judge
+from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.planning.controller import Controller, Extensions
 from stl_mppi_ros.planning.engines.interpreter import barrier_values
 from stl_mppi_ros.planning.neighbours import Neighbour
@@ -12,16 +14,12 @@ from stl_mppi_ros.planning.objective import Goal
 from stl_mppi_ros.planning.obligation import Approach, Obligation
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.terrain import Terrain
-from stl_mppi_ros.robots.ackermann import Ackermann
-from stl_mppi_ros.robots.diff_drive import DiffDrive
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
-from stl_mppi_ros.robots.omni import Omni
+from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.parser import parse
-from stl_mppi_ros.stl.robustness import judge
-from stl_mppi_ros.stl.verdict import Verdict
+from stl_mppi_ros.world.obstacle_map import Surroundings
 from stl_mppi_ros.world.occupancy import OccupancyGrid
-from stl_mppi_ros.world.surroundings import Surroundings
 
 DT = 0.1
 ROBOTS = [

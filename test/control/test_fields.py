@@ -3,13 +3,13 @@ import math
 import numpy as np
 import pytest
 
+from stl_mppi_ros.geometry.fast_marching import route
+from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.planning.extent import mission_bounds
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.terrain import UNREACHABLE, Terrain
-from stl_mppi_ros.robots.diff_drive import DiffDrive
+from stl_mppi_ros.robots.wheeled import DiffDrive
 from stl_mppi_ros.stl.parser import parse
-from stl_mppi_ros.world.marching import route
-from stl_mppi_ros.world.raster import Raster
 
 
 @pytest.fixture(scope="module")

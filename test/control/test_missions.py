@@ -9,8 +9,8 @@ import pytest
 
 from stl_mppi_ros import api
 from stl_mppi_ros.api import InputError, Mission, Objective, Phase, Planner, load_scenario, run
+from stl_mppi_ros.geometry.region_schema import RegionEntry
 from stl_mppi_ros.sim.scenario import Scenario, World, bundled_scenarios
-from stl_mppi_ros.stl.shapes import RegionEntry
 
 ROOT = Path(__file__).parents[2]
 NAMES = [name for name in bundled_scenarios() if name.startswith(("basic/", "paper/"))]

@@ -6,15 +6,15 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Sphere
 from stl_mppi_ros.planning import rows
 from stl_mppi_ros.planning.compiler import Compiler
-from stl_mppi_ros.planning.conditions import positive
 from stl_mppi_ros.planning.engines.interpreter import evaluate
 from stl_mppi_ros.planning.engines.torch_program import TorchInterpreter
-from stl_mppi_ros.robots.omni import Omni
+from stl_mppi_ros.robots.wheeled import Omni
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.parser import parse
-from stl_mppi_ros.world.regions import Box, Circle, Polygon, Sphere
+from stl_mppi_ros.stl.rewrite import positive
 
 ROBOT = Omni(radius=0.2)
 REGIONS = {

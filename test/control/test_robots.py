@@ -3,13 +3,11 @@ import math
 import numpy as np
 import pytest
 
+from stl_mppi_ros.geometry.regions import Polygon
 from stl_mppi_ros.planning.motion import KinematicMotion
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.robots.ackermann import Ackermann
-from stl_mppi_ros.robots.diff_drive import DiffDrive
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
-from stl_mppi_ros.robots.omni import Omni
-from stl_mppi_ros.world.regions import Polygon
+from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import pytest
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import validate
 from stl_mppi_ros.files.yaml_file import read_yaml
+from stl_mppi_ros.geometry.regions import Circle, Polygon
 from stl_mppi_ros.stl.mission import Mission, MissionFile, Objective
-from stl_mppi_ros.world.regions import Circle, Polygon
 
 CLEAN = """# Café
 spec: always clear(no)

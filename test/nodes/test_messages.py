@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Sphere
 from stl_mppi_ros.msg import Region, StlSpec
 from stl_mppi_ros.nodes import messages
 from stl_mppi_ros.nodes.messages import point
 from stl_mppi_ros.stl.mission import Mission, Objective
 from stl_mppi_ros.world.occupancy import OccupancyGrid
-from stl_mppi_ros.world.regions import Box, Circle, Polygon, Sphere
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from sensor_msgs.msg import LaserScan
 from stl_mppi_ros.nodes.messages import COMMAND_MESSAGES, LATCHED, seconds_from_stamp
 from stl_mppi_ros.nodes.sim_base import SimulatedBase
 from stl_mppi_ros.robots.integrators import DoubleIntegrator
-from stl_mppi_ros.robots.omni import Omni
+from stl_mppi_ros.robots.wheeled import Omni
 from stl_mppi_ros.sim.scenario import Scenario, Start
 from stl_mppi_ros.sim.simulator import Simulator
 from stl_mppi_ros.stl.mission import Mission

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stl_mppi_ros.geometry.regions import Circle
+from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.step import Phase
@@ -13,8 +15,6 @@ from stl_mppi_ros.robots.integrators import SingleIntegrator
 from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.scenario import Scenario, World
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.stl.verdict import Verdict
-from stl_mppi_ros.world.regions import Circle
 
 REGIONS = {
     "east": Circle((3, 0), 0.4),

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
+from stl_mppi_ros.monitor.offline import judge
+from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.schedule.itinerary import Situation
 from stl_mppi_ros.planning.schedule.journeys import Journeys
@@ -25,8 +27,6 @@ from stl_mppi_ros.robots.integrators import SingleIntegrator
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
 from stl_mppi_ros.stl.parser import parse
-from stl_mppi_ros.stl.robustness import judge
-from stl_mppi_ros.stl.verdict import Verdict
 
 FORMULAS, GUARD, HORIZON, PERIOD = 200, 0.1, 60.0, 0.05
 ROBOT = SingleIntegrator(max_speed=2)

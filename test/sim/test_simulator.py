@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.regions import Box, Circle, Polygon
 from stl_mppi_ros.sim.scenario import ScenarioFile
 from stl_mppi_ros.sim.simulator import Simulator
 from stl_mppi_ros.sim.true_world import TrueWorld
 from stl_mppi_ros.world.occupancy import OccupancyGrid
-from stl_mppi_ros.world.regions import Box, Circle, Polygon
 
 
 def simulator(**keys):

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from stl_mppi_ros.stl.monitor import Monitor
+from stl_mppi_ros.monitor.offline import judge
+from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.stl.parser import parse
-from stl_mppi_ros.stl.robustness import judge
 
 PERIOD = 0.05
 PREDICATES = ("x >= 0.3", "y < x", "abs(x - y) <= 1", "x * y > 0.5 * x", "sqrt(x * x + y * y) >= 1")

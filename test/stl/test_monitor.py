@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from stl_mppi_ros.bench.monitor import RATE, samples, size_in_bytes
+from stl_mppi_ros.geometry.regions import Polygon
+from stl_mppi_ros.monitor.offline import judge
+from stl_mppi_ros.monitor.online import Monitor
+from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.stl.evaluate import margin
-from stl_mppi_ros.stl.monitor import Monitor
 from stl_mppi_ros.stl.parser import parse
-from stl_mppi_ros.stl.robustness import judge
-from stl_mppi_ros.stl.verdict import Verdict
-from stl_mppi_ros.world.regions import Polygon
 
 UNDECIDED, SATISFIED, VIOLATED = Verdict
 INF, NAN = math.inf, math.nan

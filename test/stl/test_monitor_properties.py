@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from stl_mppi_ros.monitor.offline import judge
+from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Always, And, Eventually, Not, Or, Until, clauses, is_temporal
-from stl_mppi_ros.stl.monitor import Monitor
 from stl_mppi_ros.stl.parser import parse
-from stl_mppi_ros.stl.robustness import judge
 
 INF = math.inf
 
@@ -100,7 +100,7 @@ def assert_narrows(before, after):
 @pytest.fixture
 def narrowest_bounds(monkeypatch):
     """Evaluate the open windows of nested operators at every sample."""
-    monkeypatch.setattr("stl_mppi_ros.stl.trackers._REFRESHES_PER_WINDOW", INF)
+    monkeypatch.setattr("stl_mppi_ros.monitor.trackers._REFRESHES_PER_WINDOW", INF)
 
 
 @pytest.mark.usefixtures("narrowest_bounds")

@@ -3,10 +3,10 @@ import math
 import pytest
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.regions import Box, Circle
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Window, clauses
 from stl_mppi_ros.stl.parser import parse
-from stl_mppi_ros.world.regions import Box, Circle
 
 REGIONS = {"rock": Circle((3, 4), 1), "G": Box((0, 0), (2, 2))}
 

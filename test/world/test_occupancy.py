@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.regions import Box
 from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
-from stl_mppi_ros.world.regions import Box
 
 
 def test_distances_at_corners_equal_those_to_the_blocked_squares():

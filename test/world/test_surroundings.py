@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.regions import Box, Circle
 from stl_mppi_ros.sim.true_world import TrueWorld
-from stl_mppi_ros.world import surroundings as module
+from stl_mppi_ros.world import obstacle_map as module
+from stl_mppi_ros.world.obstacle_map import Surroundings
 from stl_mppi_ros.world.occupancy import OccupancyGrid
-from stl_mppi_ros.world.regions import Box, Circle
 from stl_mppi_ros.world.scan import Scan
-from stl_mppi_ros.world.surroundings import Surroundings
 
 
 def scan_of(obstacles, x=0.0, y=0.0, yaw=0.0, beams=720, sign=1):

@@ -6,7 +6,7 @@ from stl_mppi_ros.bench.paper.models import Double, Model, Sine, Single
 from stl_mppi_ros.bench.paper.sampler import Tuning
 from stl_mppi_ros.bench.paper.task import Task
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.world.regions import Circle
+from stl_mppi_ros.geometry.regions import Circle
 
 # For a model, a disc and its deadline in seconds: the squared radius of the funnel at time 0.
 _OPENINGS: dict[tuple[type[Model], Circle, float], float] = {

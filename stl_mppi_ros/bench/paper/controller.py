@@ -12,10 +12,10 @@ from stl_mppi_ros.bench.paper.baselines import Penalty, ReachAvoid, Robustness, 
 from stl_mppi_ros.bench.paper.cases import TUNINGS
 from stl_mppi_ros.bench.paper.sampler import Sampler
 from stl_mppi_ros.bench.paper.task import read_task
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.world.regions import Floats
 
 SAMPLERS: dict[str, type[Sampler]] = {
     "paper": SafetyAware,

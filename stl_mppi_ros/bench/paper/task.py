@@ -11,13 +11,13 @@ import numpy as np
 
 from stl_mppi_ros.bench.paper.models import Double, Model, Sine, Single
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.planning.conditions import as_region, positive
+from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Region
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
 from stl_mppi_ros.robots.sine_integrator import SineIntegrator
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.stl.formula import Always, Eventually, Formula, Predicate, clauses
-from stl_mppi_ros.world.regions import Box, Circle, Polygon, Region
+from stl_mppi_ros.stl.rewrite import as_region, positive
 
 Edges: TypeAlias = Sequence[tuple[float, float, float]]
 """Rows (a, b, c) of a convex polygon: a x + b y + c is positive beyond that edge."""

@@ -9,11 +9,11 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.regions import Circle
 from stl_mppi_ros.nodes.frames import Transform
 from stl_mppi_ros.nodes.planner_parameters import GoalSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.mission import Mission, Objective
-from stl_mppi_ros.world.regions import Circle
 
 
 class Goal(NamedTuple):

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from stl_mppi_ros.action import ExecuteMission
+from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.msg import StlSpec, Verdict
 from stl_mppi_ros.nodes.control.goals import Goal
 from stl_mppi_ros.nodes.messages import stamp_from_seconds, verdict_to_msg
 from stl_mppi_ros.nodes.odometry import Motion
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.stl.monitor import Monitor
 
 
 class Outcome(IntEnum):

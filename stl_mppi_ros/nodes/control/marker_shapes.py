@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.geometry.regions import Box, Polygon, Region, Sphere
 from stl_mppi_ros.nodes.messages import point
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Box, Floats, Polygon, Region, Sphere
+from stl_mppi_ros.numerics.arrays import Floats
 
 _THICKNESS = 0.02  # Metres. RViz warns of a shape with a scale of 0.
 _CONTOUR_NODES = 96

@@ -10,6 +10,7 @@ from contextlib import suppress
 from nav_msgs.msg import Path
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.msg import StlSpec
 from stl_mppi_ros.nodes.control.commands import Commands
 from stl_mppi_ros.nodes.control.driver import Driver
@@ -26,8 +27,7 @@ from stl_mppi_ros.nodes.planner_parameters import PlannerParameters
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.prepared import Prepared
 from stl_mppi_ros.planning.step import Phase, Step
-from stl_mppi_ros.stl.monitor import Monitor
-from stl_mppi_ros.world.surroundings import Surroundings
+from stl_mppi_ros.world.obstacle_map import Surroundings
 
 _LATE = 2.0
 """A step that takes more periods than this is followed by one of braking."""

@@ -9,12 +9,12 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from stl_mppi_ros.files.text import shorten
+from stl_mppi_ros.geometry.regions import Region
 from stl_mppi_ros.nodes.control.marker_shapes import centre, marker, region_marker
 from stl_mppi_ros.nodes.odometry import Motion
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.stl.formula import Distance, Formula, walk
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.world.regions import Region
 
 _NEAREST = 40
 """Regions drawn besides those that the robot is to visit."""

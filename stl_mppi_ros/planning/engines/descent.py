@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
+from stl_mppi_ros.geometry.fast_marching import slope
+from stl_mppi_ros.numerics.arrays import Floats32
+from stl_mppi_ros.numerics.jit import helper, kernel
 from stl_mppi_ros.planning.engines.interpreter import SCRATCH_ROWS, interpret
-from stl_mppi_ros.planning.engines.kernel import helper, kernel
 from stl_mppi_ros.planning.engines.moving import advance
 from stl_mppi_ros.planning.program import Program
-from stl_mppi_ros.planning.rows import COS, SIN, TIME, V0, V1, WALL, Floats32, X, Y
-from stl_mppi_ros.robots.kinematics import Stride
-from stl_mppi_ros.world.marching import slope
+from stl_mppi_ros.planning.rows import COS, SIN, TIME, V0, V1, WALL, X, Y
+from stl_mppi_ros.robots.equations import Stride
 
 _SHUNTING_ERROR = 0.9
 """Radians off course from which a car goes to and fro at full lock."""

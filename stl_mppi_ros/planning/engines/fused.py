@@ -6,6 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.numerics.elementwise import ONE, ZERO
+from stl_mppi_ros.numerics.jit import helper, kernel
 from stl_mppi_ros.planning.costs import (
     Pull,
     Weights,
@@ -16,7 +19,6 @@ from stl_mppi_ros.planning.costs import (
     safety_cost,
 )
 from stl_mppi_ros.planning.engines.interpreter import SCRATCH_ROWS, interpret
-from stl_mppi_ros.planning.engines.kernel import helper, kernel
 from stl_mppi_ros.planning.engines.moving import advance
 from stl_mppi_ros.planning.motion import KinematicMotion
 from stl_mppi_ros.planning.problem import Problem, Samples
@@ -33,12 +35,9 @@ from stl_mppi_ros.planning.rows import (
     V2,
     WALL,
     WAY,
-    Floats32,
 )
 from stl_mppi_ros.planning.terms import Funnel, barrier
-from stl_mppi_ros.robots.elementwise import ONE, ZERO
-from stl_mppi_ros.robots.kinematics import Stride
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.robots.equations import Stride
 
 _BLOCK = 256
 """Samples rolled out together: their rows fit in the first-level cache."""

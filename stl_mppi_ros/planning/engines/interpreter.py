@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
-from stl_mppi_ros.planning.engines.kernel import copy_pair, helper, inner_kernel, kernel
+from stl_mppi_ros.numerics.arrays import Floats32
+from stl_mppi_ros.numerics.elementwise import ONE, ZERO, clamp, const, greater, lesser, root
+from stl_mppi_ros.numerics.jit import copy_pair, helper, inner_kernel, kernel
 from stl_mppi_ros.planning.program import BIAS, GAIN, Op, Program
-from stl_mppi_ros.planning.rows import FAR, RULE, TARGET, TIME, WALL, WAY, Floats32
+from stl_mppi_ros.planning.rows import FAR, RULE, TARGET, TIME, WALL, WAY
 from stl_mppi_ros.planning.terms import Funnel, barrier, box_distance, smooth_max, smooth_min
-from stl_mppi_ros.robots.elementwise import ONE, ZERO, clamp, const, greater, lesser, root
 
 SCRATCH_ROWS = 7
 _FAR, _HUGE, _TINY, _TAU = const(FAR), const(1e30), const(1e-20), const(math.tau)

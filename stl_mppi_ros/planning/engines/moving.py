@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from stl_mppi_ros.planning.engines.kernel import helper, kernel
-from stl_mppi_ros.planning.rows import COS, SIN, TIME, V0, V1, V2, YAW, Floats32, X, Y, Z
-from stl_mppi_ros.robots.elementwise import ZERO, Value
-from stl_mppi_ros.robots.kinematics import Stride, displacement, track
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.numerics.elementwise import ZERO, Value
+from stl_mppi_ros.numerics.jit import helper, kernel
+from stl_mppi_ros.planning.rows import COS, SIN, TIME, V0, V1, V2, YAW, X, Y, Z
+from stl_mppi_ros.robots.equations import Stride, displacement, track
 
 MAX_PATH_POINTS = 20_000
 

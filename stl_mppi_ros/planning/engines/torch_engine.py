@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.costs import (
     Pull,
     Weights,
@@ -34,14 +35,12 @@ from stl_mppi_ros.planning.rows import (
     V2,
     WALL,
     WAY,
-    Floats32,
 )
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.terms import Funnel, barrier
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.robots.built_in import KinematicRobot
-from stl_mppi_ros.robots.custom import TorchRobot
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.robots.kinematic import KinematicRobot
+from stl_mppi_ros.robots.torch_robot import TorchRobot
 
 
 class TorchEngine:

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.engines.moving import MAX_PATH_POINTS
 from stl_mppi_ros.planning.engines.torch_rows import Rows, UserSignals, named_signals
 from stl_mppi_ros.planning.motion import KinematicMotion
@@ -23,16 +24,14 @@ from stl_mppi_ros.planning.rows import (
     V1,
     V2,
     YAW,
-    Floats32,
     X,
     Y,
     Z,
 )
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.robots.built_in import KinematicRobot
-from stl_mppi_ros.robots.custom import TorchRobot
-from stl_mppi_ros.robots.kinematics import Stride, displacement, track
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.robots.equations import Stride, displacement, track
+from stl_mppi_ros.robots.kinematic import KinematicRobot
+from stl_mppi_ros.robots.torch_robot import TorchRobot
 
 _LONGEST_STOP = 10.0
 """Seconds of braking that are checked for a user's robot that never quite comes to rest."""

@@ -9,8 +9,9 @@ from itertools import pairwise
 import torch
 from torch import Tensor
 
+from stl_mppi_ros.numerics.arrays import Floats32
 from stl_mppi_ros.planning.program import BIAS, GAIN, Op, Program
-from stl_mppi_ros.planning.rows import FAR, TIME, Floats32
+from stl_mppi_ros.planning.rows import FAR, TIME
 from stl_mppi_ros.planning.terms import box_distance, smooth_max, smooth_min
 
 _PLAIN: dict[Op, Callable[[Tensor, Tensor], Tensor]] = {

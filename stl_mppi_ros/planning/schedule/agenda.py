@@ -6,11 +6,11 @@ import math
 import re
 from typing import NamedTuple
 
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.schedule.dispatch import Dispatch
 from stl_mppi_ros.planning.schedule.itinerary import arrival, departure
 from stl_mppi_ros.planning.schedule.roads import Pace
 from stl_mppi_ros.stl.formula import And, Constant, Formula, Not, Or
-from stl_mppi_ros.world.regions import Floats
 
 _ENCLOSED = re.compile(r"\( ?(.*?) ?\)")
 

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from stl_mppi_ros.errors import InfeasibleError
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.schedule.diagnosis import clause_name
 from stl_mppi_ros.planning.schedule.dispatch import Dispatch
@@ -22,7 +23,6 @@ from stl_mppi_ros.planning.terrain import Terrain
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.world.regions import Floats
 
 _AUDIT_PERIOD = 0.25
 _RETRY = 0.5

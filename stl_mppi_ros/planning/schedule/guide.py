@@ -7,11 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from stl_mppi_ros.geometry.fast_marching import slope
 from stl_mppi_ros.planning.schedule.roads import EFFORT, Leg
 from stl_mppi_ros.planning.terrain import UNREACHABLE
 from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.robots.timing import launch_time
-from stl_mppi_ros.world.marching import slope
+from stl_mppi_ros.robots.travel_time import launch_time
 
 
 class Guide:

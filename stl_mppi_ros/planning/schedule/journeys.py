@@ -8,12 +8,12 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.schedule.itinerary import Situation
 from stl_mppi_ros.planning.schedule.roads import TOUCHING, Roads, Walls
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.planning.terrain import UNREACHABLE
-from stl_mppi_ros.robots.timing import fastest, least_time
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.robots.travel_time import fastest, least_time
 
 _SLOP = 0.75
 """Cells. Every point of a set is this near to a node."""

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.numerics.arrays import Floats
 
 Gap: TypeAlias = tuple[int, int, float]
 """(i, j, seconds): time j is at least that much later than time i. Time 0 is the origin."""

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_mppi_ros.planning.conditions import inputs
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
-from stl_mppi_ros.robots import timing
+from stl_mppi_ros.robots import travel_time as timing
 from stl_mppi_ros.robots.base import Limits
 from stl_mppi_ros.stl.evaluate import margin
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.stl.rewrite import inputs
 
 _POSE = frozenset({"x", "y", "z", "yaw"})
 _VELOCITY = frozenset({"vx", "vy", "vz", "speed"})

@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stl_mppi_ros.geometry.fast_marching import route
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.schedule.poses import Poses, Spot
 from stl_mppi_ros.planning.schedule.spans import Spans
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.planning.terrain import UNREACHABLE, Terrain
-from stl_mppi_ros.robots import timing
+from stl_mppi_ros.robots import travel_time as timing
 from stl_mppi_ros.robots.base import Limits
 from stl_mppi_ros.stl.formula import Formula, clauses
-from stl_mppi_ros.world.marching import route
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Floats
 
 Walls = frozenset[Leaf]
 

@@ -6,11 +6,11 @@ import heapq
 import math
 from collections.abc import Iterable, Mapping
 
-from stl_mppi_ros.planning.conditions import as_region, inputs
 from stl_mppi_ros.planning.schedule.spans import TOLERANCE, Spans
 from stl_mppi_ros.planning.schedule.tasks import Leaf
 from stl_mppi_ros.stl.evaluate import value
 from stl_mppi_ros.stl.formula import And, Constant, Formula, Not, Or, Predicate, walk
+from stl_mppi_ros.stl.rewrite import as_region, inputs
 
 
 class _Atom:

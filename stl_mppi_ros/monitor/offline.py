@@ -17,9 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import quote
-from stl_mppi_ros.stl.evaluate import margin, signals_read
-from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.stl.terms import (
+from stl_mppi_ros.monitor.normal_form import (
     TICKS_PER_SECOND,
     Atom,
     Junction,
@@ -30,8 +28,10 @@ from stl_mppi_ros.stl.terms import (
     lead,
     ticks,
 )
-from stl_mppi_ros.stl.verdict import ClauseJudgement, Judgement, Verdict
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict
+from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.stl.evaluate import margin, signals_read
+from stl_mppi_ros.stl.formula import Formula
 
 
 def judge(

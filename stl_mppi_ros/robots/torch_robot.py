@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Limits, Robot
-from stl_mppi_ros.world.regions import Floats
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
+from stl_mppi_ros.monitor.normal_form import NormalForm, Stage, ticks
+from stl_mppi_ros.monitor.scalar_evaluate import ConditionReader
+from stl_mppi_ros.monitor.sliding_window import Row
+from stl_mppi_ros.monitor.trackers import Tracker, tracker
+from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict
 from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.stl.sampled import ConditionReader
-from stl_mppi_ros.stl.streams import Row
-from stl_mppi_ros.stl.terms import NormalForm, Stage, ticks
-from stl_mppi_ros.stl.trackers import Tracker, tracker
-from stl_mppi_ros.stl.verdict import ClauseJudgement, Judgement, Verdict
 
 
 class Monitor:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from copy import copy
 from typing import Protocol, TypeAlias
 
-from stl_mppi_ros.stl.terms import Atom, Junction, Reach, Term
+from stl_mppi_ros.monitor.normal_form import Atom, Junction, Reach, Term
 
 Step: TypeAlias = tuple[float, float]
 Row: TypeAlias = tuple[float, Sequence[float]]

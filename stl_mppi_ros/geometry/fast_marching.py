@@ -12,8 +12,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Floats
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats
 
 UNREACHABLE = 1e5
 """A field is at least this where there is no way."""

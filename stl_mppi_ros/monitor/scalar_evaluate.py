@@ -7,6 +7,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
+from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Region, Sphere
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import (
     And,
@@ -22,7 +23,6 @@ from stl_mppi_ros.stl.formula import (
     Predicate,
     Signal,
 )
-from stl_mppi_ros.world.regions import Box, Circle, Polygon, Region, Sphere
 
 _Function: TypeAlias = Callable[[Mapping[str, float]], float]
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stl_mppi_ros.numerics.elementwise import ONE, ZERO, Value, clamp, const, everywhere
 from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.robots.elementwise import ONE, ZERO, Value, clamp, const, everywhere
 
 _UNBOUNDED = 1e12
 _HALF, _SIXTH, _TWELFTH, _TWENTIETH = const(1 / 2), const(1 / 6), const(1 / 12), const(1 / 20)

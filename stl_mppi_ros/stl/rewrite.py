@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from stl_mppi_ros.geometry.regions import Region, Sphere
 from stl_mppi_ros.stl.formula import (
     And,
     Call,
@@ -16,7 +17,6 @@ from stl_mppi_ros.stl.formula import (
     Signal,
     walk,
 )
-from stl_mppi_ros.world.regions import Region, Sphere
 
 
 def positive(condition: Formula, negated: bool = False) -> Formula:

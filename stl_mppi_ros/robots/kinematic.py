@@ -10,10 +10,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stl_mppi_ros.files.schema import Schema
+from stl_mppi_ros.geometry.regions import Polygon
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Robot, Twist
+from stl_mppi_ros.robots.equations import displacement
 from stl_mppi_ros.robots.footprint import cover
-from stl_mppi_ros.robots.kinematics import displacement
-from stl_mppi_ros.world.regions import Floats, Polygon
 
 Limit = Annotated[float, Field(gt=0, le=1e9)]
 _ROUNDING = 1e-9

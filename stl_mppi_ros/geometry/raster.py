@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stl_mppi_ros.world.regions import Bounds, Floats
+from stl_mppi_ros.geometry.bounds import Bounds
+from stl_mppi_ros.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

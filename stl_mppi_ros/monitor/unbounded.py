@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
-from stl_mppi_ros.stl.streams import Bundle, Row
-from stl_mppi_ros.stl.terms import Junction, Reach, Term, horizon, lead
+from stl_mppi_ros.monitor.normal_form import Junction, Reach, Term, horizon, lead
+from stl_mppi_ros.monitor.sliding_window import Bundle, Row
 
 _MAX_CARRIED = 4
 """Unbounded operators inside one outermost operator that are tracked in constant memory."""

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats: TypeAlias = NDArray[np.float64]
-Bounds: TypeAlias = tuple[float, float, float, float]
-"""x_min, y_min, x_max, y_max."""
+from stl_mppi_ros.geometry.bounds import Bounds
+from stl_mppi_ros.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

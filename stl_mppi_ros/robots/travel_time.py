@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.world.regions import Floats
 
 _TIGHTEST_BEND = 0.5
 """Metres. A robot rounds a sharper corner of a route rather than follow it."""

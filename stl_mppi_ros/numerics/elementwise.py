@@ -16,13 +16,13 @@ Value: TypeAlias = Any
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-SHARED: list[Callable[..., Any]] = []
-"""The functions that kernels may call. Listing them here keeps numba out of this layer."""
+UNREGISTERED: list[Callable[..., Any]] = []
+"""Functions that `jit` has yet to make callable from kernels. Importing this needs no numba."""
 
 
 def everywhere(function: _Function) -> _Function:
     """Marks a function as written in this module's arithmetic."""
-    SHARED.append(function)
+    UNREGISTERED.append(function)
     return function
 
 

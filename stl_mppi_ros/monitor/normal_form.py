@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import TypeAlias
 
+from stl_mppi_ros.monitor.verdict import ClauseJudgement
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
 from stl_mppi_ros.stl.formula import (
     Always,
@@ -24,7 +25,6 @@ from stl_mppi_ros.stl.formula import (
     clauses,
     is_temporal,
 )
-from stl_mppi_ros.stl.verdict import ClauseJudgement
 
 TICKS_PER_SECOND = round(1 / TIME_TOLERANCE)
 

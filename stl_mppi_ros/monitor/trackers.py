@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from stl_mppi_ros.stl.folds import Fold
-from stl_mppi_ros.stl.streams import Row
-from stl_mppi_ros.stl.terms import Atom, Junction, Reach, Term, negate_reach
+from stl_mppi_ros.monitor.normal_form import Atom, Junction, Reach, Term, negate_reach
+from stl_mppi_ros.monitor.sliding_window import Row
+from stl_mppi_ros.monitor.unbounded import Fold
 
 _REFRESHES_PER_WINDOW = 16
 

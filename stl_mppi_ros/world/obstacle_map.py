@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
-from stl_mppi_ros.world.raster import Raster
-from stl_mppi_ros.world.regions import Floats
 from stl_mppi_ros.world.scan import Scan
 
 MAX_RANGE = 40.0

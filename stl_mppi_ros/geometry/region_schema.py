@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from stl_mppi_ros.files.schema import Schema
-from stl_mppi_ros.world.regions import Box, Circle, Polygon, Region, Sphere
+from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Region, Sphere
 
 MAX_COORDINATE = 1e9
 MAX_VERTICES = 1_000

@@ -1,10 +1,14 @@
-"""How the fused engine's kernels are compiled, and what they may call."""
+"""How kernels are compiled, and what they may call."""
 
 from __future__ import annotations
 
+import inspect
+import sys
 import zlib
 from collections.abc import Callable
+from enum import Enum
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,9 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, overload, register_jitable, typeof_impl
 
-from stl_mppi_ros.planning import costs, program, rows, terms
-from stl_mppi_ros.robots import elementwise, kinematics
-from stl_mppi_ros.world import marching
+from stl_mppi_ros.numerics import elementwise
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -24,17 +26,45 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
 }
 
-_SHARED_MODULES = (costs, program, rows, terms, elementwise, kinematics, marching)
-_SOURCES = [Path(str(module.__file__)) for module in _SHARED_MODULES]
-_SOURCES += [Path(__file__).with_name(f"{name}.py") for name in ("kernel", "interpreter", "moving")]
-_VERSION = zlib.crc32(b"".join(source.read_bytes() for source in _SOURCES))
+_PACKAGE = __name__.partition(".")[0]
 
 
 def kernel(function: _Function) -> _Function:
     """Compiles on first use, caches on disk and runs without the interpreter lock."""
+    while elementwise.UNREGISTERED:
+        helper(elementwise.UNREGISTERED.pop())
     # numba's cache notices changes only to a kernel's own file; this covers the ones it calls.
-    function.__qualname__ += f"_{_VERSION:08x}"
+    function.__qualname__ += f"_{fingerprint(sys.modules[function.__module__]):08x}"
     return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def fingerprint(module: ModuleType) -> int:
+    """A checksum of all that a module's kernels can have compiled into them.
+
+    That is its source and its numeric constants, and the same of every module of this package
+    from which it takes a function, a named tuple or an enumeration.
+    """
+    reached, pending, parts = {module}, [module], set()
+    while pending:
+        current = pending.pop()
+        parts.add(Path(str(current.__file__)).read_bytes())
+        for name, value in vars(current).items():
+            if isinstance(value, int | float):
+                parts.add(f"{name}={value!r}".encode())
+            elif (source := _defined_in(value)) and source not in reached:
+                reached.add(source)
+                pending.append(source)
+    return zlib.crc32(b"".join(sorted(parts)))
+
+
+def _defined_in(value: object) -> ModuleType | None:
+    """The module of this package that defines something a kernel can use."""
+    value = getattr(value, "py_func", value)
+    is_record = inspect.isclass(value) and issubclass(value, tuple | Enum)
+    if not (is_record or inspect.isfunction(value) or inspect.ismodule(value)):
+        return None
+    module = inspect.getmodule(value)
+    return module if module and module.__name__.startswith(_PACKAGE) else None
 
 
 def inner_kernel(function: _Function) -> _Function:
@@ -79,5 +109,3 @@ typeof_impl.register(elementwise.const)(lambda value, context: numba.float32)
 _implement(elementwise.lesser, lambda a, b: a if a < b else b)
 _implement(elementwise.greater, lambda a, b: a if a > b else b)
 _implement(elementwise.root, lambda a: np.sqrt(a))
-for _function in elementwise.SHARED:
-    helper(_function)

@@ -1,0 +1,1 @@
+"""Shapes, boxes and rasters in; signed distances and geodesic distances out."""

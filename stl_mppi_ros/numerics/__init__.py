@@ -1,0 +1,1 @@
+"""Array types, arithmetic that runs on floats and tensors alike, and how kernels are compiled."""
