@@ -15,8 +15,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.planner import Planner
-from stl_mppi_ros.planning.step import Step
-from stl_mppi_ros.planning.view import View
+from stl_mppi_ros.planning.step import Step, View
 from stl_mppi_ros.robots.integrators import DoubleIntegrator
 from stl_mppi_ros.sim import loop
 from stl_mppi_ros.sim.crazyflie import TILT_LAG, Crazyflie

@@ -15,7 +15,7 @@ from stl_mppi_ros.errors import InfeasibleError, InputError
 from stl_mppi_ros.files.text import shorten
 
 if TYPE_CHECKING:
-    from stl_mppi_ros.planning.schedule.agenda import Agenda
+    from stl_mppi_ros.planning.schedule.summary import Agenda
     from stl_mppi_ros.sim.scenario import Scenario
 
 _ROWS_SHOWN = 40
@@ -138,7 +138,7 @@ def _figures(agenda: Agenda) -> dict[str, object]:
 
 
 def _findings(error: InfeasibleError) -> dict[str, object]:
-    from stl_mppi_ros.planning.schedule.diagnosis import Refusal
+    from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import Refusal
 
     conflict, remedy = (error.conflict, error.remedy) if isinstance(error, Refusal) else ((), None)
     return {

@@ -13,20 +13,20 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.fast_marching import march, route
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.barrier import Barrier
-from stl_mppi_ros.planning.costs import Weights
-from stl_mppi_ros.planning.engines.fused import FusedEngine
-from stl_mppi_ros.planning.engines.interpreter import evaluate
-from stl_mppi_ros.planning.motion import KinematicMotion, Motion
-from stl_mppi_ros.planning.mppi import Mppi
-from stl_mppi_ros.planning.neighbours import Neighbour
-from stl_mppi_ros.planning.objective import Goal
+from stl_mppi_ros.planning.barrier.builder import Barrier
+from stl_mppi_ros.planning.barrier.neighbours import Neighbour
+from stl_mppi_ros.planning.engines.cost_terms import Weights
+from stl_mppi_ros.planning.engines.dynamics import KinematicMotion, Motion
+from stl_mppi_ros.planning.engines.fused.engine import FusedEngine
+from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
+from stl_mppi_ros.planning.engines.problem import Engine, Problem
+from stl_mppi_ros.planning.mppi.optimizer import Mppi
 from stl_mppi_ros.planning.obligation import Approach, Obligation, next_visit
-from stl_mppi_ros.planning.problem import Engine, Problem
-from stl_mppi_ros.planning.program import Assembler
+from stl_mppi_ros.planning.program.instructions import Assembler
+from stl_mppi_ros.planning.routing.objective import Goal
+from stl_mppi_ros.planning.safety.shield import Decision, Shield
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.planning.shield import Decision, Shield
-from stl_mppi_ros.planning.view import View
+from stl_mppi_ros.planning.step import View
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.robots.torch_robot import TorchRobot
@@ -141,7 +141,7 @@ def _motion_and_engine(
     elif settings.engine == "fused":
         raise InputError("planner.engine: fused cannot run a torch robot, cost or signal; use auto")
     try:
-        from stl_mppi_ros.planning.engines.torch_engine import TorchEngine
+        from stl_mppi_ros.planning.engines.torch.engine import TorchEngine
     except ModuleNotFoundError as error:
         raise InputError(
             f"the torch engine needs {error.name}: install the `torch` extra"

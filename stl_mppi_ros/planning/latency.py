@@ -8,7 +8,7 @@ import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.numerics.jit import kernel
-from stl_mppi_ros.planning.motion import Motion
+from stl_mppi_ros.planning.engines.dynamics import Motion
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.kinematic import KinematicRobot

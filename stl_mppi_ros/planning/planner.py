@@ -11,14 +11,13 @@ import numpy as np
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, UserSignal
 from stl_mppi_ros.planning.latency import Latency
-from stl_mppi_ros.planning.neighbours import Neighbour
-from stl_mppi_ros.planning.prepared import Prepared
+from stl_mppi_ros.planning.mission_run import Prepared
+from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.planning.shield import Decision
-from stl_mppi_ros.planning.step import Phase, Step
-from stl_mppi_ros.planning.view import View
+from stl_mppi_ros.planning.step import Phase, Step, View
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.kinematic import KinematicRobot

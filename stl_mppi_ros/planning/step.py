@@ -1,12 +1,16 @@
-"""What the planner returns each period."""
+"""What the planner returns each period, and what it was considering."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 
+import numpy as np
+
+from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.robots.base import Twist
 
 
@@ -35,3 +39,16 @@ class Step:
     """Seconds that the schedule has to spare."""
     shielded: bool = False
     infeasible: bool = False
+
+
+@dataclass(frozen=True)
+class View:
+    """Positions are x, y and z in the mission frame."""
+
+    rollouts: Floats = field(default_factory=lambda: np.zeros((0, 0, 3)))
+    """[samples, steps, 3]."""
+    costs: Floats = field(default_factory=lambda: np.zeros(0))
+    plan: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    obligations: tuple[Obligation, ...] = ()
+    funnel: tuple[Raster, float] | None = None
+    """The way to the next visit, and the level below which the robot must stay by now."""

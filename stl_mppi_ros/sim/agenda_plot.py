@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from stl_mppi_ros.files.text import shorten
-from stl_mppi_ros.planning.schedule.agenda import Agenda, Visit
+from stl_mppi_ros.planning.schedule.summary import Agenda, Visit
 from stl_mppi_ros.sim.plot import drawing, view_aspect
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.scenery import AMBER, BLUE, GREEN, INK, RED, Scenery

@@ -21,8 +21,7 @@ from scipy.ndimage import binary_fill_holes
 from stl_mppi_ros.files.text import shorten
 from stl_mppi_ros.monitor.verdict import Judgement, Verdict
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.step import Step
-from stl_mppi_ros.planning.view import View
+from stl_mppi_ros.planning.step import Step, View
 from stl_mppi_ros.sim import plot
 from stl_mppi_ros.sim.loop import Episode, RunResult
 from stl_mppi_ros.sim.scenario import Scenario

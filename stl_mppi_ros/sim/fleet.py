@@ -9,7 +9,7 @@ from itertools import combinations
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.neighbours import Neighbour
+from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.sim.loop import Episode, RunResult, make_planner
 from stl_mppi_ros.sim.scenario import Scenario
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import closing
 from typing import NamedTuple
 
-from stl_mppi_ros.planning.schedule.agenda import Agenda, agenda_of
+from stl_mppi_ros.planning.schedule.summary import Agenda, agenda_of
 from stl_mppi_ros.sim.loop import known_at_start, make_planner
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.simulator import Simulator

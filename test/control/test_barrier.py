@@ -7,13 +7,13 @@ import pytest
 
 from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.monitor.verdict import Verdict
+from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions
-from stl_mppi_ros.planning.engines.interpreter import barrier_values
-from stl_mppi_ros.planning.neighbours import Neighbour
-from stl_mppi_ros.planning.objective import Goal
+from stl_mppi_ros.planning.engines.fused.interpreter import barrier_values
 from stl_mppi_ros.planning.obligation import Approach, Obligation
+from stl_mppi_ros.planning.routing.lattice import Terrain
+from stl_mppi_ros.planning.routing.objective import Goal
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.planning.terrain import Terrain
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
 from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni
 from stl_mppi_ros.stl.evaluate import margin

@@ -5,9 +5,9 @@ import pytest
 
 from stl_mppi_ros.geometry.fast_marching import route
 from stl_mppi_ros.geometry.raster import Raster
-from stl_mppi_ros.planning.extent import mission_bounds
+from stl_mppi_ros.planning.routing.extent import mission_bounds
+from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Terrain
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.planning.terrain import UNREACHABLE, Terrain
 from stl_mppi_ros.robots.wheeled import DiffDrive
 from stl_mppi_ros.stl.parser import parse
 

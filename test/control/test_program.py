@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Sphere
-from stl_mppi_ros.planning import rows
-from stl_mppi_ros.planning.compiler import Compiler
-from stl_mppi_ros.planning.engines.interpreter import evaluate
-from stl_mppi_ros.planning.engines.torch_program import TorchInterpreter
+from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
+from stl_mppi_ros.planning.engines.torch.interpreter import TorchInterpreter
+from stl_mppi_ros.planning.program import layout as rows
+from stl_mppi_ros.planning.program.compiler import Compiler
 from stl_mppi_ros.robots.wheeled import Omni
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.parser import parse

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from stl_mppi_ros.planning.projection import project
-from stl_mppi_ros.planning.tightening import tightening, vertices
+from stl_mppi_ros.planning.safety.cbf_filter import project, tightening, vertices
 
 
 @pytest.mark.parametrize("boxed", [False, True])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stl_mppi_ros.geometry.regions import Polygon
-from stl_mppi_ros.planning.motion import KinematicMotion
+from stl_mppi_ros.planning.engines.dynamics import KinematicMotion
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
 from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.planning.schedule import search
-from stl_mppi_ros.planning.schedule.diagnosis import Refusal
+from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import Refusal
+from stl_mppi_ros.planning.schedule.search import beam as search
 from stl_mppi_ros.planning.schedule.tasks import MAX_PLACES, MAX_TASKS, duties_of
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.sim.loop import run

@@ -13,16 +13,16 @@ import pytest
 from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.planning.obligation import Obligation
-from stl_mppi_ros.planning.schedule.itinerary import Situation
-from stl_mppi_ros.planning.schedule.journeys import Journeys
-from stl_mppi_ros.planning.schedule.ledger import Ledger
-from stl_mppi_ros.planning.schedule.proof import is_impossible
-from stl_mppi_ros.planning.schedule.roads import Roads
-from stl_mppi_ros.planning.schedule.schedule import Schedule
-from stl_mppi_ros.planning.schedule.search import EASY, Search
+from stl_mppi_ros.planning.routing.lattice import Terrain
+from stl_mppi_ros.planning.schedule.execution.progress import Ledger
+from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
+from stl_mppi_ros.planning.schedule.search.beam import EASY, Search
+from stl_mppi_ros.planning.schedule.search.itinerary import Situation
+from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.tasks import duties_of
+from stl_mppi_ros.planning.schedule.travel.legs import Roads
+from stl_mppi_ros.planning.schedule.travel.lower_bounds import Journeys
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.planning.terrain import Terrain
 from stl_mppi_ros.robots.integrators import SingleIntegrator
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula

@@ -14,8 +14,7 @@ from stl_mppi_ros.bench.paper.models import Model
 from stl_mppi_ros.bench.paper.sampler import Sampler, Tuning
 from stl_mppi_ros.bench.paper.task import Task
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.planning.projection import project
-from stl_mppi_ros.planning.tightening import tightening
+from stl_mppi_ros.planning.safety.cbf_filter import project, tightening
 
 _VERTICES = torch.tensor([[-1, -1], [-1, 1], [1, -1], [1, 1]], dtype=torch.float64)
 _LIPSCHITZ_SAMPLES = 12

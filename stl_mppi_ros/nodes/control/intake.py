@@ -18,8 +18,8 @@ from stl_mppi_ros.nodes.messages import mission_from_msg
 from stl_mppi_ros.nodes.obstacles import NotReadyError
 from stl_mppi_ros.nodes.odometry import Motion
 from stl_mppi_ros.nodes.planner_parameters import PlannerParameters
+from stl_mppi_ros.planning.mission_run import Prepared
 from stl_mppi_ros.planning.planner import Planner
-from stl_mppi_ros.planning.prepared import Prepared
 from stl_mppi_ros.stl.mission import Mission
 
 _MAX_QUEUED = 32

@@ -24,8 +24,8 @@ from stl_mppi_ros.nodes.messages import LATCHED, mission_to_msg, stamp_from_seco
 from stl_mppi_ros.nodes.obstacles import NotReadyError
 from stl_mppi_ros.nodes.odometry import Motion
 from stl_mppi_ros.nodes.planner_parameters import PlannerParameters
+from stl_mppi_ros.planning.mission_run import Prepared
 from stl_mppi_ros.planning.planner import Planner
-from stl_mppi_ros.planning.prepared import Prepared
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.world.obstacle_map import Surroundings
 

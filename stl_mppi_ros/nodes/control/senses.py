@@ -15,7 +15,7 @@ from stl_mppi_ros.nodes.frames import Frames
 from stl_mppi_ros.nodes.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.odometry import Motion, OdometryReader, motion_from_msg
 from stl_mppi_ros.nodes.planner_parameters import PlannerParameters
-from stl_mppi_ros.planning.neighbours import Neighbour
+from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 
 
 class Senses:

@@ -1,1 +1,1 @@
-"""The two engines that turn sampled controls into costs: fused (numba) and torch."""
+"""A problem and sampled controls in; the cost of each rollout out."""

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.obligation import Approach, Obligation
-from stl_mppi_ros.planning.schedule.diagnosis import conflict, describe, refuse
-from stl_mppi_ros.planning.schedule.dispatch import Dispatch
-from stl_mppi_ros.planning.schedule.itinerary import Situation
-from stl_mppi_ros.planning.schedule.journeys import Journeys
-from stl_mppi_ros.planning.schedule.ledger import restarted
-from stl_mppi_ros.planning.schedule.proof import is_impossible
-from stl_mppi_ros.planning.schedule.roads import Roads
-from stl_mppi_ros.planning.schedule.search import EASY, HARD, HURRIED, Search
+from stl_mppi_ros.planning.routing.lattice import UNREACHABLE
+from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatch
+from stl_mppi_ros.planning.schedule.execution.progress import restarted
+from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import conflict, describe, refuse
+from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
+from stl_mppi_ros.planning.schedule.search.beam import EASY, HARD, HURRIED, Search
+from stl_mppi_ros.planning.schedule.search.itinerary import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place
+from stl_mppi_ros.planning.schedule.travel.legs import Roads
+from stl_mppi_ros.planning.schedule.travel.lower_bounds import Journeys
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.planning.terrain import UNREACHABLE
 from stl_mppi_ros.stl.formula import And, Formula
 
 _LEAST_GUARD = 0.1

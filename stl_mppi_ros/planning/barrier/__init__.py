@@ -1,0 +1,1 @@
+"""Obligations and the world in; one control step's problem out."""

@@ -1,0 +1,134 @@
+"""A robot as the sampler and the shield move it.
+
+A control is what MPPI samples. For a built-in robot it is a wanted velocity, which the robot
+approaches within its limits, so every sample keeps them and zero means "stop".
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.planning.engines.fused import dynamics as moving
+from stl_mppi_ros.planning.engines.fused.feedback_guess import descend
+from stl_mppi_ros.planning.engines.problem import Problem
+from stl_mppi_ros.planning.program.layout import DEFAULTS, TIME, YAW
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.equations import Stride, track
+from stl_mppi_ros.robots.kinematic import KinematicRobot
+
+
+class Motion(Protocol):
+    dt: float
+    """The control period."""
+    rollout_dt: float
+    reach: float
+    """No rollout or braking path gets further than this along an axis."""
+    low: Floats
+    high: Floats
+
+    def stop(self, state: Floats) -> Floats:
+        """The control that brakes."""
+
+    def paced(self, state: Floats, control: Floats) -> Floats:
+        """One period's share of a control that a rollout holds for `rollout_dt`."""
+
+    def box(self, state: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest control that can take effect within one period."""
+
+    def command(self, state: Floats, control: Floats) -> Floats:
+        """The robot's own command for a control, within all limits."""
+
+    def successors(self, problem: Problem, state: Floats, t: float, controls: Floats) -> Floats32:
+        """Rows for the state, then for where each of the controls [n, axes] first moves it."""
+
+    def braking_path(self, problem: Problem, state: Floats, t: float, control: Floats) -> Floats32:
+        """Rows for closely spaced states through one period of a control and then a full stop."""
+
+    def guide(self, problem: Problem, state: Floats, t: float, out: Floats32) -> None:
+        """Writes controls [steps, axes] that are a fair first guess."""
+
+    def positions(self, state: Floats, controls: Floats32) -> Floats:
+        """Rollouts [n, steps + 1, 3] of controls [steps, axes, n], for pictures."""
+
+
+class KinematicMotion:
+    def __init__(self, robot: KinematicRobot, settings: PlannerSettings, dt: float) -> None:
+        self._robot, self.dt, self._spacing = robot, dt, settings.margin
+        limits = robot.limits
+        self.low, self.high = np.array(limits.low), np.array(limits.high)
+        # A rollout must be long enough to stop and to turn round, whatever the control rate.
+        lookahead = max(1.5 * limits.stop_time, 1.2 * limits.turn_time)
+        self.rollout_dt = max(dt, lookahead / settings.horizon)
+        self.reach = robot.top_speed * self.rollout_dt * settings.horizon
+        late = robot.commands_acceleration
+        self._exact = Stride.of(limits, dt, 0.0 if late else 1.0)
+        self._period = Stride(*map(np.float32, self._exact))
+        # This makes one long step move as far as the control periods that it stands for.
+        blend = (1 + (-dt if late else dt) / self.rollout_dt) / 2
+        self._stride = Stride.of(limits, self.rollout_dt, blend, np.float32)
+        self._forward_stride = self._stride._replace(low0=np.float32(0))
+        self._change = np.array(limits.accel) * dt
+        self._column: tuple[object, Floats32] = None, DEFAULTS
+
+    def rollout_stride(self, may_reverse: bool) -> Stride:
+        return self._stride if may_reverse else self._forward_stride
+
+    def column(self, problem: Problem, state: Floats, t: float) -> Floats32:
+        """The rows of one state. A step asks for the same ones five times, so they are kept."""
+        key = state.tolist(), problem.anchor, t - problem.epoch
+        if key != self._column[0]:
+            (x, y, z, yaw, v0, v1, v2), (ax, ay, az), time = key
+            cos, sin, column = math.cos(yaw), math.sin(yaw), DEFAULTS.copy()
+            column[: TIME + 1] = x - ax, y - ay, z - az, yaw, cos, sin, v0, v1, v2, time
+            self._column = key, column
+        return self._column[1]
+
+    def stop(self, state: Floats) -> Floats:
+        return np.zeros(3)
+
+    def paced(self, state: Floats, control: Floats) -> Floats:
+        if self.rollout_dt == self.dt:
+            return control
+        return state[4:] + (control - state[4:]) * (self.dt / self.rollout_dt)
+
+    def box(self, state: Floats) -> tuple[Floats, Floats]:
+        least, most = state[4:] - self._change, state[4:] + self._change
+        return self.low.clip(least, most), self.high.clip(least, most)
+
+    def command(self, state: Floats, control: Floats) -> Floats:
+        v0, v1, v2 = velocity = state[4:].tolist()
+        u0, u1, u2 = control.tolist()
+        after = track(v0, v1, v2, u0, u1, u2, self._exact)
+        if self._robot.commands_acceleration:
+            bound = self._robot.limits.accel[0]
+            rates = [(after[axis] - velocity[axis]) / self.dt for axis in self._robot.axes]
+            return np.array([min(max(rate, -bound), bound) for rate in rates])
+        return np.array([after[axis] for axis in self._robot.axes])
+
+    def successors(self, problem: Problem, state: Floats, t: float, controls: Floats) -> Floats32:
+        # An acceleration first shows in the position a period later than a velocity does.
+        periods = 2 if self._robot.commands_acceleration else 1
+        return moving.successors(self.column(problem, state, t), controls, periods, self._period)
+
+    def braking_path(self, problem: Problem, state: Floats, t: float, control: Floats) -> Floats32:
+        return moving.braking_path(
+            self.column(problem, state, t), control, self._period, self._spacing
+        )
+
+    def guide(self, problem: Problem, state: Floats, t: float, out: Floats32) -> None:
+        if (way := problem.leading) is None:
+            out[:] = 0
+            return
+        offset = problem.anchor[0] - way.origin[0], problem.anchor[1] - way.origin[1]
+        start = self.column(problem, state, t)
+        aim = problem.pull.aim
+        descend(start, problem.program, way.values, *offset, way.cell, aim, self._stride, out)
+
+    def positions(self, state: Floats, controls: Floats32) -> Floats:
+        start = DEFAULTS.copy()
+        start[YAW:TIME] = state[3], math.cos(state[3]), math.sin(state[3]), *state[4:]
+        return moving.positions(start, np.ascontiguousarray(controls), self._stride) + state[:3]

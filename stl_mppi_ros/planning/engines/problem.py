@@ -1,0 +1,63 @@
+"""What an engine is given: one step's barrier and objective, and the controls to try."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.planning.engines.barrier_terms import Funnel
+from stl_mppi_ros.planning.engines.cost_terms import Pull
+from stl_mppi_ros.planning.program.instructions import Program
+
+
+class Problem(NamedTuple):
+    """The obligations near one place and time, compiled."""
+
+    anchor: tuple[float, float, float]
+    epoch: float
+    """The mission time that the TIME row counts from."""
+    program: Program
+    funnel: Funnel
+    pull: Pull
+    check: Program
+    """Exact and unsmoothed: leaves the WALL row negative where a keep-out is not kept."""
+    leading: Raster | None
+    """The field that the robot should go down."""
+
+
+class Samples(NamedTuple):
+    """Control sequences: at step h, sample k is `mix[:, k] @ bases[:, h]` plus its noise.
+
+    The noise is linear between knots, so it is smooth and small enough to stay in cache.
+    """
+
+    bases: Floats32
+    """[2, steps, axes]: the warm start and the guide."""
+    mix: Floats32
+    """[2, samples]."""
+    knots: Floats32
+    """[axes, knots, samples]."""
+    segment: NDArray[np.uint32]
+    """[steps]: the knot before each step."""
+    fraction: Floats32
+    """[steps]: how far each step lies towards the next knot."""
+    price: Floats32
+    """[steps, axes]: gamma times the warm start over the noise's variance."""
+
+    def controls(self, chosen: NDArray[np.intp] | slice) -> Floats32:
+        """[steps, axes, chosen samples], before any limit is applied."""
+        knots = self.knots[:, :, chosen].transpose(1, 0, 2)
+        before, after = knots[self.segment], knots[self.segment + 1]
+        noise = before + self.fraction[:, None, None] * (after - before)
+        return noise + self.bases[:, : len(noise)].transpose(1, 2, 0) @ self.mix[:, chosen]
+
+
+class Engine(Protocol):
+    def costs(
+        self, problem: Problem, state: Floats, t: float, samples: Samples, may_reverse: bool
+    ) -> Floats32:
+        """The cost of each sample's rollout from a state at mission time t."""

@@ -1,0 +1,172 @@
+"""A mission that the planner has taken on: its schedule, terrain and controller."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from functools import partial
+
+from stl_mppi_ros.errors import InfeasibleError
+from stl_mppi_ros.geometry.bounds import Bounds, span, union
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.barrier.neighbours import Neighbour
+from stl_mppi_ros.planning.controller import Controller, Extensions
+from stl_mppi_ros.planning.obligation import next_visit
+from stl_mppi_ros.planning.routing.extent import mission_bounds, with_obstacles
+from stl_mppi_ros.planning.routing.lattice import Terrain
+from stl_mppi_ros.planning.routing.objective import Pursuit, Submit
+from stl_mppi_ros.planning.safety.shield import Decision
+from stl_mppi_ros.planning.schedule.execution.executive import Executive
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.integrators import Integrator
+from stl_mppi_ros.robots.torch_robot import TorchRobot
+from stl_mppi_ros.stl.formula import signal_names
+from stl_mppi_ros.stl.mission import Mission, Objective
+from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
+from stl_mppi_ros.world.obstacle_map import Surroundings
+from stl_mppi_ros.world.occupancy import FAR
+
+_TERRAIN_PERIOD = 0.3
+"""Seconds between new fields while the world keeps changing."""
+_QUIET_TERRAIN_PERIOD = 10.0
+"""The same while scans only repeat the map, which can still shut a narrow gap."""
+
+
+class Prepared:
+    """Everything slow about a mission, done. `Planner.start` puts it to work."""
+
+    def __init__(
+        self,
+        mission: Mission,
+        robot: Robot,
+        state: Floats,
+        surroundings: Surroundings,
+        settings: PlannerSettings,
+        dt: float,
+        seed: int,
+        extensions: Extensions,
+        submit: Submit,
+    ) -> None:
+        own = robot.own_signals if isinstance(robot, TorchRobot) else ()
+        self.formula = mission.formula(robot.radius, {*BUILT_IN_SIGNALS, *own, *extensions.signals})
+        self._robot, self._settings, self._submit = robot, settings, submit
+        self._user_signals = extensions.signals
+        self._reads_clearance = "clearance" in signal_names(self.formula)
+        signals = self.signals(state, surroundings)
+        self._z = signals["z"]
+        self._bounds = mission_bounds(self.formula, [(signals["x"], signals["y"])])
+        self._widen_to(mission.objective)
+        self._world = surroundings, surroundings.surprises
+        self._version = surroundings.version
+        self._terrain = self._survey(self._bounds, surroundings.snapshot())
+        self._checked = self._surveyed = 0.0
+        self._renewal: Future[Terrain] | None = None
+
+        self._robot, self.executive = self._schedule(state, dt)
+        self.controller = Controller(self._robot, settings, dt, seed, extensions)
+        self.controller.mppi.reset(state)
+        self.controller.barrier.problem(0.0, signals, self.executive.obligations)
+        self._pursuit: Pursuit | None = None
+        self.set_objective(mission.objective)
+
+    def set_objective(self, objective: Objective | None) -> None:
+        earlier, self._pursuit = self._pursuit, None
+        if objective and (objective.goal or objective.path):
+            self._widen_to(objective)
+            self._pursuit = Pursuit(objective, self._robot, self._submit)
+            if earlier:
+                self._pursuit.keep_leading_from(earlier)
+
+    def signals(self, state: Floats, surroundings: Surroundings) -> dict[str, float]:
+        """The value of every signal that the mission reads."""
+        signals = self._robot.signals(state)
+        if self._reads_clearance:
+            near = surroundings.near(signals["x"], signals["y"], self._robot.radius + 1.0)
+            signals["clearance"] = self._robot.gap(state, near.at) if near else FAR
+        if self._user_signals:
+            from stl_mppi_ros.planning.engines.torch.signals import user_values
+
+            signals |= user_values(self._user_signals, signals)
+        return signals
+
+    def observe(self, t: float, state: Floats, surroundings: Surroundings) -> None:
+        """Takes in a measured state, and whatever has changed in the world."""
+        signals = self.signals(state, surroundings)
+        self._renew_terrain(t, signals, surroundings)
+        self.executive.update(t, state, signals)
+
+    def decide(
+        self, t: float, state: Floats, surroundings: Surroundings, neighbours: Sequence[Neighbour]
+    ) -> Decision:
+        signals, obligations = self.signals(state, surroundings), self.executive.obligations
+        goal = None
+        if self._pursuit:
+            goal = self._pursuit.goal(t, signals, obligations, self.executive.slack, self._terrain)
+        return self.controller.decide(
+            t, state, signals, obligations, surroundings, goal, neighbours
+        )
+
+    def _schedule(self, state: Floats, dt: float) -> tuple[Robot, Executive]:
+        found, refusal = None, None
+        for robot in _paces(self._robot, span(self._bounds)):
+            try:
+                executive = Executive(
+                    self.formula, robot, self._terrain, state, self._settings, dt, self._submit
+                )
+            except InfeasibleError as error:
+                refusal = error
+                continue
+            found, visit = (robot, executive), next_visit(executive.obligations)
+            if visit is None or executive.slack >= visit.start / 3:
+                break
+        if found is None:
+            assert refusal is not None
+            raise refusal
+        return found
+
+    def _widen_to(self, objective: Objective | None) -> None:
+        if objective:
+            points = [*objective.path, *([objective.goal] if objective.goal else [])]
+            self._bounds = union([self._bounds, *((p[0], p[1], p[0], p[1]) for p in points)])
+
+    def _survey(self, bounds: Bounds, snapshot: Callable[[], Raster | None]) -> Terrain:
+        obstacles = snapshot()
+        bounds = with_obstacles(bounds, obstacles, self._robot.radius)
+        return Terrain(self._robot, bounds, self._settings, obstacles, self._z)
+
+    def _renew_terrain(
+        self, t: float, signals: Mapping[str, float], surroundings: Surroundings
+    ) -> None:
+        if self._renewal is None and abs(t - self._checked) >= _TERRAIN_PERIOD:
+            self._checked = t
+            self._bounds = union([self._bounds, (signals["x"], signals["y"]) * 2])
+            world, covered = (surroundings, surroundings.surprises), self._terrain.bounds
+            is_old = abs(t - self._surveyed) >= _QUIET_TERRAIN_PERIOD
+            if (
+                world != self._world
+                or union([covered, self._bounds]) != covered
+                or (is_old and surroundings.version != self._version)
+            ):
+                self._world, self._version, self._surveyed = world, surroundings.version, t
+                self._renewal = self._submit(
+                    partial(self._survey, self._bounds, surroundings.snapshot())
+                )
+        if self._renewal and self._renewal.done():
+            renewal, self._renewal = self._renewal, None
+            self._terrain = renewal.result()
+            self.executive.set_terrain(self._terrain)
+
+
+def _paces(robot: Robot, extent: float) -> Iterator[Robot]:
+    """The robot itself, or, if it has no top speed, versions of it with rising ones."""
+    if not isinstance(robot, Integrator) or robot.max_speed:
+        yield robot
+        return
+    # A speed that it has no room to reach would only make the rollouts long and coarse.
+    reachable = math.sqrt(2 * robot.limits.accel[0] * extent)
+    speed = max(extent / 4, 0.25)
+    for limit in dict.fromkeys(min(speed * factor, reachable) for factor in (1, 3, 10, 100)):
+        yield robot.limited_to(limit)

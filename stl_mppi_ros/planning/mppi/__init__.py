@@ -1,0 +1,1 @@
+"""A problem and the last plan in; an improved plan out."""

@@ -1,0 +1,149 @@
+"""Model predictive path integral control: sample, weigh by cost, average."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.numerics.jit import kernel
+from stl_mppi_ros.planning.engines.dynamics import Motion
+from stl_mppi_ros.planning.engines.problem import Engine, Problem, Samples
+from stl_mppi_ros.planning.mppi.noise import NoisePool
+from stl_mppi_ros.planning.settings import PlannerSettings
+
+WARM, STOP, GUIDE = range(3)
+"""These samples carry no noise."""
+
+_REST_BIAS = 0.05
+"""A sample must beat the stop by this share of the temperature to move the robot."""
+_NEGLIGIBLE = 12.0
+"""A weight below exp(-12) of the best is left out of the average."""
+
+
+class Mppi:
+    """Keeps a plan, a sequence of controls [steps, axes], and improves it once a period."""
+
+    def __init__(
+        self, motion: Motion, engine: Engine, settings: PlannerSettings, seed: int
+    ) -> None:
+        self._motion, self._engine, self._temperature = motion, engine, settings.temperature
+        spread = settings.noise * (motion.high - motion.low) / 2
+        self._noise = NoisePool(settings.samples, settings.horizon, spread, seed)
+        variance = np.where(spread > 0, spread**2, np.inf)
+        self._price = (settings.gamma / settings.horizon / variance).astype(np.float32)
+        self._bases = np.zeros((2, settings.horizon, len(spread)), np.float32)
+        self.plan, self._guide = self._bases
+        # What the samples were drawn about, kept apart from the plan that replaces it.
+        self._sampled = np.zeros_like(self._bases)
+        self._prices, self._best = np.zeros_like(self._bases)
+        # Most samples vary the warm start, a quarter the guide, and an eighth start afresh.
+        kind = np.arange(settings.samples) % 8
+        guided = (kind == GUIDE) | (kind == GUIDE + 4)
+        self._mix = np.array([~guided & (kind != STOP), guided], np.float32)
+        self._alone = np.array([[1], [0]], np.float32)
+        self._silence = np.zeros_like(self._noise.draw()[:, :, :1])
+        self.samples: Samples | None = None
+        self.costs = np.zeros(0, np.float32)
+
+    def reset(self, state: Floats) -> None:
+        self.plan[:] = self._motion.stop(state)
+        self.samples = None
+
+    def improve(
+        self, problem: Problem, state: Floats, t: float, steps: int, may_reverse: bool
+    ) -> None:
+        """Shifts the plan on by a period and replaces its first `steps` controls."""
+        motion, plan = self._motion, self.plan
+        motion.guide(problem, state, t, self._guide)
+        knots = self._noise.draw()
+        segment, fraction = self._noise.segment[:steps], self._noise.fraction[:steps]
+        samples = Samples(self._sampled, self._mix, knots, segment, fraction, self._prices)
+        _set_up(self._bases, motion.dt / motion.rollout_dt, self._price, samples)
+        costs = self._engine.costs(problem, state, t, samples, may_reverse)
+        self.samples, self.costs = samples, costs
+
+        best = self._best
+        lowest = _average(samples, costs, self._temperature, motion.low, motion.high, plan, best)
+        if costs[STOP] <= lowest + _REST_BIAS * self._temperature:
+            plan[:] = motion.stop(state)  # The mean of near-equal samples would jitter at rest.
+            return
+        # The mean of good ways round both sides of an obstacle runs into it.
+        mean = Samples(self._bases, self._alone, self._silence, segment, fraction, samples.price)
+        if (
+            not self._engine.costs(problem, state, t, mean, may_reverse)[0]
+            <= lowest + self._temperature
+        ):
+            plan[:steps] = best[:steps]
+
+    def runners_up(self, count: int) -> Floats:
+        """The first controls [count, axes] of the cheapest samples, best first."""
+        assert self.samples is not None
+        return self.samples.controls(np.argsort(self.costs)[:count])[0].T.astype(float)
+
+
+@kernel
+def _set_up(bases: Floats32, shift: float, price: Floats32, s: Samples) -> None:
+    """Moves the plan on by `shift` of a step, and bases the samples on it and on the guide."""
+    _, steps, axes = bases.shape
+    for axis in range(axes):
+        for step in range(steps):
+            later = bases[0, min(step + 1, steps - 1), axis]
+            bases[0, step, axis] += shift * (later - bases[0, step, axis])
+            s.bases[0, step, axis] = bases[0, step, axis]
+            s.bases[1, step, axis] = bases[1, step, axis]
+            s.price[step, axis] = price[axis] * bases[0, step, axis]
+        for knot in range(s.knots.shape[1]):
+            for k in (WARM, STOP, GUIDE):
+                s.knots[axis, knot, k] = 0
+
+
+@kernel
+def _average(
+    s: Samples,
+    costs: Floats32,
+    temperature: float,
+    low: Floats,
+    high: Floats,
+    mean: Floats32,
+    best: Floats32,
+) -> float:
+    """Writes the mean under weights exp(-cost / temperature), and the best; returns its cost."""
+    axes, knot_count, count = s.knots.shape
+    winner, lowest = STOP, np.inf
+    for k in range(count):
+        if costs[k] < lowest:
+            winner, lowest = k, costs[k]
+    weights, total = np.zeros(count, np.float32), 0.0
+    for k in range(count):
+        excess = 0.0 if k == winner else (costs[k] - lowest) / temperature
+        if excess < _NEGLIGIBLE:
+            weights[k] = math.exp(-excess)
+            total += weights[k]
+
+    warm, guide = _weighted(s.mix[0], weights) / total, _weighted(s.mix[1], weights) / total
+    knots = np.empty(knot_count)
+    for axis in range(axes):
+        for knot in range(knot_count):
+            knots[knot] = _weighted(s.knots[axis, knot], weights) / total
+        for step in range(len(s.segment)):
+            knot, f = s.segment[step], s.fraction[step]
+            value = warm * s.bases[0, step, axis] + guide * s.bases[1, step, axis]
+            value += (1 - f) * knots[knot] + f * knots[knot + 1]
+            mean[step, axis] = min(max(value, low[axis]), high[axis])
+            value = (
+                s.mix[0, winner] * s.bases[0, step, axis]
+                + s.mix[1, winner] * s.bases[1, step, axis]
+            )
+            value += (1 - f) * s.knots[axis, knot, winner] + f * s.knots[axis, knot + 1, winner]
+            best[step, axis] = min(max(value, low[axis]), high[axis])
+    return lowest
+
+
+@kernel
+def _weighted(values: Floats32, weights: Floats32) -> float:
+    total = np.float32(0)
+    for k in range(len(values)):
+        total += values[k] * weights[k]
+    return float(total)

@@ -1,0 +1,1 @@
+"""Conditions in; instructions that both engines interpret out."""

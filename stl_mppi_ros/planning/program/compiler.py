@@ -1,0 +1,159 @@
+"""From conditions to a program's instructions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.geometry.regions import Box, Polygon, Region, Sphere
+from stl_mppi_ros.planning.program import layout as rows
+from stl_mppi_ros.planning.program.instructions import Assembler, Linear, Op
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.stl.formula import (
+    And,
+    Call,
+    Constant,
+    Distance,
+    Expression,
+    Formula,
+    Number,
+    Or,
+    Predicate,
+    Signal,
+)
+
+X, Y, Z, YAW, COS, SIN, V0, V1, V2, TIME = map(Linear.row, range(rows.TIME + 1))
+
+_UNARY = {"abs": Op.ABS, "sqrt": Op.SQRT, "sin": Op.SIN, "cos": Op.COS}
+_FOLDED = {
+    "mul": Op.MUL,
+    "div": Op.DIV,
+    "pow": Op.POW,
+    "min": Op.MIN,
+    "max": Op.MAX,
+    "norm": Op.HYPOT,
+}
+
+
+class Compiler(Assembler):
+    """Compiles conditions in positive form for one robot near one place.
+
+    Args:
+        anchor: the x, y and z that the position rows are relative to.
+        own_signals: the names of the rows after the fixed ones.
+        obstacles: distance to mapped and sensed obstacles.
+        blend: the width over which `and` and `or` are smoothed; 0 keeps them exact.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        anchor: Sequence[float],
+        own_signals: Sequence[str] = (),
+        obstacles: Raster | None = None,
+        blend: float = 0.0,
+    ) -> None:
+        super().__init__(anchor, len(own_signals))
+        self._robot, self._own_signals = robot, own_signals
+        self._obstacles, self.blend = obstacles, blend
+
+    def condition(
+        self, condition: Formula, affine: Mapping[Formula, tuple[float, float]] | None = None
+    ) -> Linear:
+        """A condition's margin, with `affine` giving predicates a scale and a margin to keep."""
+        match condition:
+            case Constant(value):
+                return Linear(rows.FAR if value else -rows.FAR)
+            case And(operands):
+                return self.least(self.condition(operand, affine) for operand in operands)
+            case Or(operands):
+                op = Op.SMOOTH_MAX if self.blend else Op.MAX
+                margins = (self.condition(operand, affine) for operand in operands)
+                return self._fold(op, margins, self.blend) or Linear(-rows.FAR)
+        assert isinstance(condition, Predicate)
+        scale, keep = affine.get(condition, (1.0, 0.0)) if affine else (1.0, 0.0)
+        return self.expression(condition.margin) * scale - keep
+
+    def least(self, values: Iterable[Linear]) -> Linear:
+        op = Op.SMOOTH_MIN if self.blend else Op.MIN
+        return self._fold(op, values, self.blend) or Linear(rows.FAR)
+
+    def clearance(self) -> Linear:
+        """The gap from the body to mapped and sensed obstacles."""
+        obstacles = self._obstacles
+        if obstacles is None:
+            return Linear(rows.FAR)
+        gaps = (
+            self.look_up(obstacles, *self.body_point(x, y)) - radius
+            for x, y, radius in self._robot.discs.tolist()
+        )
+        return self._fold(Op.MIN, gaps) or Linear(rows.FAR)
+
+    @staticmethod
+    def body_point(x: float, y: float) -> tuple[Linear, Linear]:
+        return (X + COS * x - SIN * y, Y + SIN * x + COS * y) if x or y else (X, Y)
+
+    def expression(self, expression: Expression) -> Linear:
+        match expression:
+            case Number(value):
+                return Linear(value)
+            case Signal(name):
+                return self._signal(name)
+            case Distance(region):
+                return self._distance(region)
+            case Call("pow", (base, Number(2.0))):
+                return self.emit(Op.MUL, self.expression(base))
+        operator = expression.operator
+        values = [self.expression(argument) for argument in expression.arguments]
+        first, last = values[0], values[-1]
+        if operator == "neg":
+            return first * -1.0
+        if operator in ("add", "sub"):
+            return first + last if operator == "add" else first - last
+        if operator == "mul" and not (first.weights and last.weights):
+            return first * last.constant if first.weights else last * first.constant
+        if operator == "div" and not last.weights and last.constant:
+            return first * (1 / last.constant)
+        if operator in _UNARY or (operator == "norm" and len(values) == 1):
+            return self.emit(_UNARY.get(operator, Op.ABS), first)
+        return self._fold(_FOLDED[operator], values) or first
+
+    def _signal(self, name: str) -> Linear:
+        if name in self._own_signals:
+            return Linear.row(rows.FIXED_ROWS + self._own_signals.index(name))
+        if name in ("x", "y", "z"):
+            axis = "xyz".index(name)
+            return (X, Y, Z)[axis] + self.anchor[axis]
+        if name == "yaw":
+            return self.emit(Op.WRAP, YAW)
+        if name == "clearance":
+            return self.clearance()
+        turns = self._robot.limits.turns
+        if name == "speed":
+            planar = self.emit(Op.HYPOT, V0, V1)
+            return planar if turns else self.emit(Op.HYPOT, planar, V2)
+        if not turns:
+            return {"vx": V0, "vy": V1, "vz": V2}[name]
+        if name == "vx":
+            return self.emit(Op.MUL, COS, V0) - self.emit(Op.MUL, SIN, V1)
+        if name == "vy":
+            return self.emit(Op.MUL, SIN, V0) + self.emit(Op.MUL, COS, V1)
+        return Linear()
+
+    def _distance(self, region: Region) -> Linear:
+        if isinstance(region, Polygon):
+            return self.polygon(region.vertices, X, Y)
+        x_min, y_min, x_max, y_max = region.bounds
+        x, y = (x_min + x_max) / 2 - self.anchor[0], (y_min + y_max) / 2 - self.anchor[1]
+        if isinstance(region, Box):
+            return self.emit(Op.BOX, X, Y, x, y, (x_max - x_min) / 2, (y_max - y_min) / 2)
+        distance = self.emit(Op.HYPOT, X, Y, x, y)
+        if isinstance(region, Sphere):
+            distance = self.emit(Op.HYPOT, distance, Z, 0.0, region.center[2] - self.anchor[2])
+        return distance - region.radius
+
+    def _fold(self, op: Op, values: Iterable[Linear], *parameters: float) -> Linear | None:
+        result = None
+        for value in values:
+            result = value if result is None else self.emit(op, result, value, *parameters)
+        return result

@@ -1,0 +1,115 @@
+"""The user's objective, which leads for as long as the mission can spare the time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.geometry.regions import Circle
+from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.obligation import Obligation, next_visit
+from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Terrain
+from stl_mppi_ros.planning.routing.path_progress import PathProgress
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.stl.formula import Call, Distance, Formula, Predicate
+from stl_mppi_ros.stl.mission import Objective
+
+Submit: TypeAlias = Callable[[Callable[[], Any]], "Future[Any]"]
+
+_RESERVE_SECONDS = 2.0
+_STALL_SECONDS = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    point: tuple[float, ...]
+    way: Raster | None
+    """None where the point cannot be reached, and the robot just gets as close as it can."""
+
+
+class Pursuit:
+    """Decides at each step whether the objective or the next visit leads, and where to."""
+
+    def __init__(self, objective: Objective, robot: Robot, submit: Submit) -> None:
+        self._robot, self._submit = robot, submit
+        flies = not robot.limits.turns and robot.limits.high[2] > 0
+        self._point = tuple(objective.goal or ())[: 3 if flies else 2]
+        self._path = PathProgress(np.array(objective.path)) if objective.path else None
+        self._goal: Goal | None = None
+        self._renewal: Future[Goal] | None = None
+        self._made_for: tuple[Terrain, list[int], int] | None = None
+        self._yielded_to: tuple[Formula, int] | None = None
+        self._moved = (-math.inf, (math.inf, math.inf, math.inf))
+
+    def goal(
+        self,
+        t: float,
+        signals: Mapping[str, float],
+        obligations: tuple[Obligation, ...],
+        slack: float,
+        terrain: Terrain,
+    ) -> Goal | None:
+        """Where the objective leads now; None while the next visit must."""
+        x, y = signals["x"], signals["y"]
+        piece = self._path.piece(x, y) if self._path else None
+        if self._visit_leads(t, signals, next_visit(obligations), slack):
+            return None
+        walls = [o.condition for o in obligations if not o.approach and o.start <= t]
+        made_for = terrain, list(map(id, walls)), self._path.piece_end if self._path else 0
+        if self._renewal is None and made_for != self._made_for:
+            self._made_for = made_for
+            self._renewal = self._submit(
+                lambda: self._field(terrain, frozenset(walls), piece, x, y)
+            )
+        if self._renewal and self._renewal.done():
+            renewal, self._renewal = self._renewal, None
+            self._goal = renewal.result()
+        return self._goal
+
+    def keep_leading_from(self, earlier: Pursuit) -> None:
+        """Takes over from the objective that this one replaces, so the robot does not waver."""
+        self._goal, self._yielded_to, self._moved = (
+            earlier._goal,
+            earlier._yielded_to,
+            earlier._moved,
+        )
+
+    def _visit_leads(
+        self, t: float, signals: Mapping[str, float], visit: Obligation | None, slack: float
+    ) -> bool:
+        limits, position = self._robot.limits, (signals["x"], signals["y"], signals["z"])
+        if visit is None or visit.approach is None:
+            return False
+        if self._yielded_to == (visit.condition, visit.clause):
+            self._moved = t, position
+            return True
+        if math.dist(position, self._moved[1]) > 0.1 * self._robot.top_speed:
+            self._moved = t, position
+        manoeuvre = 2 * limits.stop_time + limits.turn_time
+        travel = visit.approach.way.at_point(*position[:2]) / self._robot.top_speed
+        stalled = t - self._moved[0] > _STALL_SECONDS + manoeuvre
+        if stalled or visit.start <= t or slack < _RESERVE_SECONDS + manoeuvre + 0.3 * travel:
+            self._yielded_to = visit.condition, visit.clause
+        return self._yielded_to == (visit.condition, visit.clause)
+
+    def _field(
+        self, terrain: Terrain, walls: frozenset[Formula], piece: Floats | None, x: float, y: float
+    ) -> Goal:
+        point = self._point if piece is None else tuple(piece[-1].tolist())
+        # The end of a piece may lie in a keep-out; then a wider circle around it will do.
+        for radius in (terrain.cell,) if piece is None else (terrain.cell, 1.0, 2.5):
+            target = Predicate(Call("neg", (Distance(Circle((point[0], point[1]), radius)),)))
+            way = (
+                terrain.way(target, walls)
+                if piece is None
+                else terrain.way_along(piece, target, walls)
+            )
+            if way.at(x, y) < UNREACHABLE:
+                return Goal(point, way)
+        return Goal(point, None)

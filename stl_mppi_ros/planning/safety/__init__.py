@@ -1,0 +1,1 @@
+"""MPPI's plan in; a control after which the robot can still stop safely out."""

@@ -1,0 +1,1 @@
+"""A schedule and measured signals in; the obligations now in force out."""

@@ -1,0 +1,208 @@
+"""Carries out one schedule: notes each event as it happens, and re-times what hangs on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping, Set
+
+from stl_mppi_ros.planning.obligation import Approach, Obligation
+from stl_mppi_ros.planning.schedule.search.itinerary import (
+    Crossing,
+    Event,
+    Stop,
+    arrival,
+    departure,
+)
+from stl_mppi_ros.planning.schedule.search.schedule import Schedule
+from stl_mppi_ros.planning.schedule.search.witnesses import Claim
+from stl_mppi_ros.planning.schedule.tasks import Leaf
+from stl_mppi_ros.planning.schedule.travel.legs import Leg
+from stl_mppi_ros.planning.schedule.travel.time_to_go import Guide
+from stl_mppi_ros.stl.evaluate import margin
+
+_DEEP_ENOUGH = 0.7
+"""The share of an approach's depth at which a visit counts."""
+_CREEP = 0.15
+"""A robot that gets no deeper at this share of its top speed is as deep as it will get."""
+
+
+class Dispatch:
+    """The robot is `resting` before it sets out for stop `index`, or else on its way there.
+
+    Attributes:
+        keep_outs: the claims that are more than a stay at a stop.
+        inside: since when the robot has been in the place that it is heading for, if it is.
+        completion: the earliest time at which every claim with an end will have been kept.
+        astray: whether a leaf that the schedule counts on has stopped holding.
+    """
+
+    def __init__(self, schedule: Schedule, guard: float) -> None:
+        self.schedule, self._network, self._guard = schedule, schedule.network, guard
+        self._reserve = self._network.reserve(schedule.now)
+        self._is_paced = schedule.roads.poses.is_paced
+        claimed = {claim.leaf for claim in schedule.claims if not self._is_paced(claim.leaf)}
+        self._legs = [self._fenced(stop, claimed) for stop in schedule.stops]
+        self._served = [schedule.served(index) for index in range(len(self._legs))]
+        self.keep_outs = [claim for claim in schedule.claims if not _within_a_stay(claim)]
+        self.index, self.resting, self.astray = 0, True, False
+        self.inside: float | None = None
+        self.obligations: tuple[Obligation, ...] = ()
+        self.slack = self.completion = math.inf
+        self._guide: Guide | None = None
+        self._pending: list[Crossing] = []
+        self._counted_on: list[tuple[Leaf, float]] = []
+        self._now = self._since = self._ready = self._due = self._review = -math.inf
+        self._later_slack, self._haste = math.inf, 0.0
+
+    @property
+    def leg(self) -> Leg | None:
+        """The leg that is being driven, or will be next."""
+        return self._legs[self.index] if self.index < len(self._legs) else None
+
+    @property
+    def arriving(self) -> bool:
+        """Whether the robot is in its place and free to count the visit, but not yet deep."""
+        return self.inside is not None and self._now >= self._ready
+
+    def renew(self, leg: Leg) -> None:
+        """Replaces the current leg with one to the same place on a newer terrain."""
+        self._legs[self.index], self._guide, self._review = leg, None, -math.inf
+
+    def update(self, t: float, signals: Mapping[str, float], holding: Set[Leaf]) -> None:
+        self._now, stale = t, t >= self._review
+        while self._pending and (crossed := self._crossed(holding)):
+            self._pending.remove(crossed)
+            self._network.fix(crossed, t)
+            stale = True
+        if stale:
+            self._retime(t)
+        while self._advance(t, signals, holding):
+            self._retime(t)
+        self.slack = self._slack(t, signals)
+        self.astray = any(t <= end and leaf not in holding for leaf, end in self._counted_on)
+
+    def _fenced(self, stop: Stop, claimed: Set[Leaf]) -> Leg:
+        """A stop's leg, with every keep-out that it happens to miss made a wall."""
+        leg, roads = stop.leg, self.schedule.roads
+        missed = {leaf for leaf, runs in leg.runs.items() if runs == ((0, 1),) and leaf in claimed}
+        return roads.leg(stop.origin, leg.place, leg.walls | missed) or leg
+
+    def _crossed(self, holding: Set[Leaf]) -> Crossing | None:
+        first = {crossing.leaf: crossing for crossing in reversed(self._pending)}
+        return next((c for c in first.values() if (c.leaf in holding) == c.holds), None)
+
+    def _advance(self, t: float, signals: Mapping[str, float], holding: Set[Leaf]) -> bool:
+        """Notes the next event if it has come."""
+        network, leg = self._network, self.leg
+        if self.resting:
+            if t < self._ready:
+                return False
+            network.fix(departure(self.index), t)
+            self.resting, self._guide = False, None
+            self._pending = list(self.schedule.stops[self.index].crossings) if leg else []
+            return True
+        if leg is None:
+            return False
+        if leg.place.leaf not in holding or (
+            len(leg.place.leaf.places) > 1 and not margin(leg.place.condition, signals) >= 0
+        ):
+            self.inside = None
+            return False
+        self.inside = t if self.inside is None else self.inside
+        if self._pending:
+            for crossing in self._pending:
+                network.fix(crossing, t)
+            self._pending = []
+            return True
+        if t < self._ready or not self._is_deep(leg, t, t - self.inside, signals):
+            return False
+        network.fix(arrival(self.index), t)
+        self.index, self.resting, self.inside, self._since = self.index + 1, True, None, t
+        return True
+
+    def _is_deep(self, leg: Leg, t: float, spent: float, signals: Mapping[str, float]) -> bool:
+        roads, depth = self.schedule.roads, leg.field.depth
+        creep = depth / (_CREEP * roads.limits.high[0]) + roads.limits.stop_time + 0.5
+        if t + self._guard >= self._due or spent >= creep:
+            return True
+        if roads.poses.is_planar(leg.place):
+            return bool(
+                roads.room(leg.place).at(signals["x"], signals["y"]) >= _DEEP_ENOUGH * depth
+            )
+        return bool(margin(leg.place.condition, signals) >= _DEEP_ENOUGH * depth)
+
+    def _slack(self, t: float, signals: Mapping[str, float]) -> float:
+        if self.resting or self.leg is None:
+            return self._later_slack - self._haste
+        self._guide = self._guide or Guide(self.leg, self.schedule.roads.limits)
+        remaining = self._guide.remaining(signals) if self.inside is None else 0.0
+        return min(self._due - t - remaining, self._later_slack) - self._haste
+
+    def _retime(self, t: float) -> None:
+        network, index = self._network, self.index
+        earliest, latest = network.earliest(t), network.latest()
+        slacks = self.schedule.slacks(earliest, latest)
+        self._later_slack = min(slacks[index:], default=math.inf)
+        self._haste = sum(self.schedule.haste[index + (not self.resting) :])
+        self._counted_on, self._review = [], math.inf
+        if self._reserve:
+            earliest = network.prudent(t, self._reserve)
+        visits = []
+        if self.resting:
+            self._ready = network.event(departure(index)).among(earliest)
+            if index:
+                visits.append(self._visit(index - 1, self._since, self._ready + self._guard))
+                self._counted_on.append((self._legs[index - 1].place.leaf, self._ready))
+        elif self.leg:
+            self._ready = min((c.start.among(earliest) for c in self._served[index]), default=t)
+            self._due = network.event(arrival(index)).among(latest)
+            for crossing in self._pending:
+                after = (1 - crossing.share) * self.schedule.travel[index]
+                self._due = min(self._due, network.event(crossing).among(latest) + after)
+        # Before the first departure there is no stay to list, so the robot is sent nowhere.
+        for later in range(index, len(self._legs) if index or not self.resting else 0):
+            start = network.event(arrival(later)).among(latest)
+            leaves = network.event(departure(later + 1)).among(latest)
+            ends = [min(claim.end.among(latest), leaves) for claim in self._served[later]]
+            end = max(filter(math.isfinite, ends), default=start)
+            visits.append(self._visit(later, start, max(end, start + self._guard)))
+        keep_outs = (self._keep_out(claim, t, earliest, latest) for claim in self.keep_outs)
+        self.obligations = (*visits, *filter(None, keep_outs))
+        ends = [claim.end.among(earliest) for claim in self.schedule.claims]
+        self.completion = max(filter(math.isfinite, ends), default=math.inf)
+
+    def _visit(self, index: int, start: float, end: float) -> Obligation:
+        place, field = self._legs[index].place, self._legs[index].field
+        claims = self._served[index] or [c for c in self.schedule.claims if c.leaf is place.leaf]
+        approach = Approach(field.way, field.depth)
+        return Obligation(place.condition, start, end, claims[0].clause if claims else 0, approach)
+
+    def _keep_out(
+        self, claim: Claim, t: float, earliest: list[float], latest: list[float]
+    ) -> Obligation | None:
+        opens, closes = map(_key, claim.run)
+        if closes is not None and self._network.has_happened(closes):
+            return None
+        begun = opens is None or self._network.has_happened(opens)
+        start, end = claim.start.among(earliest if begun else latest), claim.end.among(latest)
+        if begun and closes in self._pending:
+            # This leg gives the leaf up, so it is a gate: shut now, and open as soon as may be.
+            start, end = min(start, t), claim.end.among(earliest)
+        if end <= t:
+            return None
+        if begun and (start <= t or not self._is_paced(claim.leaf)):
+            self._counted_on.append((claim.leaf, end))
+        self._review = min(self._review, end)
+        return Obligation(claim.leaf.condition, max(min(start, end), 0.0), end, claim.clause)
+
+
+def _key(time: float) -> Hashable | None:
+    return time.key if isinstance(time, Event) else None
+
+
+def _within_a_stay(claim: Claim) -> bool:
+    """Whether a stop's own obligation says all that a claim does."""
+    match _key(claim.run[0]), _key(claim.run[1]):
+        case ("arrival", int(stop)), closes:
+            return closes == departure(stop + 1) and math.isfinite(claim.end.offset)
+    return False

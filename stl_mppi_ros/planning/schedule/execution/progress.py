@@ -1,0 +1,97 @@
+"""What a mission still owes, judged by what the robot has really done."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.schedule.execution.leaf_history import Watch
+from stl_mppi_ros.planning.schedule.satisfaction import Truth
+from stl_mppi_ros.planning.schedule.search.itinerary import Situation
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Sometime, leaves_of
+from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
+from stl_mppi_ros.planning.schedule.travel.poses import Spot
+
+
+class Audit(NamedTuple):
+    """Duties that can no longer be met, and those whose keep-out the robot is in right now."""
+
+    lost: list[Duty]
+    breached: list[Duty]
+
+
+class Ledger:
+    """Duties shrink as time passes and go once met, so an endless patrol takes constant memory."""
+
+    def __init__(
+        self, duties: tuple[Duty, ...], signals: Mapping[str, float], guard: float
+    ) -> None:
+        self.duties, self._guard = duties, guard
+        self.leaves = leaves_of(*(duty.task for duty in duties))
+        self.watch = Watch(self.leaves, signals)
+        self._ends = any(math.isfinite(duty.end) for duty in duties)
+        self._leaves_of = cache(leaves_of)
+
+    def situation(self, t: float, signals: Mapping[str, float]) -> Situation:
+        needed: dict[Leaf, float] = {}
+        for duty in self.duties:
+            for leaf in self._leaves_of(duty.task):
+                needed[leaf] = min(needed.get(leaf, math.inf), duty.start)
+        self.watch.forget(needed)
+        return Situation(t, Spot.of(signals), self.duties, self.watch.history(t))
+
+    def audit(self, t: float) -> Audit:
+        """Strikes off what is met. What is lost is struck off too, or else started afresh."""
+        history, holding = self.watch.history(t), self.watch.holding
+        # Only what was done a guard ago counts, so that a monitor will have seen it too.
+        settled, met = Truth(self.watch.history(t - self._guard)), Truth(history)
+        possible = Truth(history, lambda leaf: t if leaf in holding else t + 10 * TOLERANCE)
+        owed, audit = [], Audit([], [])
+        for duty in self.duties:
+            start = settled.gap(duty)
+            if start is None:
+                continue
+            if start > duty.start:
+                duty = replace(duty, start=min(start, duty.end))
+            in_force = duty.start <= t and (duty.end > 0 or not isinstance(duty.task, Leaf))
+            broken = in_force and any(leaf not in holding for leaf in duty.fences)
+            fresh = restarted(duty, t) if broken or duty.end > duty.start else None
+            if met.gap(duty) is None or possible.gap(duty) is None:
+                owed.append(duty)
+                continue
+            (audit.breached if broken and fresh else audit.lost).append(duty)
+            owed += [fresh] if fresh else []
+        self.duties = tuple(owed)
+        return audit
+
+    def close(self, t: float) -> bool:
+        """Once only endless duties are left, patrols and responses stop arising. True if any do."""
+        if not self._is_done(t, [duty for duty in self.duties if math.isfinite(duty.end)]):
+            return False
+        endless = [d for d in self.duties if math.isinf(d.end) and not isinstance(d.task, Leaf)]
+        closed = (replace(duty, end=t) if duty in endless else duty for duty in self.duties)
+        self.duties = tuple(duty for duty in closed if duty.start <= duty.end)
+        return bool(endless)
+
+    def is_finished(self, t: float) -> bool:
+        owed = [d for d in self.duties if math.isfinite(d.end) or not isinstance(d.task, Leaf)]
+        return self._is_done(t, owed)
+
+    def _is_done(self, t: float, duties: list[Duty]) -> bool:
+        end = t - self._guard
+        truth = Truth(self.watch.history(end), mission_end=end)
+        return self._ends and all(truth.gap(duty) is None for duty in duties)
+
+
+def restarted(duty: Duty, t: float) -> Duty | None:
+    """What is left of a duty if all that it asked for before `t` is let go."""
+    if duty.end >= t and (duty.end > duty.start or isinstance(duty.task, Leaf)):
+        return replace(duty, start=max(duty.start, t))
+    task, gone = duty.task, t - duty.start
+    if isinstance(task, Sometime) and duty.start == duty.end and task.end >= gone:
+        task = replace(task, start=max(task.start - gone, 0.0), end=task.end - gone)
+        return Duty(task, t, t, duty.clause)
+    return None

@@ -1,0 +1,205 @@
+"""Proves duties impossible, from lower bounds on travel times alone.
+
+The duties are relaxed to stays: spans of time in sets. Two stays in sets that do not meet must
+come one after the other, with the journey in between. If no order fits the windows, no robot
+within these limits can meet the duties. Whatever is too tangled to state is left out, which can
+only lose a proof and never make a false one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
+from itertools import combinations
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.schedule.satisfaction import Truth
+from stl_mppi_ros.planning.schedule.search.itinerary import Situation
+from stl_mppi_ros.planning.schedule.tasks import (
+    All,
+    Duty,
+    Either,
+    Leaf,
+    Place,
+    Task,
+    Throughout,
+    reach,
+)
+from stl_mppi_ros.planning.schedule.temporal.dtp import Gap, Orderings
+from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
+from stl_mppi_ros.planning.schedule.temporal.stn import Moment
+from stl_mppi_ros.planning.schedule.travel.lower_bounds import Journeys
+
+_MAX_STAYS = 48
+_MAX_CHOICES = 64
+_MAX_GATES = 6
+_BRANCHES = 600
+_INSTANTS = 3
+_CROSSING = 5e-4
+"""Seconds. Even sets that touch cannot be stayed in at the same instant."""
+
+
+class _Stay(NamedTuple):
+    where: Leaf | Place
+    start: Moment
+    end: Moment
+
+
+def is_impossible(situation: Situation, journeys: Journeys) -> bool:
+    """True only if the duties cannot be met; False says nothing."""
+    if any(_is_out_of_reach(duty, situation, journeys) for duty in situation.duties):
+        return True
+    pending: list[dict[Hashable, int]] = [{}]
+    branches = _BRANCHES
+    for _ in range(_MAX_CHOICES):
+        choices = pending.pop()
+        relaxation = _Relaxation(situation, journeys, choices)
+        refuted = relaxation.is_too_spread()
+        if not refuted:
+            refuted, branches = relaxation.orderings().refute(branches)
+        if not refuted:
+            if relaxation.open_choice is None:
+                return False
+            path, count = relaxation.open_choice
+            pending += [{**choices, path: option} for option in range(count)]
+        if not pending:
+            return True
+    return False
+
+
+def _is_out_of_reach(duty: Duty, situation: Situation, journeys: Journeys) -> bool:
+    walls = situation.walls(duty.start + reach(duty.task))
+    possible = Truth(situation.history, partial(journeys.soonest, situation, walls=walls))
+    return possible.gap(Duty(duty.task, duty.start, duty.start, duty.clause)) is not None
+
+
+class _Relaxation:
+    """The stays that the duties need once `choices` are made; other choices are left out."""
+
+    def __init__(
+        self, situation: Situation, journeys: Journeys, choices: Mapping[Hashable, int]
+    ) -> None:
+        self._situation, self._journeys, self._choices = situation, journeys, choices
+        self._holding = situation.holding
+        self._lows, self._highs = [0.0], [0.0]
+        self._gaps: list[Gap] = []
+        self._stays: list[_Stay] = []
+        self.open_choice: tuple[Hashable, int] | None = None
+        for number, duty in enumerate(situation.duties):
+            self._need(duty.task, Moment(0, duty.start), Moment(0, duty.end), (number,))
+
+    def is_too_spread(self) -> bool:
+        """Whether the stays due by some time span a tree that takes longer: a tour takes more."""
+        situation, journeys = self._situation, self._journeys
+        stays = sorted(self._stays, key=lambda stay: stay.start.among(self._highs))
+        for count in range(3, len(stays) + 1):
+            due = stays[count - 1].start.among(self._highs)
+            walls, taken = situation.walls(due), situation.now
+            # Prim's algorithm, from where the robot is.
+            hops = {
+                stay.where: journeys.soonest(situation, stay.where, walls) - situation.now
+                for stay in stays[:count]
+            }
+            while hops and math.isfinite(due):
+                here = min(hops, key=hops.__getitem__)
+                taken += hops.pop(here)
+                for there in hops:
+                    ways = (
+                        journeys.between(here, there, walls),
+                        journeys.between(there, here, walls),
+                    )
+                    hops[there] = min(hops[there], *ways)
+            if taken > due + TOLERANCE:
+                return True
+        return False
+
+    def orderings(self) -> Orderings:
+        situation, journeys, now = self._situation, self._journeys, Moment(0, self._situation.now)
+        walls = {stay: situation.walls(stay.start.among(self._highs)) for stay in self._stays}
+        gaps, pairs = list(self._gaps), []
+        for stay in self._stays:
+            soonest = journeys.soonest(situation, stay.where, walls[stay])
+            gaps.append(_gap(Moment(0), stay.start, soonest))
+        for a, b in combinations(self._stays, 2):
+            if journeys.are_apart(a.where, b.where):
+                there = max(journeys.between(a.where, b.where, walls[b]), _CROSSING)
+                back = max(journeys.between(b.where, a.where, walls[a]), _CROSSING)
+                pairs.append((_gap(a.end, b.start, there), _gap(b.end, a.start, back)))
+        for stay in self._stays:
+            gates = [
+                (gate.where, gate.end)
+                for gate in self._stays
+                if gate.start == now != stay.start
+                and isinstance(gate.where, Leaf)
+                and gate.where not in walls[stay]
+            ]
+            for gate, opens in gates[:_MAX_GATES]:
+                around = journeys.soonest(situation, stay.where, walls[stay] | {gate})
+                by = opens.among(self._highs)
+                through = journeys.after_opening(situation, gate, by, stay.where, walls[stay])
+                pairs.append(
+                    (_gap(Moment(0), stay.start, around), _gap(opens, stay.start, through))
+                )
+        return Orderings(len(self._lows), gaps, pairs)
+
+    def _need(self, task: Task, start: Moment, end: Moment, path: tuple[int, ...]) -> None:
+        if len(self._stays) >= _MAX_STAYS or len(self._lows) >= 2 * _MAX_STAYS:
+            return
+        if isinstance(task, Leaf):
+            self._stay(task, start, end, path)
+        elif isinstance(task, All):
+            for number, part in enumerate(task.parts):
+                self._need(part, start, end, (*path, number))
+        elif isinstance(task, Throughout):
+            self._need(task.task, start.plus(task.start), end.plus(task.end), path)
+        elif start != end:
+            for number, instant in enumerate(_instants(task, start, end)):
+                self._need(task, instant, instant, (*path, number))
+        elif isinstance(task, Either):
+            if (option := self._choose(path, len(task.parts))) is not None:
+                self._need(task.parts[option], start, end, (*path, option))
+        else:
+            witness = Moment(len(self._lows))
+            self._lows.append(start.among(self._lows) + task.start)
+            self._highs.append(start.among(self._highs) + task.end)
+            self._gaps += [_gap(start, witness, task.start), _gap(witness, start, -task.end)]
+            self._need(task.task, witness, witness, (*path, 0))
+            if task.meanwhile:
+                self._need(task.meanwhile, start, witness, (*path, 1))
+
+    def _stay(self, leaf: Leaf, start: Moment, end: Moment, path: tuple[int, ...]) -> None:
+        now, spans = self._situation.now, self._situation.history.get(leaf, ())
+        low = start.among(self._lows)
+        if spans and spans[-1][1] >= low and (low < now or (low == now and not start.node)):
+            # The past may already have served it. Only what is left of a fixed span is certain.
+            if not start.node and leaf in self._holding and end.among(self._highs) > now:
+                self._stays.append(_Stay(leaf, Moment(0, now), end))
+            return
+        option = None
+        if start == end and len(leaf.places) > 1 and leaf not in self._holding:
+            option = self._choose(path, len(leaf.places))
+        self._stays.append(_Stay(leaf if option is None else leaf.places[option], start, end))
+
+    def _choose(self, path: tuple[int, ...], count: int) -> int | None:
+        if path not in self._choices:
+            self.open_choice = self.open_choice or (path, count)
+        return self._choices.get(path)
+
+
+def _instants(task: Task, start: Moment, end: Moment) -> Iterator[Moment]:
+    """A few times within a span, far enough apart to need separate visits."""
+    yield start
+    if start.node == end.node:
+        for number in range(1, _INSTANTS):
+            instant = start.plus(number * 1.01 * reach(task))
+            if instant.offset < end.offset:
+                yield instant
+    elif math.isfinite(end.offset):
+        yield end
+
+
+def _gap(first: Moment, second: Moment, seconds: float) -> Gap:
+    if seconds == -math.inf:
+        return first.node, second.node, seconds
+    return first.node, second.node, first.offset - second.offset + seconds

@@ -1,0 +1,1 @@
+"""Duties and a starting pose in; an order of stops with their times out."""

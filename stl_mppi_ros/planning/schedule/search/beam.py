@@ -1,0 +1,189 @@
+"""Beam search for an itinerary, at ever greater width and then at ever harder pace."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, Situation
+from stl_mppi_ros.planning.schedule.search.schedule import Schedule
+from stl_mppi_ros.planning.schedule.search.subgoals import Demand
+from stl_mppi_ros.planning.schedule.search.successors import Moves, Node
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, guarded, reach
+from stl_mppi_ros.planning.schedule.travel.legs import Pace, Roads
+
+MAX_STOPS = 400
+"""The most stops that one schedule may unroll into."""
+_LOOK_AHEAD = 60.0
+_MAX_PERIODS = 40
+_LOYALTY = 1.0
+"""Seconds by which a new order of stops has to beat the one being driven."""
+
+
+class Attempt(NamedTuple):
+    """One level of the search. `budget` counts the itineraries that it may judge."""
+
+    pace: Pace
+    stretch: float
+    widths: tuple[int, ...]
+    budget: int
+    guarded: bool = True
+
+
+EASY = (Attempt(Pace.STEADY, 1.3, (1, 4), 600), Attempt(Pace.STEADY, 1.0, (1, 4), 1000))
+HARD = (
+    Attempt(Pace.STEADY, 1.0, (24,), 3000),
+    Attempt(Pace.BRISK, 1.0, (1, 4, 24), 4000),
+    Attempt(Pace.FLAT_OUT, 1.0, (1, 4, 24, 100), 8000),
+    Attempt(Pace.FLAT_OUT, 1.0, (1, 4), 1000, guarded=False),
+)
+HURRIED = tuple(attempt._replace(widths=(1, 4), budget=500) for attempt in HARD[1:])
+
+
+class _Option(NamedTuple):
+    node: Node
+    demand: Demand
+    place: Place
+    leaves: float
+
+
+@dataclass
+class Search:
+    """Finds schedules on given roads.
+
+    Attributes:
+        guard: seconds to stay away from the edges of windows.
+        give_up: the `time.monotonic` after which nothing more is tried.
+        driving: the places of the schedule in use, which is kept unless another is better.
+        overflowed: whether the last `find` gave up an itinerary for having too many stops.
+    """
+
+    roads: Roads
+    guard: float
+    give_up: float
+    driving: Sequence[Place] = ()
+    overflowed: bool = False
+
+    def find(self, situation: Situation, attempts: Sequence[Attempt]) -> Schedule | None:
+        """The best schedule of the first attempt that has any."""
+        self.overflowed = False
+        for attempt in attempts:
+            posed, renewal = _posed(situation, self.guard if attempt.guarded else 0.0)
+            found = [
+                (Schedule(posed, node.itinerary, self.roads, attempt.pace, renewal), node)
+                for node in self._solutions(posed, attempt)
+            ]
+            if found:
+                return min(found, key=lambda entry: self._cost(*entry))[0]
+            if self.overflowed:
+                break  # Driving harder would only add stops.
+        return None
+
+    def _cost(self, schedule: Schedule, node: Node) -> tuple[int, float]:
+        places = [stop.leg.place for stop in node.itinerary.stops]
+        loyal = bool(places) and places[: len(self.driving)] == list(self.driving[: len(places)])
+        return node.doubts, schedule.cost() - _LOYALTY * loyal
+
+    def _solutions(self, situation: Situation, attempt: Attempt) -> list[Node]:
+        errands = [d.end + reach(d.task) for d in situation.duties if d.start == d.end]
+        later = [d.end for d in situation.duties if d.start > situation.now + 1e-3]
+        standing = situation.walls(max(errands + later, default=math.inf) - 4 * self.guard)
+        moves = Moves(self.roads, standing, attempt.pace, attempt.stretch)
+        root = moves.judge(Itinerary.starting(situation, self.roads), situation.duties)
+        if root is None or root.done:
+            return [root] if root else []
+        found: list[Node] = []
+        for width in attempt.widths:
+            # One wider pass after a success is cheap, and often finds a shorter order.
+            last = bool(found)
+            ranks = [_by_time, _by_deadline, self._by_habit] if width == 1 else [_by_time]
+            for rank in ranks[: 3 if self.driving else 2]:
+                # Following a single line costs little, however long a patrol makes it.
+                budget = moves.judged + (10 * MAX_STOPS if width == 1 else attempt.budget)
+                found += self._beam(moves, root, width, rank, budget)
+            if last:
+                break
+        return found
+
+    def _beam(
+        self,
+        moves: Moves,
+        root: Node,
+        width: int,
+        rank: Callable[[_Option], tuple[float, ...]],
+        budget: int,
+    ) -> Iterator[Node]:
+        beam = [root]
+        for _ in range(MAX_STOPS):
+            children: dict[object, Node] = {}
+            options = [option for node in beam for option in _options(moves, node)]
+            for option in sorted(options, key=rank):
+                if moves.judged > budget or time.monotonic() > self.give_up:
+                    return
+                for child in moves.visits(option.node, option.demand, option.place):
+                    rival = children.setdefault(child.signature, child)
+                    children[child.signature] = min(rival, child, key=_merit)
+                if len(children) >= (2 * width if rank is _by_time else 1):
+                    break
+            ranked = sorted(children.values(), key=_merit)
+            finished = [node for node in ranked if node.done]
+            yield from finished[:3]
+            beam = [node for node in ranked if not node.done][:width]
+            if not beam or (finished and finished[0].doubts <= beam[0].doubts):
+                return
+        self.overflowed = True
+
+    def _by_habit(self, option: _Option) -> tuple[float, ...]:
+        expected = self.driving[len(option.node.itinerary.stops) :][:1]
+        return option.place not in expected, *_by_deadline(option)
+
+
+def _options(moves: Moves, node: Node) -> Iterator[_Option]:
+    itinerary = node.itinerary
+    for demand in dict.fromkeys(node.demands):
+        for place in demand.leaf.places:
+            hop = moves.hop(itinerary, place)
+            begin = demand.begin(itinerary.time + hop) if math.isfinite(hop) else None
+            if begin is not None:
+                doubtful = demand.repeat or moves.roads.poses.is_foreign(place)
+                leaves = begin + (demand.dwell if math.isfinite(demand.dwell) else 1e6)
+                yield _Option(node, demand._replace(repeat=doubtful), place, leaves)
+
+
+def _by_time(option: _Option) -> tuple[float, ...]:
+    node = option.node
+    return node.doubts + option.demand.repeat, node.errands - option.demand.errand, option.leaves
+
+
+def _by_deadline(option: _Option) -> tuple[float, ...]:
+    return option.demand.repeat, option.demand.deadline, option.leaves
+
+
+def _merit(node: Node) -> tuple[float, ...]:
+    return node.doubts, node.errands, node.itinerary.time
+
+
+def _posed(situation: Situation, guard: float) -> tuple[Situation, float]:
+    """The situation with guards on its windows and long patrols cut short, and when to look on."""
+    now, renewal = situation.now, math.inf
+    ends = [d.end + reach(d.task) - now for d in situation.duties if not _recurs(d)]
+    horizon = max([_LOOK_AHEAD, *filter(math.isfinite, ends)])
+    duties = []
+    for duty in situation.duties:
+        start = max(duty.start - guard, now) if duty.start > now else duty.start
+        end = duty.end + guard if duty.end > 0 else 0.0
+        if _recurs(duty):
+            period = reach(duty.task) if math.isfinite(reach(duty.task)) else _LOOK_AHEAD
+            ahead = max(4 * period, min(horizon, _MAX_PERIODS * period), 1.0)
+            if end > max(start, now) + 1.5 * ahead:
+                end = max(start, now) + ahead
+                renewal = min(renewal, end - ahead / 2)
+        duties.append(Duty(guarded(duty.task, guard), start, end, duty.clause))
+    return replace(situation, duties=tuple(duties)), renewal
+
+
+def _recurs(duty: Duty) -> bool:
+    return duty.end > duty.start and not isinstance(duty.task, Leaf)

@@ -1,0 +1,161 @@
+"""A sequence of stops, and the timeline that travelling it is expected to give."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.schedule.satisfaction import Timeline
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf
+from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Spans, extended
+from stl_mppi_ros.planning.schedule.travel.legs import Leg, Pace, Roads
+from stl_mppi_ros.planning.schedule.travel.poses import Spot
+
+
+class Event(float):
+    """The expected time of something that the robot does. A plain float is a fixed time."""
+
+    __slots__ = ("key",)
+    key: Hashable
+
+    @classmethod
+    def at(cls, time: float, key: Hashable) -> Event:
+        event = cls(time)
+        event.key = key
+        return event
+
+
+def departure(stop: int) -> Hashable:
+    """The key of setting out for a stop, which ends the stay at the one before."""
+    return "departure", stop
+
+
+def arrival(stop: int) -> Hashable:
+    return "arrival", stop
+
+
+class Crossing(NamedTuple):
+    """The key of a leaf's changing to `holds`, when `share` of the leg to a stop is done."""
+
+    stop: int
+    share: float
+    leaf: Leaf
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that scheduling starts from: the time, the robot, what it owes and what it has done."""
+
+    now: float
+    spot: Spot
+    duties: tuple[Duty, ...]
+    history: Timeline
+
+    @property
+    def holding(self) -> frozenset[Leaf]:
+        """The leaves that hold now."""
+        return frozenset(
+            leaf for leaf, spans in self.history.items() if spans and spans[-1][1] >= self.now
+        )
+
+    def walls(self, until: float) -> frozenset[Leaf]:
+        """The keep-outs that are in force from now to a given time."""
+        return self.holding.intersection(
+            duty.task
+            for duty in self.duties
+            if duty.start <= self.now + 10 * TOLERANCE and duty.end >= until
+        )
+
+
+class Trip(NamedTuple):
+    """The timing of a leg. The robot waits for `pause` seconds when `gate` of it is done."""
+
+    departs: float
+    travel: float
+    gate: float = 0.0
+    pause: float = 0.0
+
+    def passes(self, share: float) -> float:
+        return self.departs + share * self.travel + (self.pause if share >= self.gate else 0.0)
+
+    @property
+    def arrives(self) -> float:
+        return self.passes(1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Stop:
+    origin: Spot
+    leg: Leg
+    trip: Trip
+    leaves: float
+    crossings: tuple[Crossing, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Itinerary:
+    """Stops so far. At `time` the robot is at `spot`, where the `holding` leaves stay true."""
+
+    time: float
+    spot: Spot
+    timeline: Mapping[Leaf, Spans]
+    holding: frozenset[Leaf]
+    stops: tuple[Stop, ...] = ()
+
+    @classmethod
+    def starting(cls, situation: Situation, roads: Roads) -> Itinerary:
+        # A speed limit that is yet to come needs no stop of its own.
+        rules = (leaf for leaf in roads.leaves if roads.poses.is_speed_rule(leaf, situation.spot))
+        holding = frozenset(leaf for leaf in (*situation.holding, *rules) if leaf.kept)
+        timeline, now = dict(situation.history), situation.now
+        for leaf in holding:
+            timeline[leaf] = extended(timeline[leaf], now, Event.at(now, departure(0)))
+        return cls(now, situation.spot, timeline, holding)
+
+    def loses(self, leaf: Leaf, leg: Leg, roads: Roads, pace: Pace) -> float | None:
+        """The share of a leg after which a leaf that holds now stops holding, if it does."""
+        runs = leg.runs.get(leaf, ())
+        if not runs or runs[0][0] > 0:
+            return 0.0
+        if runs[0][1] == 1:
+            return None
+        # With time to spare, a dwell is spent well inside its place and not at the edge.
+        return 0.0 if pace is Pace.STEADY and roads.is_enclosure(leaf) else runs[0][1]
+
+    def then(self, leg: Leg, trip: Trip, leaves: float, roads: Roads, pace: Pace) -> Itinerary:
+        """This itinerary with one more stop."""
+        index, target = len(self.stops), leg.place.leaf
+        start, end = (
+            Event.at(trip.departs, departure(index)),
+            Event.at(leaves, departure(index + 1)),
+        )
+        timeline, crossings, holding = dict(self.timeline), [], {target}
+
+        def cross(share: float, leaf: Leaf, holds: bool) -> Event:
+            crossings.append(Crossing(index, share, leaf, holds))
+            return Event.at(trip.passes(share), crossings[-1])
+
+        for leaf in roads.leaves:
+            if leaf not in self.holding and leaf not in leg.runs:
+                continue
+            spans, runs = timeline.get(leaf, ()), leg.runs.get(leaf, ())
+            if leaf in self.holding:
+                share = self.loses(leaf, leg, roads, pace)
+                until = end if share is None else cross(share, leaf, False) if share else start
+                spans = extended(spans, self.time, until)
+                holding |= {leaf} if share is None else set()
+            elif not roads.poses.is_planar(leaf):
+                continue  # Driving along does not make such a leaf true.
+            for first, last in runs:
+                if first > 0 and not (last == 1 and leaf is target):
+                    since = cross(first, leaf, True)
+                    spans = extended(spans, since, end if last == 1 else cross(last, leaf, False))
+                    holding |= {leaf} if last == 1 else set()
+            timeline[leaf] = spans
+        arrives = Event.at(trip.arrives, arrival(index))
+        timeline[target] = extended(timeline.get(target, ()), arrives, end)
+        crossings.sort(key=lambda crossing: crossing.share)
+        stop = Stop(self.spot, leg, trip, leaves, tuple(crossings))
+        return Itinerary(leaves, leg.end, timeline, frozenset(holding), (*self.stops, stop))

@@ -1,0 +1,227 @@
+"""One step of the search: judge an itinerary, and list the stops that could follow it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+
+from stl_mppi_ros.planning.schedule.satisfaction import Truth
+from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, Trip
+from stl_mppi_ros.planning.schedule.search.subgoals import Demand, Prospects, is_immediate
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, Sometime, lags, leaves_of
+from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
+from stl_mppi_ros.planning.schedule.travel.legs import Leg, Pace, Roads, Walls
+from stl_mppi_ros.planning.schedule.travel.poses import Spot
+
+_DETOURS = 3
+_MAX_DOUBTS = 3
+_SOON = 10 * TOLERANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """An itinerary after which the mission can still be met, as far as one step ahead shows.
+
+    Attributes:
+        duties: what is still owed, the most urgent first.
+        demands: the visits that would help.
+        lifts: the keep-outs in force, and when each ends if the robot stays put.
+        done: whether staying put completes the mission.
+        waits: the times until which leaves that hold here are of use.
+        errands: how many one-off duties still need a visit.
+        doubts: how many stops are repeats, or count on a user's signal.
+    """
+
+    itinerary: Itinerary
+    duties: tuple[Duty, ...]
+    demands: tuple[Demand, ...]
+    waits: tuple[tuple[Leaf, float], ...]
+    lifts: Mapping[Leaf, float]
+    done: bool
+    errands: int
+    doubts: int
+
+    @property
+    def signature(self) -> Hashable:
+        """Equal for nodes with the same prospects, of which only the earliest is worth keeping."""
+        stops = self.itinerary.stops
+        owed = frozenset((d.leaf, round(d.deadline, 1), d.repeat) for d in self.demands)
+        return stops[-1].leg.place if stops else None, owed, frozenset(d.task for d in self.duties)
+
+
+class Moves:
+    """Grows itineraries for a robot whose legs take `stretch` times their duration at a pace."""
+
+    def __init__(self, roads: Roads, standing: Walls, pace: Pace, stretch: float = 1.0) -> None:
+        self.roads, self._standing, self._pace, self._stretch = roads, standing, pace, stretch
+        self._anchors: dict[Place | None, Spot] = {}
+        self._from_anchor = cache(self._time_from)
+        self._leaves, self._lags = cache(leaves_of), cache(lags)
+        self.judged = 0
+
+    def hop(self, itinerary: Itinerary, place: Place) -> float:
+        """A low estimate of the time to a place, from one leg for each pair of places."""
+        spot, here = itinerary.spot, itinerary.stops[-1].leg.place if itinerary.stops else None
+        anchor = self._anchors.setdefault(here, spot)
+        away = math.hypot(spot.x - anchor.x, spot.y - anchor.y) / self.roads.limits.high[0]
+        return max(self._from_anchor(anchor, place) - 1.5 * away, 0.0)
+
+    def judge(self, itinerary: Itinerary, duties: tuple[Duty, ...], doubts: int = 0) -> Node | None:
+        """The node for an itinerary, or None if it has lost a duty."""
+        self.judged += 1
+        now, holding = itinerary.time, itinerary.holding
+
+        def soonest(leaf: Leaf) -> float:
+            if leaf in holding:
+                return now
+            return now + _SOON + min(self.hop(itinerary, place) for place in leaf.places)
+
+        sure, possible = Truth(itinerary.timeline), Truth(itinerary.timeline, soonest)
+        idle = Truth(itinerary.timeline, lambda leaf: now if leaf in holding else math.inf)
+        prospects = Prospects(idle, possible)
+        owed, demands, waits, errands, done = [], [], [], 0, True
+        lifts: dict[Leaf, float] = {}
+        for duty in duties:
+            start = sure.gap(duty)
+            if start is None:
+                continue
+            if possible.gap(duty) is not None:
+                return None
+            duty = duty if start == duty.start else replace(duty, start=min(start, duty.end))
+            due, urgency = idle.gap(duty), math.inf
+            asked = list(self._demands(prospects, duty, duty.start if due is None else due))
+            rested = now
+            for demand in asked:
+                begin = demand.begin(-math.inf) if demand.leaf in holding else None
+                if begin is not None and now + _SOON < begin + demand.dwell < math.inf:
+                    waits.append((demand.leaf, begin + demand.dwell))
+                    rested = max(rested, begin + demand.dwell)
+            for leaf in holding.intersection(duty.fences if duty.start <= now + _SOON else ()):
+                ends = _lifts(duty, rested if due is None else math.inf)
+                lifts[leaf] = max(lifts.get(leaf, ends), ends)
+                if duty.task is not leaf and now < ends < math.inf:
+                    waits.append((leaf, ends))
+            if due is not None:
+                errand = duty.start == duty.end or isinstance(duty.task, Leaf)
+                asked = [d._replace(errand=errand) for d in asked if d.leaf not in holding]
+                urgency = max((demand.deadline for demand in asked), default=now)
+                demands += asked
+                errands += errand
+                done = False
+            elif doubts < _MAX_DOUBTS:
+                # Staying put would do, but another way of meeting it may free the robot to go.
+                demands += [d._replace(repeat=True) for d in asked if d.leaf not in holding]
+            owed.append((urgency, duty))
+        owed.sort(key=lambda entry: entry[0])
+        remaining = tuple(duty for _, duty in owed)
+        return Node(
+            itinerary, remaining, tuple(demands), tuple(waits), lifts, done, errands, doubts
+        )
+
+    def visits(self, node: Node, demand: Demand, place: Place) -> Iterator[Node]:
+        """The nodes that follow from going to a place for a demand."""
+        before = node.itinerary
+        doubts = node.doubts + demand.repeat
+        in_use = {leaf for duty in node.duties for leaf in self._leaves(duty.task)}
+        resting = bool(before.stops) and before.stops[-1].leg.place.leaf in in_use
+        for leg in self._legs(node, demand, place, in_use):
+            found = False
+            for trip, lingering in self._trips(node, demand, leg):
+                # A later start is of use if the sooner ones fail, or cut short a dwell here.
+                begin = demand.begin(trip.arrives)
+                if begin is None or (found and not (lingering and resting)):
+                    continue
+                for leaves in self._stays(node, demand, place, begin):
+                    after = before.then(leg, trip, leaves, self.roads, self._pace)
+                    if child := self.judge(after, node.duties, doubts):
+                        found |= not node.waits or child.errands <= node.errands - demand.errand
+                        yield child
+
+    @staticmethod
+    def _demands(prospects: Prospects, duty: Duty, time: float) -> Iterator[Demand]:
+        if isinstance(duty.task, Leaf):
+            return prospects.demands(duty.task, ((time, duty.end),), max(duty.end - time, 0.0))
+        return prospects.demands(duty.task, ((time, time),))
+
+    def _travel(self, origin: Spot, leg: Leg) -> float:
+        return self._stretch * self.roads.duration(origin, leg, self._pace)
+
+    def _time_from(self, anchor: Spot, place: Place) -> float:
+        leg = self.roads.leg(anchor, place, self._standing)
+        if leg is None:
+            return math.inf
+        return min(0.9 * self._travel(anchor, leg), self._stretch * leg.brisk)
+
+    def _legs(self, node: Node, demand: Demand, place: Place, in_use: set[Leaf]) -> Iterator[Leg]:
+        """Routes around the keep-outs in force, through those that lift, and around triggers."""
+        before, lifts = node.itinerary, node.lifts
+        while True:
+            walls, arrives = frozenset(lifts), math.inf
+            for _ in range(_DETOURS):
+                leg = self.roads.leg(before.spot, place, walls)
+                if leg is None:
+                    break
+                arrives = min(arrives, before.time + self._travel(before.spot, leg))
+                yield leg
+                crossed = {
+                    leaf
+                    for leaf in before.holding & in_use
+                    if before.loses(leaf, leg, self.roads, self._pace) is not None
+                    and leaf.kept
+                    and self.roads.overlap(place, leaf) > 0
+                }
+                if not crossed:
+                    break
+                walls |= crossed
+            first = min(lifts.values(), default=math.inf)
+            if first >= min(arrives, demand.deadline):
+                return
+            lifts = {leaf: ends for leaf, ends in lifts.items() if ends > first}
+
+    def _trips(self, node: Node, demand: Demand, leg: Leg) -> Iterator[tuple[Trip, bool]]:
+        """Timings for a leg, soonest first, and whether each lingers at the stop before."""
+        before = node.itinerary
+        now, travel = before.time, self._travel(before.spot, leg) + _SOON
+        lost = {leaf: before.loses(leaf, leg, self.roads, self._pace) for leaf in before.holding}
+        # At once, or when what the leg gives up is no longer needed.
+        times = {now}
+        for leaf, until in node.waits:
+            if (share := lost[leaf]) is not None:
+                times.add(max(until - share * travel + _SOON, now))
+        yield from ((Trip(time, travel), False) for time in sorted(times))
+        # Just in time for the window.
+        begin = demand.begin(now + travel)
+        if begin is not None and begin - travel > now + _SOON:
+            yield Trip(begin - travel, travel), True
+        # With a wait on the way, for a keep-out that lasts for some time after leaving a place.
+        starts = [first for runs in leg.runs.values() for first, _ in runs]
+        for duty in node.duties:
+            for leaf, lag in self._lags(duty.task):
+                if gate := lost.get(leaf):
+                    left = max((first for first in starts if first < gate), default=0.0)
+                    yield (
+                        Trip(now, travel, gate, max(lag - (gate - left) * travel, 0) + _SOON),
+                        False,
+                    )
+
+    def _stays(self, node: Node, demand: Demand, place: Place, begin: float) -> Iterator[float]:
+        """When to leave: after the dwell, or at once if another visit fits within the place."""
+        if math.isinf(demand.dwell):
+            yield begin
+            return
+        yield begin + demand.dwell
+        if demand.dwell and any(
+            other.leaf is not demand.leaf and self.roads.overlap(place, other.leaf) > 0
+            for other in node.demands
+        ):
+            yield begin
+
+
+def _lifts(duty: Duty, met: float) -> float:
+    """When a duty's keep-out could end, given the time by which staying put meets the duty."""
+    if not isinstance(duty.task, Sometime):
+        return duty.end
+    # What ends an `until` may look ahead, and so hold before the robot has set out.
+    return met if is_immediate(duty.task.task) else min(met, duty.end + duty.task.start)

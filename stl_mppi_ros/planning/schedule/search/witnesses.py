@@ -1,0 +1,119 @@
+"""Turns a timeline that meets a duty into the few claims on leaves that make it do so.
+
+The claims' times are moments of a network, bound so that every solution of the network, and not
+only the expected one, gives claims that imply the duty. The bounds that say so are the proof;
+the timeline only guides the choices.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.schedule.satisfaction import Truth
+from stl_mppi_ros.planning.schedule.tasks import (
+    All,
+    Duty,
+    Either,
+    Leaf,
+    Sometime,
+    Task,
+    Throughout,
+)
+from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Span, Spans, intersection
+from stl_mppi_ros.planning.schedule.temporal.stn import Moment, Network
+
+_NEAR = 5 * TOLERANCE
+
+
+class Claim(NamedTuple):
+    """`leaf` holds throughout [start, end], within the timeline's interval `run`."""
+
+    leaf: Leaf
+    start: Moment
+    end: Moment
+    run: Span
+    clause: int
+
+
+class Claimant:
+    def __init__(self, truth: Truth, network: Network, duty: Duty) -> None:
+        self._truth, self._network, self._duty = truth, network, duty
+
+    def claims(self) -> Iterator[Claim]:
+        duty = self._duty
+        return self._hold(duty.task, Moment(0, duty.start), Moment(0, duty.end))
+
+    def _hold(self, task: Task, start: Moment, end: Moment) -> Iterator[Claim]:
+        match task:
+            case Leaf():
+                run = _nearest(self._truth(task), self._when(start))
+                self._network.order(self._network.moment(run[0]), start)
+                self._network.order(end, self._network.moment(run[1]))
+                yield Claim(task, start, end, run, self._duty.clause)
+            case All(parts):
+                for part in parts:
+                    yield from self._hold(part, start, end)
+            case Throughout(first, last, inner):
+                yield from self._hold(inner, start.plus(first), end.plus(last))
+            case Either():
+                yield from self._cover(task, start, end)
+            case Sometime():
+                yield from self._witness(task, start, end)
+
+    def _cover(self, task: Either, start: Moment, end: Moment) -> Iterator[Claim]:
+        """Shares a span out among alternatives, preferring the one that owes nothing later."""
+        state = task.parts[0] if isinstance(task.parts[0], Leaf) else None
+        while True:
+            now, last = self._when(start), self._when(end)
+            lasts = {part: _lasts(self._truth(part), now) for part in task.parts}
+            part = max(task.parts, key=lambda part: lasts[part])
+            until = lasts[part]
+            if state and (lasts[state] > now + _NEAR or lasts[state] >= last - _NEAR):
+                part, until = state, lasts[state]
+            elif state:
+                until = min([until, *(a for a, _ in self._truth(state) if a > now + _NEAR)])
+            if until >= last - _NEAR or until <= now:
+                yield from self._hold(part, start, end)
+                return
+            handover = self._network.free(until)
+            self._network.order(start, handover)
+            yield from self._hold(part, start, handover)
+            start = handover
+
+    def _witness(self, task: Sometime, start: Moment, end: Moment) -> Iterator[Claim]:
+        """Serves a span with stays, each of which begins before the one before it runs out."""
+        network, runs = self._network, self._truth(task.task)
+        if task.meanwhile:
+            runs = intersection(runs, (_nearest(self._truth(task.meanwhile), self._when(start)),))
+        since, last = start, self._when(end) + task.start
+        opens = self._when(start) + task.start
+        for a, b in [run for run in runs if run[1] >= opens - _NEAR] or runs[-1:]:
+            first = network.free(min(max(a, opens), b))
+            network.order(first, since.plus(task.end), window=task.end - task.start)
+            final = b >= last - _NEAR or b == runs[-1][1]
+            if final and math.isinf(last):
+                second = Moment(0, math.inf)
+            else:
+                stays = max(self._when(first), min(b, last))
+                second = first if start == end else network.free(stays)
+            network.order(first, second)
+            yield from self._hold(task.task, first, second)
+            if final:
+                network.order(end.plus(task.start), second)
+                break
+            since = second.plus(-task.start)
+        if task.meanwhile:
+            yield from self._hold(task.meanwhile, start, second)
+
+    def _when(self, moment: Moment) -> float:
+        return moment.among(self._network.expected)
+
+
+def _nearest(spans: Spans, time: float) -> Span:
+    return min(spans, key=lambda span: max(span[0] - time, time - span[1], 0.0))
+
+
+def _lasts(spans: Spans, time: float) -> float:
+    return max((b for a, b in spans if a - _NEAR <= time <= b + _NEAR), default=-math.inf)

@@ -1,0 +1,107 @@
+"""A schedule as people read it: when each place is reached, and with how much time to spare."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+
+from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatch
+from stl_mppi_ros.planning.schedule.search.itinerary import arrival, departure
+from stl_mppi_ros.planning.schedule.travel.legs import Pace
+from stl_mppi_ros.stl.formula import And, Constant, Formula, Not, Or
+
+_ENCLOSED = re.compile(r"\( ?(.*?) ?\)")
+
+
+class Visit(NamedTuple):
+    """One stop, in seconds of mission time.
+
+    Attributes:
+        clauses: the indices of the clauses that it serves.
+        leaves: when the stay ends; infinite for a place that the robot is never to leave.
+        due: the latest arrival that keeps the whole schedule; infinite if no deadline bears on it.
+        route: [n, 2], the way there.
+    """
+
+    place: str
+    clauses: tuple[int, ...]
+    departs: float
+    arrives: float
+    leaves: float
+    due: float
+    route: Floats
+
+    @property
+    def slack(self) -> float:
+        return max(self.due - self.arrives, 0.0)
+
+
+class Rule(NamedTuple):
+    """A condition that the robot keeps from `start` to `end`, wherever it is heading."""
+
+    condition: str
+    clause: int
+    start: float
+    end: float
+
+
+class Agenda(NamedTuple):
+    """`renewal` is when the schedule is extended, because a patrol runs on beyond it."""
+
+    visits: list[Visit]
+    rules: list[Rule]
+    pace: Pace
+    renewal: float
+
+    @property
+    def slack(self) -> float:
+        return min((visit.slack for visit in self.visits), default=math.inf)
+
+
+def agenda_of(dispatch: Dispatch) -> Agenda:
+    """The times at which the robot means to drive a schedule, as seen from its start."""
+    schedule, network = dispatch.schedule, dispatch.schedule.network.rewound()
+    latest = network.latest()
+    planned = network.prudent(schedule.now, network.reserve(schedule.now))
+    visits = []
+    for index, stop in enumerate(schedule.stops):
+        served, arrives = schedule.served(index), network.event(arrival(index))
+        leaves = network.event(departure(index + 1)).among(planned)
+        if index == len(schedule.stops) - 1:
+            leaves = max([leaves, *(claim.end.among(planned) for claim in served)])
+        visits.append(
+            Visit(
+                wording(stop.leg.place.condition),
+                tuple(sorted({claim.clause for claim in served})),
+                network.event(departure(index)).among(planned),
+                arrives.among(planned),
+                leaves,
+                math.inf if index in schedule.open_ended else arrives.among(latest),
+                stop.leg.points,
+            )
+        )
+    rules = (
+        Rule(wording(claim.leaf.condition), claim.clause, max(start, schedule.now), end)
+        for claim in dispatch.keep_outs
+        for start, end in [(claim.start.among(planned), claim.end.among(planned))]
+        if end > max(start, schedule.now)
+    )
+    return Agenda(visits, list(dict.fromkeys(rules)), schedule.pace, schedule.renewal)
+
+
+def wording(condition: Formula) -> str:
+    """A condition in the mission's language. Moving negations inwards has lost its own text."""
+    match condition:
+        case Constant(holds):
+            return str(holds).lower()
+        case Not(operand):
+            return f"not {wording(operand)}"
+        case And(operands) | Or(operands):
+            parts = (f"({wording(p)})" if isinstance(p, And | Or) else wording(p) for p in operands)
+            return (" and " if isinstance(condition, And) else " or ").join(parts)
+    text = condition.source.text
+    while (inner := _ENCLOSED.fullmatch(text)) and not re.search("[<>≤≥]", text):
+        text = inner[1]
+    return text

@@ -1,0 +1,1 @@
+"""Time points and bounds on their differences in; consistent times out. It knows no robot."""

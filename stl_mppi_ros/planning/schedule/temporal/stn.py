@@ -1,0 +1,136 @@
+"""A simple temporal network: times that are bound by their differences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from copy import copy
+from typing import NamedTuple
+
+from stl_mppi_ros.planning.schedule.search.itinerary import Event
+
+_SETTLED = 1e-3
+_SWEEPS = 30
+_RESERVES = (0.3, 0.15, 0.07, 0.03)
+
+
+class Moment(NamedTuple):
+    """One of a network's times, plus an offset. Time 0 is the start of the mission."""
+
+    node: int
+    offset: float = 0.0
+
+    def plus(self, seconds: float) -> Moment:
+        return Moment(self.node, self.offset + seconds)
+
+    def among(self, times: list[float]) -> float:
+        return times[self.node] + self.offset
+
+
+class _Bound(NamedTuple):
+    first: int
+    second: int
+    gap: float
+    travel: bool
+    window: float
+
+
+class Network:
+    """Holds one solution, `expected`, and finds the earliest and latest as times get fixed."""
+
+    def __init__(self) -> None:
+        self.expected = [0.0]
+        self._events: dict[Hashable, int] = {}
+        self._fixed = {0: 0.0}
+        self._bounds: list[_Bound] = []
+
+    def free(self, expected: float) -> Moment:
+        """A new time that nothing binds yet."""
+        self.expected.append(float(expected))
+        return Moment(len(self.expected) - 1)
+
+    def moment(self, time: float) -> Moment:
+        """The moment of an event, or of a fixed time."""
+        if not isinstance(time, Event):
+            return Moment(0, time)
+        if time.key not in self._events:
+            self._events[time.key] = self.free(time).node
+        return self.event(time.key)
+
+    def event(self, key: Hashable) -> Moment:
+        return Moment(self._events[key])
+
+    def order(
+        self, first: Moment, second: Moment, travel: float | None = None, window: float = 0.0
+    ) -> None:
+        """Binds `first` to come no later than `second`.
+
+        `travel` is an estimate of the time between them, which lapses once either has happened.
+        `window` is the length of the window, if the bound is the deadline of one.
+        """
+        gap = first.offset - second.offset + (travel or 0.0)
+        if first.node != second.node and math.isfinite(gap):
+            self._bounds.append(_Bound(first.node, second.node, gap, travel is not None, window))
+
+    def fix(self, key: Hashable, time: float) -> None:
+        self._fixed.setdefault(self._events[key], time)
+
+    def has_happened(self, key: Hashable) -> bool:
+        return self._events[key] in self._fixed
+
+    def rewound(self) -> Network:
+        """This network as it was before any event had happened."""
+        network = copy(self)
+        network._fixed = {0: 0.0}
+        return network
+
+    def earliest(self, now: float) -> list[float]:
+        return self._relax(self._from(now), 1.0, 0.0)[0]
+
+    def prudent(self, now: float, reserve: float) -> list[float]:
+        """Early times that leave a share of each window unused, for at most half of the slack."""
+        reserved = self._relax(self._from(now), 1.0, reserve)[0]
+        times = zip(reserved, self.earliest(now), self.latest(), strict=True)
+        return [max(low, min(at, (low + high) / 2)) for at, low, high in times]
+
+    def latest(self) -> list[float]:
+        return [-time for time in self._relax([-math.inf] * len(self.expected), -1.0, 0.0)[0]]
+
+    def reserve(self, now: float) -> float:
+        """A share of every window that can be left unused.
+
+        A robot that sets a window running as early as it may, and then has to wait for something
+        else, reaches the window's end with no slack at all. A reserve makes it wait beforehand.
+        """
+        if all(bound.second == 0 for bound in self._bounds if bound.window):
+            return 0.0
+        return next((r for r in _RESERVES if self._relax(self._from(now), 1.0, r)[1]), 0.0)
+
+    def _from(self, now: float) -> list[float]:
+        times = [-math.inf] * len(self.expected)
+        for index in self._events.values():
+            times[index] = now
+        return times
+
+    def _relax(self, times: list[float], sign: float, reserve: float) -> tuple[list[float], bool]:
+        """Bellman-Ford for the least `sign * time` within the bounds, and whether it settled."""
+        fixed = self._fixed
+        for index, time in fixed.items():
+            times[index] = sign * time
+        arcs = [
+            (first, second, gap + reserve * window) if sign > 0 else (second, first, gap)
+            for first, second, gap, travel, window in self._bounds
+            if not (travel and (first in fixed or second in fixed))
+        ]
+        arcs = [arc for arc in arcs if arc[1] not in fixed]
+        arcs.sort(key=lambda arc: sign * self.expected[arc[0]])
+        for _ in range(_SWEEPS + len(times) // 4):
+            moved = False
+            for source, target, gap in arcs:
+                if times[source] + gap > times[target]:
+                    moved |= times[source] + gap > times[target] + _SETTLED
+                    times[target] = times[source] + gap
+            if not moved:
+                return times, True
+            arcs.reverse()
+        return times, False
