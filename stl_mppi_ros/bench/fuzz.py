@@ -72,7 +72,7 @@ def _map_image(data: bytes, folder: Path) -> None:
 
 
 def _trace(data: bytes, folder: Path) -> None:
-    from stl_mppi_ros.sim.traces_review import review
+    from stl_mppi_ros.sim.trace_review import review
 
     review(folder / "mission.yaml", _write(folder / "input.csv", data))
 

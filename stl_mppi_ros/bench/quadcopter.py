@@ -20,7 +20,7 @@ from stl_mppi_ros.robots.integrators import DoubleIntegrator
 from stl_mppi_ros.sim import loop
 from stl_mppi_ros.sim.crazyflie import TILT_LAG, Crazyflie
 from stl_mppi_ros.sim.scenario import Scenario, load_scenario
-from stl_mppi_ros.sim.traces import Trace
+from stl_mppi_ros.traces.trace import Trace
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -8,9 +8,9 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from stl_mppi_ros.bench.quadcopter import POSITION, Flight, stacked
-from stl_mppi_ros.sim.plot import drawing
 from stl_mppi_ros.sim.scenario import Scenario
-from stl_mppi_ros.sim.scenery import AMBER, BLUE, INK, MUTED, Scenery
+from stl_mppi_ros.viz.run_plot import drawing
+from stl_mppi_ros.viz.scenery import AMBER, BLUE, INK, MUTED, Scenery
 
 
 def plot_flight(scenario: Scenario, flight: Flight, file: Path) -> None:

@@ -14,8 +14,8 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.sim.loop import Episode, RunResult, run
 from stl_mppi_ros.sim.scenario import Scenario
-from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.traces.trace import Trace
 
 _POINTS_PER_PERIOD = 4
 

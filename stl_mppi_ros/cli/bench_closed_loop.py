@@ -80,7 +80,7 @@ def _replay(index: int, plot: Path | None) -> dict[str, Any]:
 
     from stl_mppi_ros.bench.soak import replay
     from stl_mppi_ros.bench.soak_missions import random_mission
-    from stl_mppi_ros.sim.animation import Recorder
+    from stl_mppi_ros.viz.animation import Recorder
 
     mission = random_mission(index)
     note = "# The planner also gets world.obstacles as a map.\n" if mission.grid else ""

@@ -15,7 +15,7 @@ from stl_mppi_ros.files.text import shorten
 from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict
 
 if TYPE_CHECKING:
-    from stl_mppi_ros.sim.traces_review import Review
+    from stl_mppi_ros.sim.trace_review import Review
 
 _CLAUSES_SHOWN = 30
 
@@ -47,7 +47,7 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Judge a recorded trace against a mission."""
-    from stl_mppi_ros.sim.traces_review import review
+    from stl_mppi_ros.sim.trace_review import review
 
     if max_gap is not None and not max_gap > 0:
         raise InputError(f"--max-gap must be a positive number of seconds, not {max_gap}")
@@ -63,8 +63,8 @@ def check(
 
 
 def _draw(result: Review, mission_file: str, title: str, path: Path) -> None:
-    from stl_mppi_ros.sim.plot import plot_run
     from stl_mppi_ros.sim.scenario import load_scenario
+    from stl_mppi_ros.viz.run_plot import plot_run
 
     scenario = load_scenario(mission_file)
     plot_run(

@@ -14,7 +14,7 @@ from stl_mppi_ros.errors import InputError
 
 if TYPE_CHECKING:
     from stl_mppi_ros.nodes.demo import RoverRun
-    from stl_mppi_ros.sim.traces import Trace
+    from stl_mppi_ros.traces.trace import Trace
 
 
 def demo(
@@ -29,7 +29,7 @@ def demo(
     from stl_mppi_ros.cli.demo_progress import show_progress
     from stl_mppi_ros.nodes.demo import run_demo
     from stl_mppi_ros.nodes.sim_stack import find_rovers
-    from stl_mppi_ros.sim.plot import check_format
+    from stl_mppi_ros.viz.run_plot import check_format
 
     check_format(plot)
     if not plot.parent.is_dir():
@@ -67,7 +67,7 @@ def _tightest_gaps(traces: dict[RoverRun, Trace]) -> Iterator[tuple[str, float]]
 
 
 def _draw(traces: dict[RoverRun, Trace], path: Path, outcome: str) -> None:
-    from stl_mppi_ros.sim.plot import plot_fleet, plot_run
+    from stl_mppi_ros.viz.run_plot import plot_fleet, plot_run
 
     if len(traces) > 1:
         missions = {run.scenario.name: run.scenario.mission for run in traces}

@@ -55,8 +55,8 @@ def _schedule(
     from stl_mppi_ros.sim.preview import preview
 
     if plot:
-        from stl_mppi_ros.sim.agenda_plot import plot_agenda
-        from stl_mppi_ros.sim.plot import check_format
+        from stl_mppi_ros.viz.run_plot import check_format
+        from stl_mppi_ros.viz.schedule_plot import plot_agenda
 
         check_format(plot)
     try:

@@ -47,7 +47,7 @@ def run(
     """Simulate a scenario in closed loop without ROS, as fast as it computes."""
     from stl_mppi_ros.sim import loop
     from stl_mppi_ros.sim.scenario import load_scenario
-    from stl_mppi_ros.sim.traces import write_csv
+    from stl_mppi_ros.traces.trace import write_csv
 
     if duration is not None and not 0 < duration < math.inf:
         raise InputError(f"--duration must be a positive number of seconds, not {duration}")
@@ -68,7 +68,7 @@ def run(
         controller = make_controller(method, loaded, seed)
     recorder = None
     if plot:
-        from stl_mppi_ros.sim.animation import Recorder
+        from stl_mppi_ros.viz.animation import Recorder
 
         recorder = Recorder(loaded, plot)
 

@@ -20,8 +20,8 @@ from stl_mppi_ros.nodes.odometry import Motion, motion_from_msg
 from stl_mppi_ros.nodes.processes import NodeProcess, private_system
 from stl_mppi_ros.nodes.send import MissionClient, spin_until
 from stl_mppi_ros.nodes.sim_stack import Rover, node_entries
-from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.sim.true_world import TrueWorld
+from stl_mppi_ros.traces.trace import Trace
 
 _START_UP_LIMIT = 600.0  # Seconds. The first start compiles kernels, perhaps on a slow machine.
 _BRAKING_LIMIT = 2.0

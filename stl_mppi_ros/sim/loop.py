@@ -19,10 +19,10 @@ from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.simulator import Simulator
-from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
 from stl_mppi_ros.stl.formula import last_window, signal_names
 from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.traces.trace import Trace
 from stl_mppi_ros.world.obstacle_map import Surroundings, load_kernels
 from stl_mppi_ros.world.scan import Scan
 

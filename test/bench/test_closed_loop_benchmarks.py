@@ -13,8 +13,8 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.robots.catalogue import RobotEntry
 from stl_mppi_ros.sim.fleet import run_fleet
 from stl_mppi_ros.sim.scenario import Scenario
-from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.traces.trace import Trace
 
 
 def bench(*arguments):

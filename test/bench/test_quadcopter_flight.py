@@ -8,7 +8,7 @@ from stl_mppi_ros.bench import quadcopter
 from stl_mppi_ros.cli.bench import app
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.sim.crazyflie import Crazyflie
-from stl_mppi_ros.sim.traces import Trace
+from stl_mppi_ros.traces.trace import Trace
 
 pytest.importorskip("rotorpy", reason="flying needs the quadcopter extra")
 pytest.importorskip("torch", reason="the stage cost needs the torch extra")

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from stl_mppi_ros.cli.main import app
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.sim import animation
+from stl_mppi_ros.viz import animation
 
 
 def invoke(*arguments):

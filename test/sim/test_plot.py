@@ -4,10 +4,10 @@ from PIL import Image, ImageColor
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.regions import Box, Circle, Sphere
-from stl_mppi_ros.sim.plot import plot_fleet, plot_run
-from stl_mppi_ros.sim.scenery import GREEN, RED, Scenery
-from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.traces.trace import Trace
+from stl_mppi_ros.viz.run_plot import plot_fleet, plot_run
+from stl_mppi_ros.viz.scenery import GREEN, RED, Scenery
 
 TIMES = np.linspace(0, 4, 41)
 LINE = Trace(TIMES, {"x": TIMES, "y": 0 * TIMES})

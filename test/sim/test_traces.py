@@ -6,7 +6,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.sim.traces import Trace, read_trace, write_csv
+from stl_mppi_ros.traces.trace import Trace, read_trace, write_csv
 
 CLEAN = "t,x,y\n0,1.5,-2\n0.5,2.25,0.001\n"
 

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from stl_mppi_ros.bench.paper.report import grouped
 from stl_mppi_ros.bench.trials import Record
 from stl_mppi_ros.robots.sine_integrator import SineIntegrator
-from stl_mppi_ros.sim.plot import drawing
 from stl_mppi_ros.sim.scenario import load_scenario
-from stl_mppi_ros.sim.scenery import BLUE, INK, RED, Scenery
+from stl_mppi_ros.viz.run_plot import drawing
+from stl_mppi_ros.viz.scenery import BLUE, INK, RED, Scenery
 
 _ASPECT = 1.3
 

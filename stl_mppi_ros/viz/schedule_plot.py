@@ -13,9 +13,9 @@ from matplotlib.patches import Patch
 
 from stl_mppi_ros.files.text import shorten
 from stl_mppi_ros.planning.schedule.summary import Agenda, Visit
-from stl_mppi_ros.sim.plot import drawing, view_aspect
 from stl_mppi_ros.sim.scenario import Scenario
-from stl_mppi_ros.sim.scenery import AMBER, BLUE, GREEN, INK, RED, Scenery
+from stl_mppi_ros.viz.run_plot import drawing, view_aspect
+from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, RED, Scenery
 
 _WIDTH = 9.0
 _MAX_VISITS, _MAX_RULES = 24, 8

@@ -21,10 +21,10 @@ from stl_mppi_ros.geometry.regions import Region, Sphere
 from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.monitor.verdict import Judgement
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.sim.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery
-from stl_mppi_ros.sim.traces import Trace
 from stl_mppi_ros.stl.formula import And, Formula
 from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.traces.trace import Trace
+from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery
 from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
 
 FORMATS = (".png", ".svg", ".pdf")

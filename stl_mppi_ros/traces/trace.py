@@ -12,8 +12,8 @@ import numpy as np
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.monitor.normal_form import TICKS_PER_SECOND
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.sim.traces_bag import is_bag, read_bag
-from stl_mppi_ros.sim.traces_csv import read_csv
+from stl_mppi_ros.traces.bag import is_bag, read_bag
+from stl_mppi_ros.traces.csv_file import read_csv
 
 _LATEST_STAMP = 8e9
 """Seconds; beyond it a float no longer tells microseconds apart."""

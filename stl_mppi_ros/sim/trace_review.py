@@ -13,11 +13,11 @@ from stl_mppi_ros.files.text import quote, shorten
 from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.monitor.verdict import Judgement, Verdict
 from stl_mppi_ros.sim.scenario import load_mission, load_scenario
-from stl_mppi_ros.sim.traces import Trace, read_trace
-from stl_mppi_ros.sim.traces_signals import offered_signals, usual_max_gap, with_signals
+from stl_mppi_ros.sim.trace_signals import offered_signals, usual_max_gap, with_signals
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
 from stl_mppi_ros.stl.formula import Always, Eventually, Formula, walk
 from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.traces.trace import Trace, read_trace
 
 
 @dataclass(frozen=True)

@@ -22,10 +22,10 @@ from stl_mppi_ros.files.text import shorten
 from stl_mppi_ros.monitor.verdict import Judgement, Verdict
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.step import Step, View
-from stl_mppi_ros.sim import plot
 from stl_mppi_ros.sim.loop import Episode, RunResult
 from stl_mppi_ros.sim.scenario import Scenario
-from stl_mppi_ros.sim.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery, view_points
+from stl_mppi_ros.viz import run_plot as plot
+from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery, view_points
 
 MAX_BYTES = 2_000_000
 _MAX_FRAMES = 200

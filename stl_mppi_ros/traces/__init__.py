@@ -1,0 +1,1 @@
+"""Recordings in; signals over time out."""

@@ -1,0 +1,1 @@
+"""Scenarios, schedules and runs in; pictures and animations out."""
