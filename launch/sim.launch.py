@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 
-from stl_mppi_ros.nodes.sim_launch import describe_simulation
+from stl_mppi_ros.nodes.bringup.launch_description import describe_simulation
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from stl_mppi_ros.nodes.processes import NodeProcess, private_domain, stop_all
+from stl_mppi_ros.nodes.bringup.processes import NodeProcess, private_domain, stop_all
 
 # Tests run nodes side by side; a thread pool in each would only fight over the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")

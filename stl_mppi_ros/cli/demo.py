@@ -13,7 +13,7 @@ from stl_mppi_ros.cli.exit_status import EXIT_STATUS
 from stl_mppi_ros.errors import InputError
 
 if TYPE_CHECKING:
-    from stl_mppi_ros.nodes.demo import RoverRun
+    from stl_mppi_ros.nodes.bringup.demo import RoverRun
     from stl_mppi_ros.traces.trace import Trace
 
 
@@ -27,8 +27,8 @@ def demo(
 ) -> None:
     """Run a mission on real ROS 2 nodes that never leave this host, and draw it."""
     from stl_mppi_ros.cli.demo_progress import show_progress
-    from stl_mppi_ros.nodes.demo import run_demo
-    from stl_mppi_ros.nodes.sim_stack import find_rovers
+    from stl_mppi_ros.nodes.bringup.demo import run_demo
+    from stl_mppi_ros.nodes.bringup.stack import find_rovers
     from stl_mppi_ros.viz.run_plot import check_format
 
     check_format(plot)

@@ -16,7 +16,7 @@ from rich.text import Text
 
 from stl_mppi_ros.files.text import printable
 from stl_mppi_ros.msg import PlannerStatus, Verdict
-from stl_mppi_ros.nodes.demo import RoverRun
+from stl_mppi_ros.nodes.bringup.demo import RoverRun
 
 _STARTING = "Starting planner, monitor and simulator. The first start compiles the kernels."
 _STATES = {

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from stl_mppi_ros.cli import bench
+from stl_mppi_ros.cli.bench.app import app as bench
 from stl_mppi_ros.cli.check import check
 from stl_mppi_ros.cli.demo import demo
 from stl_mppi_ros.cli.exit_status import report_error
@@ -30,7 +30,7 @@ app.command(short_help="Show a scenario's schedule, or why there is none.")(expl
 app.command(short_help="Simulate a scenario without ROS.")(run)
 app.command()(send)
 app.command(context_settings={"ignore_unknown_options": True})(node)
-app.add_typer(bench.app, name="bench")
+app.add_typer(bench, name="bench")
 
 
 def main() -> None:

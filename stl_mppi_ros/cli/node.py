@@ -21,4 +21,4 @@ def node(
     ] = None,
 ) -> None:
     """Run one ROS 2 node until it is interrupted."""
-    import_module(f"stl_mppi_ros.nodes.{name.value}").main([name.value, *(ros_args or [])])
+    import_module(f"stl_mppi_ros.nodes.{name.value}.node").main([name.value, *(ros_args or [])])

@@ -63,7 +63,7 @@ def run(
         loaded = replace(loaded, world=loaded.world.model_copy(update={"physics": physics.value}))
     controller = None
     if method != "default":
-        from stl_mppi_ros.bench.paper.methods import make_controller
+        from stl_mppi_ros.bench.paper.methods.registry import make_controller
 
         controller = make_controller(method, loaded, seed)
     recorder = None

@@ -21,8 +21,8 @@ def send(
     timeout: Annotated[float, typer.Option(min=0, help="Seconds to wait for an answer.")] = 30.0,
 ) -> None:
     """Publish a mission to a running planner and report its answer."""
-    from stl_mppi_ros.nodes.exit_deadline import set_exit_deadline
-    from stl_mppi_ros.nodes.send import MissionClient, client_node, spin_until
+    from stl_mppi_ros.nodes.client import MissionClient, client_node, spin_until
+    from stl_mppi_ros.nodes.common.exit_deadline import set_exit_deadline
     from stl_mppi_ros.sim.scenario import load_mission
 
     loaded, _radius = load_mission(mission)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from stl_mppi_ros.bench import barn, fleet, soak
-from stl_mppi_ros.bench.soak_missions import KeepOut, random_mission
+from stl_mppi_ros.bench import barn, fleet
+from stl_mppi_ros.bench.soak import measure as soak
+from stl_mppi_ros.bench.soak.missions import KeepOut, random_mission
 from stl_mppi_ros.cli.main import app
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.robots.catalogue import RobotEntry

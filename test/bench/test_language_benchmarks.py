@@ -1,7 +1,8 @@
 import random
 
-from stl_mppi_ros.bench import fuzz
-from stl_mppi_ros.cli.bench_monitor import monitor
+import fuzz
+
+from stl_mppi_ros.cli.bench.monitor import monitor
 from stl_mppi_ros.errors import StlMppiError
 
 

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from stl_mppi_ros.bench.paper import report, sweep
-from stl_mppi_ros.cli.bench import app
+from stl_mppi_ros.cli.bench.app import app
 from stl_mppi_ros.errors import InputError
 
 pytest.importorskip("torch", reason="the paper's methods need the torch extra")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stl_mppi_ros.bench.paper.methods import METHODS, make_controller
+from stl_mppi_ros.bench.paper.methods.registry import METHODS, make_controller
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.regions import Polygon
 from stl_mppi_ros.monitor.offline import judge

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from stl_mppi_ros.bench import quadcopter
-from stl_mppi_ros.cli.bench import app
+from stl_mppi_ros.bench.quadcopter import measure as quadcopter
+from stl_mppi_ros.bench.quadcopter.crazyflie import Crazyflie
+from stl_mppi_ros.cli.bench.app import app
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.sim.crazyflie import Crazyflie
 from stl_mppi_ros.traces.trace import Trace
 
 pytest.importorskip("rotorpy", reason="flying needs the quadcopter extra")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from stl_mppi_ros.bench.ros import measure, timing
+from stl_mppi_ros.bench.node_timing.measure import measure, timing
 
 
 def test_timing_counts_the_step_late_commands_and_missing_ones():

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from stl_mppi_ros.bench.speed import workloads
-from stl_mppi_ros.bench.speed_peer import Peer
+from stl_mppi_ros.bench.speed.measure import workloads
+from stl_mppi_ros.bench.speed.peer import Peer
 
 
 @pytest.mark.parametrize("scenario", list(workloads()), ids=lambda scenario: scenario.name)

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.nodes.sim_stack import find_rovers, node_entries
+from stl_mppi_ros.nodes.bringup.stack import find_rovers, node_entries
 from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.scenario import load_scenario
 

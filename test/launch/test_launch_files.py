@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 from stl_mppi_ros.msg import PlannerStatus, Verdict
-from stl_mppi_ros.nodes.messages import LATCHED
-from stl_mppi_ros.nodes.processes import private_domain
-from stl_mppi_ros.nodes.send import client_node, spin_until
+from stl_mppi_ros.nodes.bringup.processes import private_domain
+from stl_mppi_ros.nodes.client import client_node, spin_until
+from stl_mppi_ros.nodes.common.conversions import LATCHED
 
 launch_testing = pytest.importorskip("launch_testing", reason="it comes only with a ROS install")
 

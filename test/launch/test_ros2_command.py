@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from stl_mppi_ros.msg import PlannerStatus, Verdict
-from stl_mppi_ros.nodes.messages import LATCHED
+from stl_mppi_ros.nodes.common.conversions import LATCHED
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="ros2 comes only with ROS")
 

@@ -6,8 +6,8 @@ import pytest
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Sphere
 from stl_mppi_ros.msg import Region, StlSpec
-from stl_mppi_ros.nodes import messages
-from stl_mppi_ros.nodes.messages import point
+from stl_mppi_ros.nodes.common import conversions as messages
+from stl_mppi_ros.nodes.common.conversions import point
 from stl_mppi_ros.stl.mission import Mission, Objective
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 

@@ -15,7 +15,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState, LaserScan
 
 from stl_mppi_ros.msg import StlSpec, Verdict
-from stl_mppi_ros.nodes.messages import (
+from stl_mppi_ros.nodes.common.conversions import (
     LATCHED,
     grid_to_msg,
     quaternion_from_yaw,

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 
 import rclpy
 
-from stl_mppi_ros.nodes.processes import _reserve, private_domain
+from stl_mppi_ros.nodes.bringup.processes import _reserve, private_domain
 
 
 def test_it_overrides_the_environment_and_then_restores_it(monkeypatch):

@@ -10,8 +10,8 @@ from PIL import Image
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan
 
-from stl_mppi_ros.nodes.messages import COMMAND_MESSAGES, LATCHED, seconds_from_stamp
-from stl_mppi_ros.nodes.sim_base import SimulatedBase
+from stl_mppi_ros.nodes.common.conversions import COMMAND_MESSAGES, LATCHED, seconds_from_stamp
+from stl_mppi_ros.nodes.sim.base import SimulatedBase
 from stl_mppi_ros.robots.integrators import DoubleIntegrator
 from stl_mppi_ros.robots.wheeled import Omni
 from stl_mppi_ros.sim.scenario import Scenario, Start

@@ -5,7 +5,7 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from stl_mppi_ros.bench.logic import measure_baseline
+from stl_mppi_ros.bench.logic.measure import measure_baseline
 from stl_mppi_ros.cli.main import app
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.robots.integrators import DoubleIntegrator

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from statistics import fmean, median
 
-from stl_mppi_ros.bench.paper.printed import printed
+from stl_mppi_ros.bench.paper.published_results import printed
 from stl_mppi_ros.bench.trials import Record
 from stl_mppi_ros.files.text import printable
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from stl_mppi_ros.bench.paper.methods import NotApplicableError, make_controller
+from stl_mppi_ros.bench.paper.methods.registry import NotApplicableError, make_controller
 from stl_mppi_ros.bench.trials import Record
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import validate

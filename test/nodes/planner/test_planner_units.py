@@ -7,20 +7,20 @@ import numpy as np
 import pytest
 import yaml
 from nav_msgs.msg import Odometry
+from parameter_page import page
 from scipy.spatial.transform import Rotation
 
-from stl_mppi_ros.nodes.control.resume import remainder
-from stl_mppi_ros.nodes.monitor import MonitorParameters
-from stl_mppi_ros.nodes.odometry import motion_from_msg
-from stl_mppi_ros.nodes.parameter_page import page
-from stl_mppi_ros.nodes.planner_parameters import PlannerParameters
+from stl_mppi_ros.nodes.inputs.odometry import motion_from_msg
+from stl_mppi_ros.nodes.monitor.node import MonitorParameters
+from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
+from stl_mppi_ros.nodes.planner.requests.resume import remainder
 from stl_mppi_ros.stl.parser import parse
 
 ROOT = Path(__file__).parents[3]
 
 
 def test_the_parameter_page_is_current():
-    advice = "run: python -m stl_mppi_ros.nodes.parameter_page > docs/parameters.md"
+    advice = "run: python -m parameter_page > docs/parameters.md"
     assert (ROOT / "docs/parameters.md").read_text() == page(), advice
 
 

@@ -1,0 +1,1 @@
+"""The scheduler, beside a mixed-integer planner."""

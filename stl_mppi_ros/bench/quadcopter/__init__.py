@@ -1,0 +1,1 @@
+"""The paper's flight, on a simulated Crazyflie."""

@@ -1,0 +1,1 @@
+"""Random missions on every model."""

@@ -1,0 +1,1 @@
+"""The time of a planning step, beside a peer's."""

@@ -1,0 +1,1 @@
+"""`stl-mppi bench`: one subcommand for each benchmark."""

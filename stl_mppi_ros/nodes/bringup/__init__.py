@@ -1,0 +1,1 @@
+"""A scenario in; running planner, monitor and simulator processes out."""

@@ -1,0 +1,136 @@
+"""The demo: real node processes in a private domain, watched from one more node."""
+
+from __future__ import annotations
+
+import math
+import signal
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+from stl_mppi_ros.errors import StlMppiError
+from stl_mppi_ros.msg import PlannerStatus, StlSpec
+from stl_mppi_ros.nodes.bringup.demo_clock import PacedClock
+from stl_mppi_ros.nodes.bringup.processes import NodeProcess, private_system
+from stl_mppi_ros.nodes.bringup.stack import Rover, node_entries
+from stl_mppi_ros.nodes.client import MissionClient, spin_until
+from stl_mppi_ros.nodes.common.conversions import (
+    COMMAND_MESSAGES,
+    LATCHED,
+    command_topic,
+    seconds_from_stamp,
+)
+from stl_mppi_ros.nodes.inputs.odometry import Motion, motion_from_msg
+from stl_mppi_ros.sim.true_world import TrueWorld
+from stl_mppi_ros.traces.trace import Trace
+
+_START_UP_LIMIT = 600.0  # Seconds. The first start compiles kernels, perhaps on a slow machine.
+_BRAKING_LIMIT = 2.0
+_REPORT_PERIOD = 0.2
+
+
+class RoverRun(MissionClient):
+    """One rover's mission, with the odometry that it leaves."""
+
+    def __init__(self, node: Node, rover: Rover, clock: PacedClock) -> None:
+        super().__init__(node, rover.scenario.name, rover.namespace)
+        self.scenario = rover.scenario
+        self.motions: list[Motion] = []
+        self.start = math.inf
+        self._clock = clock
+        self._odometry_pulse = clock.pulse(1 / rover.odometry_rate)
+        self._command_pulse = clock.pulse(1 / rover.rate)
+        kind, topic = COMMAND_MESSAGES[rover.command_type], command_topic(rover.command_type)
+        node.create_subscription(kind, f"{self.prefix}/{topic}", self._on_command, 1)
+        node.create_subscription(Odometry, f"{self.prefix}/odom", self._on_odometry, 200)
+        node.create_subscription(StlSpec, f"{self.prefix}/active_spec", self._on_spec, LATCHED)
+
+    def is_ready(self) -> bool:
+        monitor_is_up = self.monitor_is_up()
+        # A second of odometry leaves the monitor time to have some too.
+        has_odometry = self.motions and self.motions[-1].stamp - self.motions[0].stamp > 1.0
+        if not monitor_is_up:
+            self.motions.clear()
+        return bool(self.planner_listens() and monitor_is_up and has_odometry)
+
+    def is_at_rest(self) -> bool:
+        return self.motions[-1].signals()["speed"] < 0.01
+
+    def trace(self) -> Trace | None:
+        """Every signal from time 0 on, with the true clearance; None if it has not started."""
+        motions = [motion for motion in self.motions if motion.stamp >= self.start]
+        if len(motions) < 2:
+            return None
+        scenario, robot = self.scenario, self.scenario.robot
+        world = TrueWorld(scenario.world.shapes, scenario.grid, scenario.settings.unknown_is_free)
+        rows = [motion.signals() for motion in motions]
+        for row in rows:
+            row["clearance"] = robot.gap(robot.state(**row), world.distance)
+        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return Trace(np.array([motion.stamp - self.start for motion in motions]), columns)
+
+    def gap_to(self, other: RoverRun) -> float:
+        """The least distance between the two rovers' discs."""
+        ours, theirs = (np.array([(m.stamp, m.x, m.y) for m in r.motions]).T for r in (self, other))
+        dx, dy = (ours[axis] - np.interp(ours[0], theirs[0], theirs[axis]) for axis in (1, 2))
+        radii = self.scenario.robot.radius + other.scenario.robot.radius
+        return float(np.hypot(dx, dy).min() - radii)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        self.motions.append(motion_from_msg(message))
+        self._odometry_pulse.last = self.motions[-1].stamp
+
+    def _on_command(self, _command: object) -> None:
+        if self.status and self.status.state == PlannerStatus.RUNNING:
+            self._command_pulse.last = self._clock.now
+
+    def _on_status(self, status: PlannerStatus) -> None:
+        super()._on_status(status)
+        if status.state != PlannerStatus.RUNNING:
+            self._command_pulse.last = math.inf
+
+    def _on_spec(self, spec: StlSpec) -> None:
+        if spec.id == self.id and spec.formula:
+            self.start = seconds_from_stamp(spec.header.stamp)
+
+
+def run_demo(
+    rovers: Sequence[Rover], seed: int, report: Callable[[Sequence[RoverRun]], None]
+) -> list[RoverRun]:
+    """Runs until every mission is over, or until interrupted. `report` is called all along."""
+    with ExitStack() as stack:
+        # So that the child processes are stopped on SIGTERM too.
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, previous)
+        node, processes, logs = stack.enter_context(private_system())
+        for executable, namespace, parameters in node_entries(rovers, seed):
+            log_file = logs / f"{namespace}.{executable}.log"
+            parameters["use_sim_time"] = True
+            processes.append(NodeProcess(executable, log_file, parameters, namespace=namespace))
+        clock = PacedClock(node, 1 / max(rover.odometry_rate for rover in rovers))
+        runs = [RoverRun(node, rover, clock) for rover in rovers]
+
+        def wait_for(condition: Callable[[RoverRun], bool], limit: float = math.inf) -> None:
+            deadline = time.monotonic() + limit
+            while not spin_until(node, lambda: all([*map(condition, runs)]), _REPORT_PERIOD):
+                report(runs)
+                for process in processes:
+                    if process.poll() is not None:
+                        raise StlMppiError(f"the {process.name} node ended:\n{process.log.strip()}")
+                if time.monotonic() > deadline:
+                    output = "".join(process.log for process in processes)
+                    raise StlMppiError(f"the mission did not start in {limit:g} s:\n{output}")
+
+        with suppress(KeyboardInterrupt):
+            wait_for(RoverRun.is_ready, _START_UP_LIMIT)
+            for run in runs:
+                run.publish(run.scenario.mission)
+            wait_for(RoverRun.is_accepted, _START_UP_LIMIT)
+            wait_for(RoverRun.is_over)
+            spin_until(node, lambda: all(run.is_at_rest() for run in runs), _BRAKING_LIMIT)
+        report(runs)
+    return runs

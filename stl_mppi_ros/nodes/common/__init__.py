@@ -1,0 +1,1 @@
+"""What every node needs: parameters, endpoints, conversions and a clean exit."""

@@ -1,1 +1,0 @@
-"""The parts of the planner node. `session.py` puts them together."""

@@ -1,0 +1,1 @@
+"""Sensor topics in; states, obstacles and signals in the mission's frame out."""

@@ -1,0 +1,1 @@
+"""The monitor node: a mission and odometry in; verdicts out."""

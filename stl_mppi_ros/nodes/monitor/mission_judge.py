@@ -1,0 +1,120 @@
+"""One mission under the monitor's watch: from odometry samples to a verdict."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from stl_mppi_ros.monitor.online import Monitor
+from stl_mppi_ros.msg import StlSpec, Verdict
+from stl_mppi_ros.nodes.common.conversions import (
+    mission_from_msg,
+    seconds_from_stamp,
+    stamp_from_seconds,
+    verdict_to_msg,
+)
+from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
+from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
+from stl_mppi_ros.nodes.inputs.odometry import Motion
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
+from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
+
+PATIENCE = 5.0
+"""Seconds by which a mission, or the map or transform that it needs, may come after its time 0."""
+
+
+class Sample(NamedTuple):
+    """`follows_blind_spell`: time passed unobserved before it, whatever the stamps say."""
+
+    motion: Motion
+    extra_signals: Mapping[str, float]
+    follows_blind_spell: bool
+
+
+class Watch:
+    """A signal that cannot be had is unknown for that sample, and `fault` says why."""
+
+    def __init__(
+        self,
+        spec: StlSpec,
+        frames: Frames,
+        obstacles: Obstacles,
+        *,
+        extra_signals: Collection[str],
+        body: Robot,
+        max_gap: float,
+    ) -> None:
+        """Raises InputError for a malformed mission."""
+        self._body = body
+        mission = mission_from_msg(spec)
+        formula = mission.formula(self._body.radius, (*BUILT_IN_SIGNALS, *extra_signals))
+        self.spec = spec
+        self.frame = frame_name(mission.frame)
+        self.monitor = Monitor(formula, max_gap)
+        self.mission_time = -math.inf
+        self.fault = ""
+        self._frames = frames
+        self._obstacles = obstacles
+        self._unknown = dict.fromkeys(signals_read(formula), math.nan)
+        # A mission with no stamp, from any other source than our planner, starts at once.
+        self._start = seconds_from_stamp(spec.header.stamp) or None
+        self._waiting: deque[Sample] = deque()
+
+    def catch_up(self, history: Iterable[Sample]) -> None:
+        """Take the samples that came before the mission did, from the one in force at time 0."""
+        if self._start is not None:
+            for sample in history:
+                if sample.motion.stamp <= self._start:
+                    self._waiting.clear()
+                self._waiting.append(sample)
+            self._judge_waiting()
+
+    def observe(self, sample: Sample) -> None:
+        self._waiting.append(sample)
+        self._judge_waiting()
+
+    def verdict(self) -> Verdict:
+        message = verdict_to_msg(self.monitor.judgement)
+        message.id, message.header.frame_id = self.spec.id, self.frame
+        message.header.stamp = stamp_from_seconds((self._start or 0) + max(self.mission_time, 0))
+        return message
+
+    def _judge_waiting(self) -> None:
+        while self._waiting:
+            motion, extra_signals, follows_blind_spell = self._waiting[0]
+            if self._start is None:
+                self._start = motion.stamp
+            signals = {**self._unknown, **extra_signals}
+            self.fault = ""
+            try:
+                self._measure(motion, signals)
+            except (NotReadyError, FrameError) as error:
+                self.fault = str(error)
+                # Only the opening waits: later, a fresh scan must not vouch for a stale spell.
+                waited = self._waiting[-1].motion.stamp - motion.stamp
+                if self.mission_time == -math.inf and waited < PATIENCE:
+                    return
+            if follows_blind_spell and self.mission_time > -math.inf:
+                self.monitor.update(self.mission_time + 2 * TIME_TOLERANCE, self._unknown)
+            self.mission_time = motion.stamp - self._start
+            self.monitor.update(self.mission_time, signals)
+            self._waiting.popleft()
+
+    def _measure(self, motion: Motion, signals: dict[str, float]) -> None:
+        """Fills in `signals` as far as it gets."""
+        self.frame = frame = self.frame or self._obstacles.map_frame or motion.frame
+        signals["speed"] = motion.signals()["speed"]  # The same in every frame.
+        placed = motion.transformed(self._frames.lookup(frame, motion.frame, motion.stamp), frame)
+        signals.update(placed.signals())
+        if "clearance" in self._unknown:
+            self._obstacles.check_arrived()
+            if self._obstacles.map_frame is None and not self._obstacles.has_scan:
+                raise NotReadyError("clearance needs a map or a scan")
+            distance = np.vectorize(self._obstacles.in_frame(frame, motion.stamp).clearance, "d")
+            state = self._body.state(x=placed.x, y=placed.y, yaw=placed.yaw)
+            signals["clearance"] = self._body.gap(state, distance)

@@ -1,0 +1,237 @@
+"""The monitor node. It judges any robot from odometry, and knows nothing of the planner."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from contextlib import suppress
+
+from nav_msgs.msg import Odometry
+from pydantic import Field
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from stl_mppi_ros.errors import InputError, StlMppiError
+from stl_mppi_ros.files.schema import Schema, validate
+from stl_mppi_ros.files.text import quote
+from stl_mppi_ros.monitor.verdict import Verdict as Outcome
+from stl_mppi_ros.msg import StlSpec, Verdict
+from stl_mppi_ros.nodes.common.conversions import LATCHED
+from stl_mppi_ros.nodes.common.diagnostics import Diagnostics
+from stl_mppi_ros.nodes.common.endpoints import Endpoints
+from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
+from stl_mppi_ros.nodes.common.parameters import declare
+from stl_mppi_ros.nodes.inputs.frames import Frames
+from stl_mppi_ros.nodes.inputs.obstacles import Obstacles
+from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
+from stl_mppi_ros.nodes.inputs.topic_signals import TopicSignals
+from stl_mppi_ros.nodes.monitor.mission_judge import PATIENCE, Sample, Watch
+from stl_mppi_ros.robots.wheeled import Omni
+
+# Unlike a controller, the monitor wants every sample, however late.
+_EVERY_SAMPLE = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+_CLOCK_SKEW = 1.0  # Seconds by which a stamp may lie in the future.
+
+
+class MonitorParameters(Schema):
+    max_gap: float = Field(
+        0.5, gt=0, le=3600, description="A longer gap between odometry samples is unknown, s."
+    )
+    signals: tuple[str, ...] = Field(
+        (), max_length=256, description="Further signals, each as name=topic.field."
+    )
+    signal_timeout: float = Field(
+        5.0, gt=0, le=1e9, description="Such a signal is unknown once its message is older, s."
+    )
+    scan_timeout: float = Field(
+        1.0, ge=0.01, le=60, description="clearance is unknown while the last scan is older, s."
+    )
+    transform_timeout: float = Field(
+        1.0, ge=0.01, le=3600, description="The pose is unknown while a transform is older, s."
+    )
+    scan_pose: tuple[float, ...] = Field(
+        (), description="The lidar's x, y and yaw in the base frame; unset, it comes from TF."
+    )
+    unknown_is_free: bool = Field(False, description="Unknown cells of the map are no obstacle.")
+    footprint: tuple[tuple[float, float], ...] = Field(
+        (), description="Corners of the body for clearance, m; unset, it is the mission's disc."
+    )
+
+
+class MonitorNode(Node):
+    def __init__(self) -> None:
+        super().__init__("stl_monitor")
+        self._settings = settings = declare(self, MonitorParameters)
+        if len(settings.scan_pose) not in (0, 3):
+            raise InputError("parameter scan_pose: expected x, y and yaw")
+        # Any model would do: only its shape counts.
+        self._body = validate(Omni, {"footprint": settings.footprint}, "parameter")
+        self._endpoints = endpoints = Endpoints(self)
+        self._odometry = OdometryReader()
+        self._frames = Frames(self, settings.transform_timeout)
+        self._obstacles = Obstacles(
+            endpoints,
+            self._frames,
+            self._odometry,
+            unknown_is_free=settings.unknown_is_free,
+            scan_pose=settings.scan_pose,
+            scan_timeout=settings.scan_timeout,
+        )
+        self._signals = TopicSignals(endpoints, settings.signals, settings.signal_timeout)
+        self._history: deque[Sample] = deque()
+        self._watch: Watch | None = None
+        self._spec: StlSpec | None = None
+        self._verdict = Verdict()
+        self._latest_time = self._observed_at = -math.inf
+        self._odometry_fault = self._mission_fault = ""
+        self._logged: set[str] = set()
+
+        self._diagnostics = Diagnostics(endpoints)
+        self._verdicts = endpoints.publisher(Verdict, "verdict", LATCHED)
+        self._monitored = endpoints.publisher(StlSpec, "monitored_spec", LATCHED)
+        endpoints.subscription(Odometry, "odom", self._on_odometry, _EVERY_SAMPLE)
+        # The second one matches publishers that do not latch. A repeat changes nothing.
+        endpoints.subscription(StlSpec, "active_spec", self._on_spec, LATCHED)
+        endpoints.subscription(StlSpec, "active_spec", self._on_spec, 1)
+        endpoints.timer(0.1, self._keep_up, wall=True)
+        endpoints.timer(1.0, self._diagnose, wall=True)
+
+    def finish(self) -> None:
+        self._publish_verdict()
+
+    def _now(self) -> float:
+        """The ROS time. If it has jumped back, what follows is another run, not this mission's."""
+        now = self.get_clock().now().nanoseconds * 1e-9
+        if now < self._latest_time - self._settings.max_gap:
+            if self._watch:
+                self._mission_fault = "the clock jumped back, so the mission is no longer judged"
+                self._take(StlSpec(id=self._watch.spec.id), None)
+            self._history.clear()
+            for stamped in (self._odometry, self._frames, self._obstacles):
+                stamped.reset()
+            self._latest_time = now
+        self._latest_time = max(self._latest_time, now)
+        return float(now)
+
+    def _on_spec(self, spec: StlSpec) -> None:
+        self._now()
+        if spec == self._spec:
+            return
+        self._spec, self._mission_fault = spec, ""
+        if not spec.formula:
+            self._take(spec, None)
+        elif not (self._watch and _is_same_mission(spec, self._watch.spec)):
+            try:
+                self._take(spec, self._make_watch(spec))
+            except InputError as error:
+                self._mission_fault = f"refused the mission {quote(spec.id)}: {error}"
+
+    def _make_watch(self, spec: StlSpec) -> Watch:
+        watch = Watch(
+            spec,
+            self._frames,
+            self._obstacles,
+            extra_signals=self._signals.names,
+            body=self._body if self._body.footprint else _disc(spec.robot_radius),
+            max_gap=self._settings.max_gap,
+        )
+        watch.catch_up(self._history)
+        self.get_logger().info(f"judging the mission {quote(spec.id)}")
+        return watch
+
+    def _take(self, spec: StlSpec, watch: Watch | None) -> None:
+        """End the present mission with its last verdict, and go on to `watch`."""
+        self._publish_verdict()
+        self._watch = watch
+        self._monitored.publish(spec)
+        self._publish_verdict()
+
+    def _on_odometry(self, message: Odometry) -> None:
+        now = self._now()
+        try:
+            motion = self._odometry.read(message, now + _CLOCK_SKEW)
+        except InputError as error:
+            self._odometry_fault = str(error)
+            return
+        # Stamps that step back and then catch up leave no gap of their own.
+        was_blind = bool(self._odometry_fault) and now - self._observed_at > self._settings.max_gap
+        self._odometry_fault, self._observed_at = "", now
+        sample = Sample(motion, self._signals.values(now), was_blind)
+        self._history.append(sample)
+        while self._history[0].motion.stamp < motion.stamp - PATIENCE:
+            self._history.popleft()
+        if self._watch:
+            self._watch.observe(sample)
+            if self._watch.monitor.judgement.verdict != self._verdict.verdict:
+                self._publish_verdict()
+
+    def _publish_verdict(self) -> None:
+        if self._watch is None or (verdict := self._watch.verdict()) == self._verdict:
+            return
+        clause = self._watch.monitor.judgement.deciding_clause
+        if clause and (verdict.id, verdict.verdict) != (self._verdict.id, self._verdict.verdict):
+            self.get_logger().info(
+                f"the mission {quote(verdict.id)} is {clause.verdict.name.lower()}, "
+                f"decided at {clause.time or 0:.2f} s by {quote(clause.text)}"
+            )
+        self._verdict = verdict
+        self._verdicts.publish(verdict)
+
+    def _keep_up(self) -> None:
+        self._now()
+        self._publish_verdict()
+        self._signals.connect()
+        if self._history:
+            # Maps and scans are taken in all along, so that the next mission finds them ready.
+            latest = self._history[-1].motion
+            frame = self._watch.frame if self._watch else ""
+            frame = frame or self._obstacles.map_frame or latest.frame
+            self._obstacles.keep_only([frame])
+            with suppress(StlMppiError):  # The watch reports it, if it matters to the mission.
+                self._obstacles.in_frame(frame, latest.stamp)
+
+    def _diagnose(self) -> None:
+        now, watch, verdict = self._now(), self._watch, self._verdict
+        silent = now - self._observed_at > self._settings.max_gap
+        faults = [
+            self._odometry_fault or ("no odometry within max_gap" if silent else ""),
+            watch.fault if watch else "",
+            self._mission_fault,
+            *self._signals.warnings(now),
+            *self._endpoints.mismatches(),
+        ]
+        warnings = [fault for fault in faults if fault]
+        for warning in warnings:
+            if warning not in self._logged:
+                self.get_logger().warning(warning)
+        self._logged = set(warnings)
+
+        outcome = Outcome(verdict.verdict).name.lower()
+        broken = [c.text for c in verdict.clauses if c.verdict == Verdict.VIOLATED] if watch else []
+        self._diagnostics.publish(
+            outcome if watch else "no mission",
+            {
+                "mission": verdict.id,
+                "verdict": outcome,
+                "robustness_lower": verdict.robustness_lower,
+                "robustness_upper": verdict.robustness_upper,
+            },
+            warnings=warnings,
+            errors=[f"violated: {quote(text)}" for text in broken],
+        )
+
+
+def _disc(radius: float) -> Omni:
+    return validate(Omni, {"radius": radius}, "robot_radius")
+
+
+def _is_same_mission(one: StlSpec, other: StlSpec) -> bool:
+    """A planner that restarts sends the running mission again."""
+    return all(
+        getattr(one, field) == getattr(other, field)
+        for field in ("id", "header", "formula", "regions")
+    )
+
+
+def main(args: list[str] | None = None) -> None:
+    spin_until_signal(MonitorNode, args)

@@ -1,0 +1,1 @@
+"""The planner node: missions and sensors in; commands, status and markers out."""

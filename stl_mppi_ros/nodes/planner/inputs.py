@@ -1,0 +1,128 @@
+"""All that the planner knows of the world, and whether it is fresh enough to drive by."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+from nav_msgs.msg import Odometry
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
+from stl_mppi_ros.nodes.inputs.frames import Frames
+from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
+from stl_mppi_ros.nodes.inputs.odometry import Motion, OdometryReader, motion_from_msg
+from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
+from stl_mppi_ros.planning.barrier.neighbours import Neighbour
+
+
+class Senses:
+    """Methods that need a missing or stale input raise NotReadyError or FrameError."""
+
+    def __init__(
+        self,
+        endpoints: Endpoints,
+        parameters: PlannerParameters,
+        on_motion: Callable[[Motion], None],
+    ) -> None:
+        self._node = endpoints.node
+        self._clock = endpoints.node.get_clock()
+        self._parameters = parameters
+        self._on_motion = on_motion
+        # One period early, so that the stop has been sent when the timeout is up.
+        timeout = parameters.odom_timeout
+        self._max_age = max(timeout - parameters.period, timeout / 2)
+        self._odometry = OdometryReader()
+        self._odometry_fault = ""
+        self.frames = Frames(endpoints.node, parameters.transform_timeout)
+        endpoints.callback(self.frames.close)
+        self.obstacles = Obstacles(
+            endpoints,
+            self.frames,
+            self._odometry,
+            unknown_is_free=parameters.planner.unknown_is_free,
+            scan_pose=parameters.scan_pose,
+            scan_timeout=parameters.scan_timeout,
+        )
+        self._topic = endpoints.subscription(Odometry, "odom", self._on_odometry, NEWEST).topic_name
+        self._others: dict[str, Motion | None] = {}
+        # A fleet may share one list of topics, which then names this robot too.
+        for topic in set(map(self._node.resolve_topic_name, parameters.neighbours)) - {self._topic}:
+            self._others[topic] = None
+            endpoints.subscription(Odometry, topic, partial(self._on_neighbour, topic), NEWEST)
+
+    def now(self) -> float:
+        return float(self._clock.now().nanoseconds * 1e-9)
+
+    @property
+    def latest(self) -> Motion | None:
+        """The last sound odometry, however old."""
+        return self._odometry.history[-1] if self._odometry.history else None
+
+    def fresh(self, now: float) -> Motion:
+        """The last sound odometry, in its own frame."""
+        motion = self.latest
+        if motion is not None and now - motion.stamp <= self._max_age:
+            return motion
+        if self._odometry_fault:
+            raise NotReadyError(self._odometry_fault)
+        if motion is None:
+            raise NotReadyError(f"no odometry on {self._topic} yet")
+        raise NotReadyError(f"odometry is stale: none for {self._parameters.odom_timeout:g} s")
+
+    def in_frame(self, motion: Motion, frame: str) -> Motion:
+        return motion.transformed(self.frames.lookup(frame, motion.frame, motion.stamp), frame)
+
+    def natural_frame(self, now: float) -> str:
+        """The map's frame if there is a map, and else the odometry's."""
+        return self.obstacles.map_frame or self.fresh(now).frame
+
+    def check_arrived(self) -> None:
+        """A mission must not start blind to an input that is only late."""
+        self.obstacles.check_arrived(self._parameters.require_map, self._parameters.require_scan)
+        for topic, motion in self._others.items():
+            if motion is None and self._node.count_publishers(topic):
+                raise NotReadyError(f"no odometry on {topic} yet")
+
+    def neighbours(self, frame: str, now: float) -> list[Neighbour]:
+        """The other robots as they are now. One that has fallen silent is taken to stand still."""
+        radius = self._parameters.neighbour_radius or self._parameters.robot.radius
+        neighbours = []
+        for motion in filter(None, self._others.values()):
+            if abs(now - motion.stamp) > self._parameters.odom_timeout:
+                # Its transform has probably stopped with it, so an old one will do.
+                last = motion.transformed(self.frames.lookup(frame, motion.frame), frame)
+                neighbours.append(Neighbour(last.x, last.y, 0.0, 0.0, radius))
+            else:
+                other = self.in_frame(motion, frame).at(now)
+                neighbours.append(Neighbour(other.x, other.y, other.vx, other.vy, radius))
+        return neighbours
+
+    def warnings(self, now: float) -> Iterator[str]:
+        for topic, motion in self._others.items():
+            if abs(now - (motion.stamp if motion else math.inf)) > self._parameters.odom_timeout:
+                yield f"no fresh odometry from the neighbour on {topic}"
+
+    def reset(self) -> None:
+        """After the clock has jumped back, nothing that bears a stamp can be trusted."""
+        self._odometry.reset()
+        self.frames.reset()
+        self.obstacles.reset()
+
+    def _on_odometry(self, message: Odometry) -> None:
+        now = self.now()
+        try:
+            motion = self._odometry.read(message, now + self._parameters.odom_timeout)
+        except InputError as error:
+            self._odometry_fault = str(error)
+            return
+        self._odometry_fault = ""
+        if now - motion.stamp > self._max_age:
+            self._odometry_fault = "odometry is stale on arrival: check use_sim_time and the clocks"
+        self._on_motion(motion)
+
+    def _on_neighbour(self, topic: str, message: Odometry) -> None:
+        with suppress(InputError):  # It soon shows as a silent neighbour.
+            self._others[topic] = motion_from_msg(message)

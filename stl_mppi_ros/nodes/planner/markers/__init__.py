@@ -1,0 +1,1 @@
+"""The planner's state in; markers for RViz out."""

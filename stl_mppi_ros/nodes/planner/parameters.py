@@ -1,0 +1,124 @@
+"""The planner node's parameters. The ROS declarations and docs/parameters.md derive from these."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Literal, TypeAlias
+
+from pydantic import Field, field_validator
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.validate_topic_name import validate_topic_name
+
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.files.schema import Schema
+from stl_mppi_ros.nodes.planner.requests.standing_spec import SiteRules
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.catalogue import DEFAULT_ROBOT, RobotEntry
+
+CommandType: TypeAlias = Literal["twist", "twist_stamped", "accel", "accel_stamped"]
+
+LIVE = ("standing_spec", "frame", "goal")
+"""Parameters and groups that may change while configured. They hold from the next mission on."""
+
+
+class GoalSettings(Schema):
+    xy_tolerance: float = Field(
+        0.2, ge=0.01, le=100, description="How near to a goal_pose the robot must come, m."
+    )
+    yaw_tolerance: float = Field(
+        0.25, ge=0.01, le=10, description="The same for its heading, rad; pi or more ignores it."
+    )
+    deadline: float = Field(600.0, ge=1, le=1e5, description="Seconds allowed for a goal_pose.")
+
+
+class PlannerParameters(Schema):
+    autostart: bool = Field(True, description="Configure and activate at start-up.")
+    rate: float = Field(20.0, ge=1, le=1000, description="Commands per second.")
+    send_phase: float = Field(
+        0.003,
+        ge=0,
+        le=1,
+        description="A command is due this long after its period begins, at most half a period, s.",
+    )
+    command_type: CommandType = Field(
+        "twist", description="The message on cmd_vel (twist...) or on cmd_accel (accel...)."
+    )
+    odom_timeout: float = Field(
+        0.5, ge=0.01, le=60, description="The robot is stopped before odometry is this old, s."
+    )
+    scan_timeout: float = Field(
+        1.0, ge=0.01, le=60, description="The robot stops if the last scan is older, s."
+    )
+    transform_timeout: float = Field(
+        1.0, ge=0.01, le=3600, description="The robot stops if a transform is older, s."
+    )
+    require_map: bool = Field(False, description="Wait for a map even if none is advertised.")
+    require_scan: bool = Field(False, description="Wait for a scan even if none is advertised.")
+    scan_pose: tuple[float, ...] = Field(
+        (), description="The lidar's x, y and yaw in the base frame; unset, it comes from TF."
+    )
+    frame: str = Field(
+        "", description="For missions that name no frame; empty is the map's, else the odometry's."
+    )
+    standing_spec: str = Field(
+        "", description="Site rules that join every mission: a formula, or a .yaml mission file."
+    )
+    resume: bool = Field(
+        True, description="After a restart, pick up the mission that the monitor is still judging."
+    )
+    neighbours: tuple[str, ...] = Field(
+        (), max_length=64, description="Odometry topics of other robots to keep clear of."
+    )
+    neighbour_radius: float = Field(
+        0.0, ge=0, le=100, description="Their radius, m; 0 takes this robot's."
+    )
+    marker_rate: float = Field(
+        5.0, ge=0.1, le=100, description="Pictures per second on each marker topic and on plan."
+    )
+    seed: int = Field(0, ge=0, le=2**32 - 1, description="Seed of the sampler's noise.")
+    goal: GoalSettings = GoalSettings()
+    robot: RobotEntry = DEFAULT_ROBOT
+    planner: PlannerSettings = PlannerSettings()
+
+    @property
+    def period(self) -> float:
+        return 1.0 / self.rate
+
+    @property
+    def due_after(self) -> float:
+        """Seconds into its period at which a command is due."""
+        return min(self.send_phase, self.period / 2)
+
+    @field_validator("robot", mode="before")
+    @classmethod
+    def _start_from_the_default_robot(cls, robot: object) -> object:
+        """A real robot has a body, so a radius that is left out is not 0 as in a scenario."""
+        if isinstance(robot, Mapping):
+            return {"model": DEFAULT_ROBOT.model, "radius": DEFAULT_ROBOT.radius, **robot}
+        return robot
+
+    @field_validator("scan_pose")
+    @classmethod
+    def _is_a_pose(cls, pose: tuple[float, ...]) -> tuple[float, ...]:
+        if len(pose) not in (0, 3):
+            raise ValueError("expected x, y and yaw")
+        return pose
+
+    @field_validator("standing_spec")
+    @classmethod
+    def _is_a_formula(cls, text: str) -> str:
+        try:
+            SiteRules(text)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return text
+
+    @field_validator("neighbours")
+    @classmethod
+    def _are_topics(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
+        for topic in filter(None, topics):
+            try:
+                validate_topic_name(topic)
+            except InvalidTopicNameException:
+                raise ValueError(f"{topic!r} is not a topic name") from None
+        return tuple(filter(None, topics))  # A parameter file can only write none as [""].

@@ -1,0 +1,72 @@
+"""One request for a mission, from its arrival to its outcome."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from stl_mppi_ros.action import ExecuteMission
+from stl_mppi_ros.monitor.online import Monitor
+from stl_mppi_ros.msg import StlSpec, Verdict
+from stl_mppi_ros.nodes.common.conversions import stamp_from_seconds, verdict_to_msg
+from stl_mppi_ros.nodes.inputs.odometry import Motion
+from stl_mppi_ros.nodes.planner.requests.goal_pose import Goal
+from stl_mppi_ros.stl.mission import Mission
+
+
+class Outcome(IntEnum):
+    FINISHED = ExecuteMission.Result.FINISHED
+    FAILED = ExecuteMission.Result.FAILED
+    CANCELED = ExecuteMission.Result.CANCELED
+    PREEMPTED = ExecuteMission.Result.PREEMPTED
+    INVALID = ExecuteMission.Result.INVALID
+    INFEASIBLE = ExecuteMission.Result.INFEASIBLE
+
+
+@dataclass(eq=False)
+class Job:
+    """
+    Attributes:
+        request: what was asked for.
+        on_end: called once, when `outcome` is final. With it, the planner judges the mission too.
+        resumes: the mission, as first accepted, of which `request` is the remainder.
+        mission: the request as it is planned, with its frame and the site rules.
+        zero: the stamp of the odometry from which the planner counts time.
+    """
+
+    request: StlSpec | Goal
+    id: str = ""
+    on_end: Callable[[Job], None] | None = None
+    resumes: StlSpec | None = None
+    received: float = 0.0
+    mission: Mission = field(default_factory=lambda: Mission(""))
+    zero: float = 0.0
+    monitor: Monitor | None = None
+    judged: Motion | None = None
+    outcome: Outcome | None = None
+    reason: str = ""
+
+    def __post_init__(self) -> None:
+        self.id = self.id or uuid.uuid4().hex[:8]
+
+    def end(self, outcome: Outcome, reason: str) -> None:
+        """The first outcome stands."""
+        if self.outcome is None:
+            self.outcome, self.reason = outcome, reason
+
+    def release(self) -> None:
+        """Tell whoever waits for the outcome."""
+        on_end, self.on_end = self.on_end, None
+        if on_end is not None:
+            on_end(self)
+
+    def verdict(self) -> Verdict:
+        verdict = Verdict(robustness_lower=-float("inf"), robustness_upper=float("inf"))
+        if self.monitor is not None and self.judged is not None:
+            verdict = verdict_to_msg(self.monitor.judgement)
+            verdict.header.stamp = stamp_from_seconds(self.judged.stamp)
+            verdict.header.frame_id = self.judged.frame
+        verdict.id = self.id
+        return verdict

@@ -1,0 +1,153 @@
+"""All that exists between the planner node's `configure` and its `cleanup`."""
+
+from __future__ import annotations
+
+import math
+import time
+import traceback
+from collections.abc import Callable
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.node import Node
+
+from stl_mppi_ros.msg import PlannerStatus, StlSpec
+from stl_mppi_ros.nodes.common.endpoints import Endpoints
+from stl_mppi_ros.nodes.planner.control_loop import Pilot
+from stl_mppi_ros.nodes.planner.markers.publisher import Pictures
+from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
+from stl_mppi_ros.nodes.planner.requests.goal_pose import Goal
+from stl_mppi_ros.nodes.planner.requests.request import Job, Outcome
+from stl_mppi_ros.nodes.planner.requests.resume import Resumer
+from stl_mppi_ros.nodes.planner.status import Reports
+
+_BRAKING_ALLOWANCE = 3.0
+"""Wall seconds beyond twice the stopping time. A base that ignores commands never comes to rest."""
+
+
+class Session:
+    """Its one control timer sends the command first, and does the reporting in the time left."""
+
+    def __init__(
+        self,
+        node: Node,
+        read_parameters: Callable[[], PlannerParameters],
+        on_status: Callable[[PlannerStatus], None],
+        *,
+        may_resume: bool,
+    ) -> None:
+        self._logger = node.get_logger()
+        self._read_parameters = read_parameters
+        parameters = read_parameters()
+        stop_time = parameters.robot.limits.stop_time
+        self._patience = _BRAKING_ALLOWANCE + 2 * (stop_time if math.isfinite(stop_time) else 5.0)
+        self._is_active = self._is_closing = self.is_closed = False
+        self._give_up = math.inf
+        self._clock_reading = math.nan
+        self._resumer: Resumer | None = None
+        self._endpoints = endpoints = Endpoints(node)
+        try:
+            self._reports = Reports(endpoints, parameters.period, on_status)
+            self._pilot = Pilot(endpoints, parameters, self._reports.refuse, self._wait_until_due)
+            self._pictures = Pictures(endpoints, parameters.marker_rate)
+            if may_resume and parameters.resume:
+                self._resumer = Resumer(endpoints, self.submit)
+            endpoints.subscription(StlSpec, "stl_spec", self._on_spec, 10)
+            endpoints.subscription(PoseStamped, "goal_pose", self._on_goal_pose, 10)
+            self._timer = endpoints.timer(parameters.period, self._tick)
+            self._lead = parameters.period - parameters.due_after
+            if node.get_parameter("use_sim_time").value:
+                self._lead = math.inf  # A wait in wall time means nothing to that clock.
+                endpoints.timer(parameters.odom_timeout / 2, self._check_clock, wall=True)
+        except BaseException:
+            endpoints.close()
+            raise
+
+    def activate(self) -> None:
+        self._is_active, self._give_up = True, math.inf
+
+    def deactivate(self, reason: str, *, withdraw: bool = True) -> None:
+        """The first stop command goes out now. Braking goes on until the robot is at rest."""
+        if not self._is_active:
+            return
+        pilot = self._pilot
+        self._is_active, self._give_up = False, time.monotonic() + self._patience
+        if pilot.running and withdraw:
+            pilot.withdraw()
+        pilot.intake.clear(reason)
+        pilot.end(Outcome.CANCELED, reason, at_once=True)
+        if pilot.job is not None:
+            pilot.job.release()
+        if pilot.driver.is_engaged and not pilot.driver.commands.are_accelerations:
+            pilot.driver.let_go()
+        self._tick()
+
+    def close(self) -> None:
+        """Destroy everything: now, or once the robot is at rest."""
+        self._is_closing = True
+        self._wind_down()
+
+    def submit(self, job: Job) -> None:
+        if not self._is_active:
+            self._pilot.intake.drop(job, Outcome.INVALID, "the planner is not active")
+            return
+        self._stop_resuming()
+        self._pilot.intake.submit(job, self._read_parameters())
+
+    def cancel(self, job: Job) -> None:
+        reason = "canceled by the client"
+        if job is self._pilot.running:
+            self._pilot.withdraw()
+            self._pilot.end(Outcome.CANCELED, reason)
+        elif job.outcome is None:
+            self._pilot.intake.drop(job, Outcome.CANCELED, reason)
+
+    def _on_spec(self, spec: StlSpec) -> None:
+        self.submit(Job(spec, spec.id))
+
+    def _on_goal_pose(self, pose: PoseStamped) -> None:
+        self.submit(Job(Goal(pose, self._read_parameters().goal)))
+
+    def _stop_resuming(self) -> None:
+        if self._resumer is not None:
+            self._resumer.close()
+            self._resumer = None
+
+    def _tick(self) -> None:
+        pilot = self._pilot
+        now = pilot.senses.now()
+        pilot.tick(now)
+        try:
+            self._reports.update(pilot, now)
+            if self._is_active:
+                pilot.tidy(now)
+                if self._resumer is not None:
+                    self._resumer.poll(now)
+                self._pictures.update(pilot, now)
+        except Exception:  # A fault in a picture must not take the control loop with it.
+            self._logger.error(traceback.format_exc(), throttle_duration_sec=10.0)
+        self._wind_down()
+
+    def _wait_until_due(self) -> None:
+        """Holding a quick step's command back spaces commands evenly, however long steps take."""
+        early = (self._timer.time_until_next_call() or 0) * 1e-9 - self._lead
+        if early > 0:
+            time.sleep(min(early, self._lead))  # The bound is for a clock that has been set back.
+
+    def _check_clock(self) -> None:
+        """While /clock stands still the control timer does too, but the base may not."""
+        pilot = self._pilot
+        now = pilot.senses.now()
+        if now == self._clock_reading:
+            pilot.driver.brake(None, now, at_once=True)
+            self._reports.update(pilot, now, "/clock is paused" if now else "no /clock yet")
+            self._wind_down()
+        self._clock_reading = now
+
+    def _wind_down(self) -> None:
+        driver = self._pilot.driver
+        if driver.is_engaged and time.monotonic() > self._give_up:
+            self._logger.error("gave up braking: the robot has not come to rest")
+            driver.let_go()
+        if self._is_closing and not driver.is_engaged:
+            self.is_closed = True
+            self._endpoints.close()

@@ -1,0 +1,149 @@
+"""Says what the planner is doing: on `planner_status`, on /diagnostics and in the log."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+from stl_mppi_ros.files.text import printable
+from stl_mppi_ros.msg import PlannerStatus
+from stl_mppi_ros.nodes.common.conversions import LATCHED, seconds_from_stamp, stamp_from_seconds
+from stl_mppi_ros.nodes.common.diagnostics import Diagnostics
+from stl_mppi_ros.nodes.common.endpoints import Endpoints
+from stl_mppi_ros.nodes.planner.control_loop import Pilot
+from stl_mppi_ros.nodes.planner.requests.request import Job, Outcome
+
+_STATUS_PERIOD = 0.1  # Seconds of wall time, as are the next two.
+_DIAGNOSTICS_PERIOD = 1.0
+_SLOW_STEP_SHOWN = 5.0
+
+_ENDINGS = {
+    Outcome.FINISHED: PlannerStatus.FINISHED,
+    Outcome.FAILED: PlannerStatus.FAILED,
+    Outcome.CANCELED: PlannerStatus.CANCELED,
+}
+_STATE_NAMES = {
+    getattr(PlannerStatus, name.upper()): name
+    for name in ("idle", "waiting", "preparing", "running", "paused", "finished", "failed")
+} | {PlannerStatus.CANCELED: "canceled"}
+
+
+class Reports:
+    def __init__(
+        self, endpoints: Endpoints, period: float, on_status: Callable[[PlannerStatus], None]
+    ) -> None:
+        self._endpoints = endpoints
+        self._logger = endpoints.node.get_logger()
+        self._period = period
+        self._on_status = on_status
+        self._publisher = endpoints.publisher(PlannerStatus, "planner_status", LATCHED)
+        self._diagnostics = Diagnostics(endpoints)
+        self._status = PlannerStatus()
+        self._job: Job | None = None
+        self._said: tuple[int, str, str] = (PlannerStatus.IDLE, "", "")
+        self._mismatches: list[str] = []
+        self._status_due = self._diagnostics_due = self._slow_until = -math.inf
+        self._slow_step = 0.0
+        self._slow_steps = 0
+        self._counted_step: object = None
+
+    def refuse(self, job: Job) -> None:
+        status = self._status
+        status.refused_id, status.refusal = job.id, job.reason
+        status.infeasible = job.outcome is Outcome.INFEASIBLE
+        lines = "\n".join(map(printable, job.reason.splitlines()))
+        self._logger.error(f"refused mission {job.id!r}: {lines}")
+        self._status_due = -math.inf
+
+    def update(self, pilot: Pilot, now: float, trouble: str = "") -> None:
+        """Cheap enough for every period. `trouble` overrides the pilot's own reason."""
+        wall = time.monotonic()
+        if pilot.job is not self._job:
+            self._job = pilot.job
+            self._status.refused_id, self._status.refusal, self._status.infeasible = "", "", False
+        if pilot.step_time > self._period and pilot.step is not self._counted_step:
+            self._counted_step, self._slow_step = pilot.step, pilot.step_time
+            self._slow_steps += 1
+            self._slow_until = wall + _SLOW_STEP_SHOWN
+        state, mission_id, reason = _situation(pilot)
+        if trouble:
+            state = PlannerStatus.PAUSED if state == PlannerStatus.RUNNING else state
+        saying = state, mission_id, trouble or reason
+        if saying != self._said:
+            self._said = saying
+            self._log(*saying)
+            self._status_due = self._diagnostics_due = -math.inf
+        if wall >= self._status_due:
+            self._status_due = wall + _STATUS_PERIOD
+            self._publish_status(pilot, now)
+        if wall >= self._diagnostics_due:
+            self._diagnostics_due = wall + _DIAGNOSTICS_PERIOD
+            self._publish_diagnostics(pilot, now, wall)
+
+    def _log(self, state: int, mission_id: str, reason: str) -> None:
+        line = _STATE_NAMES[state] + (f": {printable(reason)}" if reason else "")
+        line = f"mission {mission_id!r} {line}" if mission_id else line
+        if reason and state not in (PlannerStatus.WAITING, PlannerStatus.CANCELED):
+            self._logger.warning(line)
+        else:
+            self._logger.info(line)
+
+    def _publish_status(self, pilot: Pilot, now: float) -> None:
+        status = self._status
+        status.state, status.mission_id, reason = self._said
+        status.reason = reason or status.refusal
+        status.header.stamp = stamp_from_seconds(now)
+        status.step_time = pilot.step_time
+        if pilot.job is None or status.state in (PlannerStatus.WAITING, PlannerStatus.PREPARING):
+            status.mission_time = status.barrier = status.slack = 0.0
+        elif pilot.running:
+            status.header.frame_id = pilot.spec.header.frame_id
+            status.mission_time = now - seconds_from_stamp(pilot.spec.header.stamp)
+            if pilot.step is not None:
+                status.barrier, status.slack = float(pilot.step.barrier), float(pilot.step.slack)
+        self._publisher.publish(status)
+        self._on_status(status)
+
+    def _publish_diagnostics(self, pilot: Pilot, now: float, wall: float) -> None:
+        mismatches = list(self._endpoints.mismatches())
+        for mismatch in set(mismatches) - set(self._mismatches):
+            self._logger.error(mismatch)
+        self._mismatches = mismatches
+        state, mission_id, reason = self._said
+        errors, warnings = list(mismatches), list(pilot.senses.warnings(now))
+        if reason and state != PlannerStatus.CANCELED:
+            is_error = state in (PlannerStatus.PAUSED, PlannerStatus.FAILED)
+            (errors if is_error else warnings).append(reason)
+        if wall < self._slow_until:
+            slow = (
+                f"a planning step took {self._slow_step * 1e3:.0f} ms, over the period of "
+                f"{self._period * 1e3:.0f} ms: lower rate, planner.samples or planner.horizon"
+            )
+            warnings.append(slow)
+            self._logger.warning(slow, throttle_duration_sec=30.0)
+        values = {
+            "state": _STATE_NAMES[state],
+            "mission": mission_id,
+            "step time (ms)": f"{pilot.step_time * 1e3:.2f}",
+            "slow steps": self._slow_steps,
+        }
+        self._diagnostics.publish(_STATE_NAMES[state], values, warnings=warnings, errors=errors)
+
+
+def _situation(pilot: Pilot) -> tuple[int, str, str]:
+    """State, mission id and reason. A running mission comes before one that is on its way."""
+    if job := pilot.running:
+        if pilot.fault:
+            return PlannerStatus.PAUSED, job.id, pilot.fault
+        return PlannerStatus.RUNNING, job.id, pilot.step.reason if pilot.step else ""
+    if job := pilot.intake.first:
+        waiting_for = pilot.intake.waiting_for
+        return (
+            PlannerStatus.WAITING if waiting_for else PlannerStatus.PREPARING,
+            job.id,
+            waiting_for,
+        )
+    if pilot.job is not None and pilot.job.outcome is not None:
+        return _ENDINGS[pilot.job.outcome], pilot.job.id, pilot.job.reason
+    return PlannerStatus.IDLE, "", ""

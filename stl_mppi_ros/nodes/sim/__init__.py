@@ -1,0 +1,1 @@
+"""The simulator node: commands in; odometry, scans and a map out."""
