@@ -57,10 +57,10 @@ def demo(
 
 def _tightest_gaps(traces: dict[RoverRun, Trace]) -> Iterator[tuple[str, float]]:
     """Contact fails a run whatever its formula says."""
-    from stl_mppi_ros.world.occupancy import FAR
+    from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 
-    gap = min((trace.columns["clearance"].min() for trace in traces.values()), default=FAR)
-    if gap < FAR / 2:
+    gap = min((trace.columns["clearance"].min() for trace in traces.values()), default=NO_OBSTACLE)
+    if gap < NO_OBSTACLE / 2:
         yield "to an obstacle", gap
     if len(traces) > 1:
         yield "between rovers", min(one.gap_to(other) for one, other in combinations(traces, 2))

@@ -15,7 +15,7 @@ from stl_mppi_ros.errors import InfeasibleError, InputError
 from stl_mppi_ros.files.text import shorten
 
 if TYPE_CHECKING:
-    from stl_mppi_ros.planning.schedule.summary import Agenda
+    from stl_mppi_ros.planning.schedule.summary import ScheduleSummary
     from stl_mppi_ros.sim.scenario import Scenario
 
 _ROWS_SHOWN = 40
@@ -56,32 +56,32 @@ def _schedule(
 
     if plot:
         from stl_mppi_ros.viz.run_plot import check_format
-        from stl_mppi_ros.viz.schedule_plot import plot_agenda
+        from stl_mppi_ros.viz.schedule_plot import plot_schedule
 
         check_format(plot)
     try:
-        agenda, reason = preview(scenario, seed)
-        verdict, details = ("feasible", _figures(agenda)) if agenda else ("violated", {})
+        summary, reason = preview(scenario, seed)
+        verdict, details = ("feasible", _figures(summary)) if summary else ("violated", {})
     except InfeasibleError as error:
-        agenda, reason, verdict, details = None, str(error), "infeasible", _findings(error)
+        summary, reason, verdict, details = None, str(error), "infeasible", _findings(error)
     if plot:
-        plot_agenda(scenario, seed, agenda, plot)
+        plot_schedule(scenario, seed, summary, plot)
     if as_json:
         typer.echo(json.dumps({"verdict": verdict, "reason": reason, "clauses": texts, **details}))
-    elif agenda:
-        typer.echo("\n".join([_headline(agenda), *_clause_table(texts), *_timeline(agenda)]))
+    elif summary:
+        typer.echo("\n".join([_headline(summary), *_clause_table(texts), *_timeline(summary)]))
     else:
         typer.echo(f"{verdict}: {reason}" + " at the start" * (verdict == "violated"))
-    if agenda is None:
+    if summary is None:
         raise typer.Exit(EXIT_STATUS[verdict])
 
 
-def _headline(agenda: Agenda) -> str:
-    count = len(agenda.visits)
+def _headline(summary: ScheduleSummary) -> str:
+    count = len(summary.visits)
     if not count:
         return "feasible: the robot need not go anywhere"
-    slack = f"{agenda.slack:.1f} s of slack" if math.isfinite(agenda.slack) else "no deadline"
-    return f"feasible: {count} stop{'s' * (count > 1)} at a {agenda.pace.value} pace, with {slack}"
+    slack = f"{summary.slack:.1f} s of slack" if math.isfinite(summary.slack) else "no deadline"
+    return f"feasible: {count} stop{'s' * (count > 1)} at a {summary.pace.value} pace, with {slack}"
 
 
 def _clause_table(texts: list[str]) -> Iterator[str]:
@@ -89,23 +89,23 @@ def _clause_table(texts: list[str]) -> Iterator[str]:
     return _table("clause", rows)
 
 
-def _timeline(agenda: Agenda) -> Iterator[str]:
+def _timeline(summary: ScheduleSummary) -> Iterator[str]:
     stops = [
         f"{number:>4}"
         + _seconds(visit.departs, visit.arrives, visit.leaves, visit.due, visit.slack)
         + f"  {','.join(str(clause + 1) for clause in visit.clauses):<6}  {shorten(visit.place)}"
-        for number, visit in enumerate(agenda.visits, start=1)
+        for number, visit in enumerate(summary.visits, start=1)
     ]
     yield from _table(
         "stop   set out    arrive     leave  deadline     slack  clause  place", stops
     )
     rules = [
         f"{'':4}{_seconds(rule.start, rule.end)}  {rule.clause + 1:<6}  {shorten(rule.condition)}"
-        for rule in agenda.rules
+        for rule in summary.rules
     ]
     yield from _table("keep      from     until  clause  condition", rules)
-    if math.isfinite(agenda.renewal):
-        yield f"\nThe mission goes on: the schedule is extended at {agenda.renewal:.1f} s."
+    if math.isfinite(summary.renewal):
+        yield f"\nThe mission goes on: the schedule is extended at {summary.renewal:.1f} s."
 
 
 def _table(header: str, rows: list[str]) -> Iterator[str]:
@@ -119,7 +119,7 @@ def _seconds(*times: float) -> str:
     return "".join(f"{time:>8.1f} s" if math.isfinite(time) else f"{'-':>10}" for time in times)
 
 
-def _figures(agenda: Agenda) -> dict[str, object]:
+def _figures(summary: ScheduleSummary) -> dict[str, object]:
     """Clauses count from 1, as in the text. JSON has no infinity, so "never" is null."""
 
     def finite(**times: float) -> dict[str, float | None]:
@@ -128,13 +128,18 @@ def _figures(agenda: Agenda) -> dict[str, object]:
     stops = [
         {"place": v.place, "clauses": [clause + 1 for clause in v.clauses]}
         | finite(set_out=v.departs, arrive=v.arrives, leave=v.leaves, deadline=v.due, slack=v.slack)
-        for v in agenda.visits
+        for v in summary.visits
     ]
     rules = [
         {"condition": r.condition, "clause": r.clause + 1} | finite(start=r.start, end=r.end)
-        for r in agenda.rules
+        for r in summary.rules
     ]
-    return {"pace": agenda.pace.value, **finite(slack=agenda.slack), "stops": stops, "keep": rules}
+    return {
+        "pace": summary.pace.value,
+        **finite(slack=summary.slack),
+        "stops": stops,
+        "keep": rules,
+    }
 
 
 def _findings(error: InfeasibleError) -> dict[str, object]:

@@ -84,7 +84,7 @@ def run(
 def _report(result: RunResult, as_json: bool) -> None:
     import numpy as np
 
-    from stl_mppi_ros.world.occupancy import FAR
+    from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 
     p50, p99 = np.percentile(result.step_ms, [50, 99]) if len(result.step_ms) else [math.nan] * 2
     figures = {
@@ -94,7 +94,9 @@ def _report(result: RunResult, as_json: bool) -> None:
         "step_ms_p50": p50,
         "step_ms_p99": p99,
         "limit_excess": result.limit_excess,
-        "min_clearance": result.min_clearance if result.min_clearance < FAR / 2 else math.nan,
+        "min_clearance": result.min_clearance
+        if result.min_clearance < NO_OBSTACLE / 2
+        else math.nan,
     }
     if as_json:
         numbers = {name: value if math.isfinite(value) else None for name, value in figures.items()}

@@ -35,21 +35,21 @@ def march(
     The field carries on steeply for a short way into blocked nodes, but never through them, so it
     can be interpolated beside a wall and leads out of one.
     """
-    way = np.pad(np.where(np.isfinite(slowness), seeds, np.inf), 1, constant_values=np.inf)
+    cost_to_go = np.pad(np.where(np.isfinite(slowness), seeds, np.inf), 1, constant_values=np.inf)
     step = np.pad(slowness * np.float32(cell), 1, constant_values=np.nan)
-    _march(way.reshape(-1), step.reshape(-1), way.shape[1])
-    _extend(way.reshape(-1), step.reshape(-1), way.shape[1], _BLOCKED_SLOWNESS * cell)
-    return np.minimum(way[1:-1, 1:-1], np.float32(2 * UNREACHABLE))
+    _march(cost_to_go.reshape(-1), step.reshape(-1), cost_to_go.shape[1])
+    _extend(cost_to_go.reshape(-1), step.reshape(-1), cost_to_go.shape[1], _BLOCKED_SLOWNESS * cell)
+    return np.minimum(cost_to_go[1:-1, 1:-1], np.float32(2 * UNREACHABLE))
 
 
 @njit(cache=True, nogil=True)
-def _march(way: NDArray[np.float32], step: NDArray[np.float32], width: int) -> None:
+def _march(cost_to_go: NDArray[np.float32], step: NDArray[np.float32], width: int) -> None:
     # Heap entries hold a float's bits above a node's index: non-negative floats sort as integers.
-    heap, size = np.empty(4 * way.size, np.int64), 0
-    bits = way.view(np.int32)
-    settled = np.full(way.size, np.inf, np.float32)
-    for node in range(width, way.size - width):
-        if way[node] < np.inf:
+    heap, size = np.empty(4 * cost_to_go.size, np.int64), 0
+    bits = cost_to_go.view(np.int32)
+    settled = np.full(cost_to_go.size, np.inf, np.float32)
+    for node in range(width, cost_to_go.size - width):
+        if cost_to_go[node] < np.inf:
             size = _push(heap, size, (np.int64(bits[node]) << 32) | node)
     while size:
         node = heap[0] & 0xFFFFFFFF
@@ -57,7 +57,7 @@ def _march(way: NDArray[np.float32], step: NDArray[np.float32], width: int) -> N
         size = _pop(heap, size)
         if stale:
             continue
-        settled[node] = way[node]
+        settled[node] = cost_to_go[node]
         for near in (node - 1, node + 1, node - width, node + width):
             cost = step[near]
             if settled[near] < np.inf or not cost < np.inf:
@@ -68,22 +68,24 @@ def _march(way: NDArray[np.float32], step: NDArray[np.float32], width: int) -> N
                 value = np.float32(min(a, b) + cost)
             else:
                 value = np.float32((a + b + math.sqrt(2 * cost**2 - (a - b) ** 2)) / 2)
-            if value < way[near]:
-                way[near] = value
+            if value < cost_to_go[near]:
+                cost_to_go[near] = value
                 size = _push(heap, size, (np.int64(bits[near]) << 32) | near)
 
 
 @njit(cache=True, nogil=True)
-def _extend(way: NDArray[np.float32], step: NDArray[np.float32], width: int, steep: float) -> None:
+def _extend(
+    cost_to_go: NDArray[np.float32], step: NDArray[np.float32], width: int, steep: float
+) -> None:
     """Fills blocked nodes layer by layer, each above all its neighbours in the layer before.
 
     Taking the lowest neighbour instead would let the far side of a wall draw the robot into it.
     """
     around = (-1, 1, -width, width, -width - 1, -width + 1, width - 1, width + 1)
-    queue, end = np.empty(way.size, np.int32), 0
-    depth = np.zeros(way.size, np.uint8)
-    for node in range(way.size):
-        if way[node] < np.inf:
+    queue, end = np.empty(cost_to_go.size, np.int32), 0
+    depth = np.zeros(cost_to_go.size, np.uint8)
+    for node in range(cost_to_go.size):
+        if cost_to_go[node] < np.inf:
             queue[end] = node
             end += 1
     at = 0
@@ -95,10 +97,10 @@ def _extend(way: NDArray[np.float32], step: NDArray[np.float32], width: int, ste
             if step[near] != np.inf:
                 continue
             if depth[near] == 0:
-                queue[end], depth[near], way[near] = near, depth[node] + 1, 0.0
+                queue[end], depth[near], cost_to_go[near] = near, depth[node] + 1, 0.0
                 end += 1
             if depth[near] > depth[node]:
-                way[near] = max(way[near], way[node] + steep)
+                cost_to_go[near] = max(cost_to_go[near], cost_to_go[node] + steep)
 
 
 @njit(cache=True)
@@ -126,12 +128,12 @@ def _pop(heap: NDArray[np.int64], size: int) -> int:
     return size
 
 
-def route(way: Raster, x: float, y: float, length: float = math.inf) -> Floats:
+def route(cost_to_go: Raster, x: float, y: float, length: float = math.inf) -> Floats:
     """Points [n, 2], a cell apart, from (x, y) down a field to where it is 0, or for `length`."""
-    column, row = way.indices(x, y)
-    count = int(min(2 + length / way.cell, 16 * sum(way.values.shape)))
-    nodes = _descend(way.values, float(column), float(row), count)
-    points = np.column_stack(way.points(nodes[:, 0], nodes[:, 1]))
+    column, row = cost_to_go.indices(x, y)
+    count = int(min(2 + length / cost_to_go.cell, 16 * sum(cost_to_go.values.shape)))
+    nodes = _descend(cost_to_go.values, float(column), float(row), count)
+    points = np.column_stack(cost_to_go.points(nodes[:, 0], nodes[:, 1]))
     points[0] = x, y
     return points
 

@@ -47,7 +47,7 @@ class Junction:
 
 
 @dataclass(frozen=True)
-class Reach:
+class UntilTerm:
     """`hold until[start,end] goal`, or with no `hold`, `eventually`.
 
     The `dual` swaps min and max, which gives release and `always`.
@@ -68,7 +68,7 @@ class Reach:
         return self.dual and self.hold is None and self.end == math.inf
 
 
-Term: TypeAlias = Atom | Junction | Reach
+Term: TypeAlias = Atom | Junction | UntilTerm
 
 
 class Stage(IntEnum):
@@ -123,10 +123,10 @@ class NormalForm:
                 dual = isinstance(formula, Always) != negated
                 start, end = ticks(window.start), ticks(window.end)
                 goals = _members(self._term(operand, negated), conjunctive=dual)
-                return _join([Reach(start, end, goal, dual=dual) for goal in goals], dual)
+                return _join([UntilTerm(start, end, goal, dual=dual) for goal in goals], dual)
             case Until(window, left, right):
                 goal, hold = self._term(right, negated), self._term(left, negated)
-                return Reach(ticks(window.start), ticks(window.end), goal, hold, dual=negated)
+                return UntilTerm(ticks(window.start), ticks(window.end), goal, hold, dual=negated)
         return Atom(2 * self._indices.setdefault(formula, len(self._indices)) + negated)
 
 
@@ -140,7 +140,7 @@ def _join(terms: list[Term], conjunctive: bool) -> Term:
 
 
 def _stage(term: Term) -> Stage:
-    if isinstance(term, Reach) and term.is_unbounded_always:
+    if isinstance(term, UntilTerm) and term.is_unbounded_always:
         return Stage.INVARIANT if isinstance(term.goal, Atom) else Stage.RESPONSE
     return Stage.TASK
 
@@ -151,11 +151,11 @@ def negate(term: Term) -> Term:
             return Atom(slot ^ 1)
         case Junction(parts, conjunctive):
             return Junction(tuple([negate(part) for part in parts]), not conjunctive)
-        case Reach():
-            return negate_reach(term)
+        case UntilTerm():
+            return negate_until(term)
 
 
-def negate_reach(term: Reach) -> Reach:
+def negate_until(term: UntilTerm) -> UntilTerm:
     hold = None if term.hold is None else negate(term.hold)
     return replace(term, goal=negate(term.goal), hold=hold, dual=not term.dual)
 
@@ -167,7 +167,7 @@ def horizon(term: Term) -> float:
             return 0.0
         case Junction(parts):
             return max(map(horizon, parts))
-        case Reach():
+        case UntilTerm():
             return term.end + max(map(horizon, term.operands))
 
 
@@ -178,7 +178,7 @@ def lead(term: Term) -> float:
             return 0.0
         case Junction(parts, conjunctive):
             return (max if conjunctive else min)(map(lead, parts))
-        case Reach(_, end, goal, hold, dual=True):
+        case UntilTerm(_, end, goal, hold, dual=True):
             return min(end + lead(goal), math.inf if hold is None else lead(hold))
         case _:
             return term.start + max(map(lead, term.operands))

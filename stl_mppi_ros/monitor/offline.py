@@ -22,9 +22,9 @@ from stl_mppi_ros.monitor.normal_form import (
     Atom,
     Junction,
     NormalForm,
-    Reach,
     Stage,
     Term,
+    UntilTerm,
     lead,
     ticks,
 )
@@ -140,7 +140,7 @@ class _Trace:
         """`closing` is the sample at which the term, an unbounded `always`, ends."""
         if not len(self.times):
             return _Outcome(-math.inf, math.inf, 0)
-        if closing is not None and isinstance(term, Reach):
+        if closing is not None and isinstance(term, UntilTerm):
             if self._ticks[closing] < term.start:  # The mission ended before the window opened.
                 return _Outcome(math.inf, math.inf, closing)
             term = replace(term, end=self._ticks[closing])
@@ -228,7 +228,7 @@ class _Bound:
         result = _Steps(at, sign * values).merged()
         return result.ending(self.now, self.unknown) if closed else result
 
-    def _operands(self, term: Reach) -> tuple[float, _Steps, Floats]:
+    def _operands(self, term: UntilTerm) -> tuple[float, _Steps, Floats]:
         """Goal and hold on common steps, times the sign that makes the term a plain `until`."""
         sign = -1.0 if term.dual else 1.0
         starts, columns = _aligned([self.steps(operand) for operand in term.operands])

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from copy import copy
 from typing import Protocol, TypeAlias
 
-from stl_mppi_ros.monitor.normal_form import Atom, Junction, Reach, Term
+from stl_mppi_ros.monitor.normal_form import Atom, Junction, Term, UntilTerm
 
 Step: TypeAlias = tuple[float, float]
 Row: TypeAlias = tuple[float, Sequence[float]]
@@ -37,7 +37,7 @@ def stream(term: Term) -> Stream:
             return _Reading(slot)
         case Junction():
             return _Pointwise(term)
-        case Reach():
+        case UntilTerm():
             return _Temporal(term)
 
 
@@ -119,7 +119,7 @@ class _Pointwise:
 class _Temporal:
     """`p until[a,b] q` is `always[0,a] p`, and `p until[0,b-a] q` a later."""
 
-    def __init__(self, term: Reach) -> None:
+    def __init__(self, term: UntilTerm) -> None:
         self._operands = Bundle(term.operands)
         self._pick = max if term.dual else min
         self._window = _Window(term.start, term.end, term.dual)

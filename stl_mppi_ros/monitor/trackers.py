@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from stl_mppi_ros.monitor.normal_form import Atom, Junction, Reach, Term, negate_reach
+from stl_mppi_ros.monitor.normal_form import Atom, Junction, Term, UntilTerm, negate_until
 from stl_mppi_ros.monitor.sliding_window import Row
 from stl_mppi_ros.monitor.unbounded import Fold
 
@@ -29,7 +29,7 @@ def tracker(term: Term, slot_count: int) -> Tracker:
     if isinstance(term, Junction):
         return _Combined([tracker(part, slot_count) for part in term.parts], term.conjunctive)
     if isinstance(term, Atom):
-        term = Reach(0.0, 0.0, term)
+        term = UntilTerm(0.0, 0.0, term)
     if all(isinstance(operand, Atom) for operand in term.operands):
         return _Flat(term)
     return _Nested(term, slot_count)
@@ -51,7 +51,7 @@ class _Combined(Tracker):
 class _Flat(Tracker):
     """One operator over conditions on a state, as most clauses are: four numbers are enough."""
 
-    def __init__(self, term: Reach) -> None:
+    def __init__(self, term: UntilTerm) -> None:
         self._start, self._end, self._dual = term.start, term.end, term.dual
         # A dual is tracked as its negation, a plain `until`.
         slots = [atom.slot ^ term.dual for atom in term.operands if isinstance(atom, Atom)]
@@ -88,10 +88,10 @@ class _Flat(Tracker):
 class _Nested(Tracker):
     """The upper bound of a term is minus the lower bound of its negation."""
 
-    def __init__(self, term: Reach, slot_count: int) -> None:
+    def __init__(self, term: UntilTerm, slot_count: int) -> None:
         self._start = term.start
         self._term = _LowerBound(term, slot_count, decisive=0.0)
-        self._negation = _LowerBound(negate_reach(term), slot_count, decisive=math.ulp(0.0))
+        self._negation = _LowerBound(negate_until(term), slot_count, decisive=math.ulp(0.0))
 
     def update(self, samples: Sequence[Row]) -> None:
         self.lower = self._term.update(samples, self.lower, self.upper)
@@ -112,7 +112,7 @@ class _LowerBound:
     has few steps and tells at every sample whether the bound has reached the `decisive` value.
     """
 
-    def __init__(self, term: Reach, slot_count: int, decisive: float) -> None:
+    def __init__(self, term: UntilTerm, slot_count: int, decisive: float) -> None:
         self._value, self._sign = Fold(term, slot_count), Fold(term, slot_count)
         self._below, self._decisive = math.nextafter(decisive, -math.inf), decisive
         self._refreshed = -math.inf

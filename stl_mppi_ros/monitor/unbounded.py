@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeAlias
 
-from stl_mppi_ros.monitor.normal_form import Junction, Reach, Term, horizon, lead
+from stl_mppi_ros.monitor.normal_form import Junction, Term, UntilTerm, horizon, lead
 from stl_mppi_ros.monitor.sliding_window import Bundle, Row
 
 _MAX_CARRIED = 4
@@ -27,7 +27,7 @@ class Fold:
     The bounded terms below, the leaves, arrive as streams.
     """
 
-    def __init__(self, term: Reach, slot_count: int) -> None:
+    def __init__(self, term: UntilTerm, slot_count: int) -> None:
         self._term, self._lead = term, lead(term)
         self._leaves: list[Term] = []
         self._carries = 1
@@ -110,8 +110,8 @@ class Fold:
         if isinstance(term, Junction) and horizon(term) == math.inf:
             parts, pick = list(map(self._rule, term.parts)), min if term.conjunctive else max
             return lambda leaves, carries: pick([part(leaves, carries) for part in parts])
-        unbounded = isinstance(term, Reach) and (term.start, term.end) == (0, math.inf)
-        if isinstance(term, Reach) and unbounded and self._carries <= _MAX_CARRIED:
+        unbounded = isinstance(term, UntilTerm) and (term.start, term.end) == (0, math.inf)
+        if isinstance(term, UntilTerm) and unbounded and self._carries <= _MAX_CARRIED:
             own, dual = self._carries, term.dual
             self._carries += 1
             rules = list(map(self._rule, term.operands))

@@ -20,7 +20,7 @@ UNREGISTERED: list[Callable[..., Any]] = []
 """Functions that `jit` has yet to make callable from kernels. Importing this needs no numba."""
 
 
-def everywhere(function: _Function) -> _Function:
+def portable(function: _Function) -> _Function:
     """Marks a function as written in this module's arithmetic."""
     UNREGISTERED.append(function)
     return function
@@ -34,22 +34,22 @@ ZERO, ONE = const(0), const(1)
 _SCALAR = (float, np.floating)
 
 
-def lesser(a: Value, b: Value) -> Value:
+def minimum(a: Value, b: Value) -> Value:
     if isinstance(a, _SCALAR):
         return (b if b < a else a) if isinstance(b, _SCALAR) else b.clamp(max=a)
     return a.clamp(max=b)
 
 
-def greater(a: Value, b: Value) -> Value:
+def maximum(a: Value, b: Value) -> Value:
     if isinstance(a, _SCALAR):
         return (b if b > a else a) if isinstance(b, _SCALAR) else b.clamp(min=a)
     return a.clamp(min=b)
 
 
-def root(a: Value) -> Value:
+def sqrt(a: Value) -> Value:
     return math.sqrt(a) if isinstance(a, _SCALAR) else a.sqrt()
 
 
-@everywhere
+@portable
 def clamp(value: Value, low: Value, high: Value) -> Value:
-    return lesser(greater(value, low), high)
+    return minimum(maximum(value, low), high)

@@ -106,6 +106,6 @@ def _implement(function: Callable[..., Any], scalar: Callable[..., Any]) -> None
 
 
 typeof_impl.register(elementwise.const)(lambda value, context: numba.float32)
-_implement(elementwise.lesser, lambda a, b: a if a < b else b)
-_implement(elementwise.greater, lambda a, b: a if a > b else b)
-_implement(elementwise.root, lambda a: np.sqrt(a))
+_implement(elementwise.minimum, lambda a, b: a if a < b else b)
+_implement(elementwise.maximum, lambda a, b: a if a > b else b)
+_implement(elementwise.sqrt, lambda a: np.sqrt(a))

@@ -16,14 +16,14 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.barrier.builder import Barrier
 from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.engines.cost_terms import Weights
-from stl_mppi_ros.planning.engines.dynamics import KinematicMotion, Motion
+from stl_mppi_ros.planning.engines.dynamics import Dynamics, KinematicDynamics
 from stl_mppi_ros.planning.engines.fused.engine import FusedEngine
 from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.engines.problem import Engine, Problem
 from stl_mppi_ros.planning.mppi.optimizer import Mppi
 from stl_mppi_ros.planning.obligation import Approach, Obligation, next_visit
 from stl_mppi_ros.planning.program.instructions import Assembler
-from stl_mppi_ros.planning.routing.objective import Goal
+from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
 from stl_mppi_ros.planning.safety.shield import Decision, Shield
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.step import View
@@ -31,7 +31,7 @@ from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.robots.torch_robot import TorchRobot
 from stl_mppi_ros.stl.formula import Constant
-from stl_mppi_ros.world.obstacle_map import Surroundings
+from stl_mppi_ros.world.obstacle_map import ObstacleMap
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -57,10 +57,10 @@ class Controller:
         self.robot, self._settings = robot, settings
         own = robot.own_signals if isinstance(robot, TorchRobot) else ()
         self.own_signals = (*own, *extensions.signals)
-        self.motion, self.engine = _motion_and_engine(robot, settings, dt, extensions)
-        self.barrier = Barrier(robot, self.motion, settings, self.own_signals)
-        self.mppi = Mppi(self.motion, self.engine, settings, seed)
-        self.shield = Shield(robot, self.motion, settings)
+        self.dynamics, self.engine = _dynamics_and_engine(robot, settings, dt, extensions)
+        self.barrier = Barrier(robot, self.dynamics, settings, self.own_signals)
+        self.mppi = Mppi(self.dynamics, self.engine, settings, seed)
+        self.shield = Shield(robot, self.dynamics, settings)
         self._last: tuple[Problem, Floats, float, tuple[Obligation, ...]] | None = None
         self._ends: tuple[tuple[Obligation, ...], float] = ((), math.inf)
 
@@ -70,20 +70,20 @@ class Controller:
         state: Floats,
         signals: Mapping[str, float],
         obligations: tuple[Obligation, ...],
-        surroundings: Surroundings,
-        goal: Goal | None = None,
+        obstacle_map: ObstacleMap,
+        goal: ObjectiveTarget | None = None,
         neighbours: Sequence[Neighbour] = (),
     ) -> Decision:
-        x, y, reach = signals["x"], signals["y"], self.motion.reach
-        obstacles = surroundings.near(x, y, min(reach, 20.0) + self.robot.radius)
+        x, y, rollout_radius = signals["x"], signals["y"], self.dynamics.rollout_radius
+        obstacles = obstacle_map.near(x, y, min(rollout_radius, 20.0) + self.robot.radius)
         if neighbours:
             neighbours = [
                 n
                 for n in neighbours
-                if math.hypot(n.x - x, n.y - y) < 3 * reach + n.radius + self.robot.radius
+                if math.hypot(n.x - x, n.y - y) < 3 * rollout_radius + n.radius + self.robot.radius
             ]
         problem = self.barrier.problem(t, signals, obligations, obstacles, goal, neighbours)
-        has_seen = surroundings.has_seen if obstacles else None
+        has_seen = obstacle_map.has_seen if obstacles else None
         may_reverse = True
         if has_seen and self.robot.limits.turn_time:
             back, yaw = self.robot.radius + 0.2, signals["yaw"]
@@ -94,16 +94,16 @@ class Controller:
 
     def load_kernels(self) -> None:
         """Runs every kernel once, so that no later step waits for the compiler or its cache."""
-        way = Raster(
+        cost_to_go = Raster(
             march(np.eye(3, dtype=np.float32), np.ones((3, 3), np.float32), 1.0), (0, 0), 1.0
         )
-        route(way, 0.5, 0.5)
+        route(cost_to_go, 0.5, 0.5)
         evaluate(Assembler((0, 0, 0), 0).program(), np.zeros((2, 1), np.float32))
         state = self.robot.state()
         signals = dict.fromkeys(self.own_signals, 0.0) | self.robot.signals(state)
-        visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(way, 0.0))
+        visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(cost_to_go, 0.0))
         self.mppi.reset(state)
-        self.decide(0.0, state, signals, (visit,), Surroundings())
+        self.decide(0.0, state, signals, (visit,), ObstacleMap())
         self.view(1)
 
     def view(self, rollouts: int) -> View:
@@ -113,12 +113,15 @@ class Controller:
         problem, state, t, obligations = self._last
         chosen = np.argsort(costs)[np.linspace(0, 0.9 * (len(costs) - 1), rollouts).astype(int)]
         plan = self.mppi.plan[: len(samples.segment), :, None]
-        paths = self.motion.positions(
+        paths = self.dynamics.positions(
             state, np.concatenate([plan, samples.controls(chosen)], axis=2)
         )
         funnel = None
         if (visit := next_visit(obligations)) and visit.approach:
-            funnel = visit.approach.way, float(problem.funnel.speed) * max(visit.start - t, 0.0)
+            funnel = (
+                visit.approach.cost_to_go,
+                float(problem.funnel.speed) * max(visit.start - t, 0.0),
+            )
         return View(paths[1:], costs[chosen].astype(float), paths[0], obligations, funnel)
 
     def _steps(self, t: float, obligations: tuple[Obligation, ...]) -> int:
@@ -126,18 +129,18 @@ class Controller:
         if obligations is not self._ends[0]:
             self._ends = obligations, max((o.end for o in obligations), default=math.inf)
         # The robot must also come to rest afterwards, clear of whatever is mapped.
-        left = (self._ends[1] - t + self.robot.limits.stop_time) / self.motion.rollout_dt
+        left = (self._ends[1] - t + self.robot.limits.stop_time) / self.dynamics.rollout_dt
         return math.ceil(min(max(left, _FEWEST_STEPS), self._settings.horizon))
 
 
-def _motion_and_engine(
+def _dynamics_and_engine(
     robot: Robot, settings: PlannerSettings, dt: float, extensions: Extensions
-) -> tuple[Motion, Engine]:
+) -> tuple[Dynamics, Engine]:
     if isinstance(robot, KinematicRobot) and not (extensions.cost or extensions.signals):
         if settings.engine != "torch":
-            motion = KinematicMotion(robot, settings, dt)
-            weights = Weights.of(settings, robot.limits, motion.rollout_dt)
-            return motion, FusedEngine(motion, weights, settings.threads)
+            dynamics = KinematicDynamics(robot, settings, dt)
+            weights = Weights.of(settings, robot.limits, dynamics.rollout_dt)
+            return dynamics, FusedEngine(dynamics, weights, settings.threads)
     elif settings.engine == "fused":
         raise InputError("planner.engine: fused cannot run a torch robot, cost or signal; use auto")
     try:
@@ -147,4 +150,4 @@ def _motion_and_engine(
             f"the torch engine needs {error.name}: install the `torch` extra"
         ) from error
     engine = TorchEngine(robot, settings, dt, extensions.cost, extensions.signals)
-    return engine.motion, engine
+    return engine.dynamics, engine

@@ -8,7 +8,7 @@ import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.numerics.jit import kernel
-from stl_mppi_ros.planning.engines.dynamics import Motion
+from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.kinematic import KinematicRobot
@@ -25,17 +25,17 @@ class Latency:
     """
 
     def __init__(
-        self, robot: Robot, motion: Motion, settings: PlannerSettings, accelerates: bool
+        self, robot: Robot, dynamics: Dynamics, settings: PlannerSettings, accelerates: bool
     ) -> None:
-        self._robot, self._motion, self._accelerates = robot, motion, accelerates
+        self._robot, self._dynamics, self._accelerates = robot, dynamics, accelerates
         self._built_in = isinstance(robot, KinematicRobot)
-        self._delay, self._lag = round(settings.delay / motion.dt), settings.lag
-        shifts = max(self._delay, round(_LONGEST_ESTIMATE / motion.dt)) + 1
+        self._delay, self._lag = round(settings.delay / dynamics.dt), settings.lag
+        shifts = max(self._delay, round(_LONGEST_ESTIMATE / dynamics.dt)) + 1
         self._commands: deque[Floats] = deque(maxlen=shifts)
         # Newest first: the velocities commanded, or their changes where that is the command.
         self._sent = np.zeros((shifts, 3))
         self._misfit = np.zeros(shifts)
-        self._fading = 1 - motion.dt / _MEMORY_SECONDS
+        self._fading = 1 - dynamics.dt / _MEMORY_SECONDS
         self._measured = np.zeros(3)
         _best_shift(self._misfit, self._fading, self._sent, self._measured)  # Loads the kernel.
 
@@ -44,7 +44,7 @@ class Latency:
 
     def predict(self, state: Floats) -> tuple[Floats, float]:
         """The state to plan from, and how many seconds ahead it lies. Call it once a period."""
-        robot, dt = self._robot, self._motion.dt
+        robot, dt = self._robot, self._dynamics.dt
         if not self._built_in:
             in_flight = list(self._commands)[: self._delay]
             for command in reversed(in_flight):
@@ -76,11 +76,11 @@ class Latency:
         self._measured = velocity
         if not self._commands:
             self._sent[:] = (
-                0 if self._accelerates else velocity.clip(self._motion.low, self._motion.high)
+                0 if self._accelerates else velocity.clip(self._dynamics.low, self._dynamics.high)
             )
             return 0
         best = _best_shift(self._misfit, self._fading, self._sent, observed)
-        return best - round(self._lag / self._motion.dt)
+        return best - round(self._lag / self._dynamics.dt)
 
     def _coast(self, state: Floats, velocity: Floats, seconds: float) -> Floats:
         assert isinstance(self._robot, KinematicRobot)

@@ -1,4 +1,4 @@
-"""A mission that the planner has taken on: its schedule, terrain and controller."""
+"""A mission that the planner has taken on: its schedule, lattice and controller."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions
 from stl_mppi_ros.planning.obligation import next_visit
 from stl_mppi_ros.planning.routing.extent import mission_bounds, with_obstacles
-from stl_mppi_ros.planning.routing.lattice import Terrain
+from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.routing.objective import Pursuit, Submit
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.schedule.execution.executive import Executive
@@ -26,16 +26,16 @@ from stl_mppi_ros.robots.torch_robot import TorchRobot
 from stl_mppi_ros.stl.formula import signal_names
 from stl_mppi_ros.stl.mission import Mission, Objective
 from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
-from stl_mppi_ros.world.obstacle_map import Surroundings
-from stl_mppi_ros.world.occupancy import FAR
+from stl_mppi_ros.world.obstacle_map import ObstacleMap
+from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 
-_TERRAIN_PERIOD = 0.3
+_LATTICE_PERIOD = 0.3
 """Seconds between new fields while the world keeps changing."""
-_QUIET_TERRAIN_PERIOD = 10.0
+_QUIET_LATTICE_PERIOD = 10.0
 """The same while scans only repeat the map, which can still shut a narrow gap."""
 
 
-class Prepared:
+class MissionRun:
     """Everything slow about a mission, done. `Planner.start` puts it to work."""
 
     def __init__(
@@ -43,7 +43,7 @@ class Prepared:
         mission: Mission,
         robot: Robot,
         state: Floats,
-        surroundings: Surroundings,
+        obstacle_map: ObstacleMap,
         settings: PlannerSettings,
         dt: float,
         seed: int,
@@ -55,15 +55,15 @@ class Prepared:
         self._robot, self._settings, self._submit = robot, settings, submit
         self._user_signals = extensions.signals
         self._reads_clearance = "clearance" in signal_names(self.formula)
-        signals = self.signals(state, surroundings)
+        signals = self.signals(state, obstacle_map)
         self._z = signals["z"]
         self._bounds = mission_bounds(self.formula, [(signals["x"], signals["y"])])
         self._widen_to(mission.objective)
-        self._world = surroundings, surroundings.surprises
-        self._version = surroundings.version
-        self._terrain = self._survey(self._bounds, surroundings.snapshot())
+        self._world = obstacle_map, obstacle_map.unmapped_changes
+        self._version = obstacle_map.version
+        self._lattice = self._survey(self._bounds, obstacle_map.snapshot())
         self._checked = self._surveyed = 0.0
-        self._renewal: Future[Terrain] | None = None
+        self._renewal: Future[Lattice] | None = None
 
         self._robot, self.executive = self._schedule(state, dt)
         self.controller = Controller(self._robot, settings, dt, seed, extensions)
@@ -80,33 +80,33 @@ class Prepared:
             if earlier:
                 self._pursuit.keep_leading_from(earlier)
 
-    def signals(self, state: Floats, surroundings: Surroundings) -> dict[str, float]:
+    def signals(self, state: Floats, obstacle_map: ObstacleMap) -> dict[str, float]:
         """The value of every signal that the mission reads."""
         signals = self._robot.signals(state)
         if self._reads_clearance:
-            near = surroundings.near(signals["x"], signals["y"], self._robot.radius + 1.0)
-            signals["clearance"] = self._robot.gap(state, near.at) if near else FAR
+            near = obstacle_map.near(signals["x"], signals["y"], self._robot.radius + 1.0)
+            signals["clearance"] = self._robot.gap(state, near.at) if near else NO_OBSTACLE
         if self._user_signals:
             from stl_mppi_ros.planning.engines.torch.signals import user_values
 
             signals |= user_values(self._user_signals, signals)
         return signals
 
-    def observe(self, t: float, state: Floats, surroundings: Surroundings) -> None:
+    def observe(self, t: float, state: Floats, obstacle_map: ObstacleMap) -> None:
         """Takes in a measured state, and whatever has changed in the world."""
-        signals = self.signals(state, surroundings)
-        self._renew_terrain(t, signals, surroundings)
+        signals = self.signals(state, obstacle_map)
+        self._renew_lattice(t, signals, obstacle_map)
         self.executive.update(t, state, signals)
 
     def decide(
-        self, t: float, state: Floats, surroundings: Surroundings, neighbours: Sequence[Neighbour]
+        self, t: float, state: Floats, obstacle_map: ObstacleMap, neighbours: Sequence[Neighbour]
     ) -> Decision:
-        signals, obligations = self.signals(state, surroundings), self.executive.obligations
+        signals, obligations = self.signals(state, obstacle_map), self.executive.obligations
         goal = None
         if self._pursuit:
-            goal = self._pursuit.goal(t, signals, obligations, self.executive.slack, self._terrain)
+            goal = self._pursuit.goal(t, signals, obligations, self.executive.slack, self._lattice)
         return self.controller.decide(
-            t, state, signals, obligations, surroundings, goal, neighbours
+            t, state, signals, obligations, obstacle_map, goal, neighbours
         )
 
     def _schedule(self, state: Floats, dt: float) -> tuple[Robot, Executive]:
@@ -114,7 +114,7 @@ class Prepared:
         for robot in _paces(self._robot, span(self._bounds)):
             try:
                 executive = Executive(
-                    self.formula, robot, self._terrain, state, self._settings, dt, self._submit
+                    self.formula, robot, self._lattice, state, self._settings, dt, self._submit
                 )
             except InfeasibleError as error:
                 refusal = error
@@ -132,32 +132,32 @@ class Prepared:
             points = [*objective.path, *([objective.goal] if objective.goal else [])]
             self._bounds = union([self._bounds, *((p[0], p[1], p[0], p[1]) for p in points)])
 
-    def _survey(self, bounds: Bounds, snapshot: Callable[[], Raster | None]) -> Terrain:
+    def _survey(self, bounds: Bounds, snapshot: Callable[[], Raster | None]) -> Lattice:
         obstacles = snapshot()
         bounds = with_obstacles(bounds, obstacles, self._robot.radius)
-        return Terrain(self._robot, bounds, self._settings, obstacles, self._z)
+        return Lattice(self._robot, bounds, self._settings, obstacles, self._z)
 
-    def _renew_terrain(
-        self, t: float, signals: Mapping[str, float], surroundings: Surroundings
+    def _renew_lattice(
+        self, t: float, signals: Mapping[str, float], obstacle_map: ObstacleMap
     ) -> None:
-        if self._renewal is None and abs(t - self._checked) >= _TERRAIN_PERIOD:
+        if self._renewal is None and abs(t - self._checked) >= _LATTICE_PERIOD:
             self._checked = t
             self._bounds = union([self._bounds, (signals["x"], signals["y"]) * 2])
-            world, covered = (surroundings, surroundings.surprises), self._terrain.bounds
-            is_old = abs(t - self._surveyed) >= _QUIET_TERRAIN_PERIOD
+            world, covered = (obstacle_map, obstacle_map.unmapped_changes), self._lattice.bounds
+            is_old = abs(t - self._surveyed) >= _QUIET_LATTICE_PERIOD
             if (
                 world != self._world
                 or union([covered, self._bounds]) != covered
-                or (is_old and surroundings.version != self._version)
+                or (is_old and obstacle_map.version != self._version)
             ):
-                self._world, self._version, self._surveyed = world, surroundings.version, t
+                self._world, self._version, self._surveyed = world, obstacle_map.version, t
                 self._renewal = self._submit(
-                    partial(self._survey, self._bounds, surroundings.snapshot())
+                    partial(self._survey, self._bounds, obstacle_map.snapshot())
                 )
         if self._renewal and self._renewal.done():
             renewal, self._renewal = self._renewal, None
-            self._terrain = renewal.result()
-            self.executive.set_terrain(self._terrain)
+            self._lattice = renewal.result()
+            self.executive.set_lattice(self._lattice)
 
 
 def _paces(robot: Robot, extent: float) -> Iterator[Robot]:

@@ -14,11 +14,11 @@ class Approach:
     """How to get to an obligation's set.
 
     Attributes:
-        way: metres still to go around the obstacles in force on this leg; 0 inside the set.
+        cost_to_go: metres still to go around the obstacles in force on this leg; 0 inside the set.
         depth: the margin to aim for inside the set.
     """
 
-    way: Raster
+    cost_to_go: Raster
     depth: float
 
 

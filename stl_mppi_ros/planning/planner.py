@@ -14,7 +14,7 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, UserSignal
 from stl_mppi_ros.planning.latency import Latency
-from stl_mppi_ros.planning.mission_run import Prepared
+from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.step import Phase, Step, View
@@ -22,7 +22,7 @@ from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.stl.mission import Mission, Objective
-from stl_mppi_ros.world.obstacle_map import Surroundings
+from stl_mppi_ros.world.obstacle_map import ObstacleMap
 from stl_mppi_ros.world.scan import Scan
 
 _STILL = 0.02
@@ -59,28 +59,28 @@ class Planner:
         self.robot, self.settings, self.dt = robot, settings or PlannerSettings(), dt
         self._seed, self._extensions = seed, Extensions(cost, signals or {})
         self._worker = ThreadPoolExecutor(1, "planning") if background else None
-        self._surroundings = Surroundings()
+        self._obstacle_map = ObstacleMap()
         self._neighbours: Sequence[Neighbour] = ()
-        self._mission: Prepared | None = None
+        self._mission: MissionRun | None = None
 
         bounded = robot
         if isinstance(robot, Integrator) and not robot.max_speed:
             bounded = robot.limited_to(_ANY_SPEED)
         idle = Controller(bounded, self.settings, dt, seed, self._extensions)
         idle.load_kernels()
-        self._motion = idle.motion
+        self._dynamics = idle.dynamics
         if commands_acceleration is None:
             commands_acceleration = (
                 isinstance(robot, KinematicRobot) and robot.commands_acceleration
             )
-        self._latency = Latency(robot, self._motion, self.settings, commands_acceleration)
+        self._latency = Latency(robot, self._dynamics, self.settings, commands_acceleration)
 
-    def set_surroundings(self, surroundings: Surroundings) -> None:
+    def set_obstacle_map(self, obstacle_map: ObstacleMap) -> None:
         """Replaces what is known of obstacles. The shield uses it at once, and fields follow."""
-        self._surroundings = surroundings
+        self._obstacle_map = obstacle_map
 
     def add_scan(self, scan: Scan) -> None:
-        self._surroundings.add_scan(scan)
+        self._obstacle_map.add_scan(scan)
 
     def set_neighbours(self, neighbours: Sequence[Neighbour]) -> None:
         self._neighbours = tuple(neighbours)
@@ -91,19 +91,19 @@ class Planner:
             self._mission.set_objective(objective)
 
     def prepare(
-        self, mission: Mission, state: Floats, surroundings: Surroundings | None = None
-    ) -> Prepared:
+        self, mission: Mission, state: Floats, obstacle_map: ObstacleMap | None = None
+    ) -> MissionRun:
         """Schedules a mission. It may run on another thread, and leaves the running one alone.
 
         Raises:
             InputError: the mission or the state is not valid.
             InfeasibleError: there is no schedule.
         """
-        return Prepared(
+        return MissionRun(
             mission,
             self.robot,
             _checked(state),
-            surroundings or self._surroundings,
+            obstacle_map or self._obstacle_map,
             self.settings,
             self.dt,
             self._seed,
@@ -111,7 +111,7 @@ class Planner:
             self._submit,
         )
 
-    def start(self, prepared: Prepared) -> None:
+    def start(self, prepared: MissionRun) -> None:
         """Replaces the running mission. Its time starts at 0 with the next step."""
         self._mission = prepared
 
@@ -123,13 +123,13 @@ class Planner:
         mission, state = self._mission, _checked(state)
         if mission is None:
             return self.brake(state)
-        mission.observe(t, state, self._surroundings)
+        mission.observe(t, state, self._obstacle_map)
         executive = mission.executive
         ahead, seconds = self._latency.predict(state)
         if executive.halted or executive.finished:
             phase = Phase.FAILED if executive.halted or executive.problem else Phase.FINISHED
             return self._issue(state, ahead, None, phase, executive.problem)
-        decision = mission.decide(t + seconds, ahead, self._surroundings, self._neighbours)
+        decision = mission.decide(t + seconds, ahead, self._obstacle_map, self._neighbours)
         return self._issue(
             state, ahead, decision, Phase.RUNNING, executive.problem, executive.slack
         )
@@ -160,16 +160,18 @@ class Planner:
         slack: float = math.nan,
     ) -> Step:
         robot, dt = self.robot, self.dt
-        motion = self._mission.controller.motion if decision and self._mission else self._motion
+        dynamics = (
+            self._mission.controller.dynamics if decision and self._mission else self._dynamics
+        )
         control, barrier, infeasible, shielded = decision or (
-            motion.stop(state),
+            dynamics.stop(state),
             math.nan,
             False,
             False,
         )
         if not math.isfinite(sum(control.tolist())):
-            control, shielded = motion.stop(state), True
-        command = motion.command(state, control)
+            control, shielded = dynamics.stop(state), True
+        command = dynamics.command(state, control)
         after = robot.step(state, command, dt)
         self._latency.record(command, state, after)
         velocity, before = robot.twist(after), robot.twist(state)

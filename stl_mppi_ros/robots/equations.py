@@ -9,24 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stl_mppi_ros.numerics.elementwise import ONE, ZERO, Value, clamp, const, everywhere
+from stl_mppi_ros.numerics.elementwise import ONE, ZERO, Value, clamp, const, portable
 from stl_mppi_ros.robots.base import Limits
 
 _UNBOUNDED = 1e12
 _HALF, _SIXTH, _TWELFTH, _TWENTIETH = const(1 / 2), const(1 / 6), const(1 / 12), const(1 / 20)
 
 
-class Stride(NamedTuple):
+class StepLimits(NamedTuple):
     """A robot's limits over one step of `dt` seconds, as scalars that a kernel can hold."""
 
     dt: Any
-    low0: Any
-    high0: Any
-    high1: Any
-    high2: Any
-    change0: Any
-    change1: Any
-    change2: Any
+    min_v_forward: Any
+    max_v_forward: Any
+    max_v_lateral: Any
+    max_v_yaw_or_z: Any
+    max_dv_forward: Any
+    max_dv_lateral: Any
+    max_dv_yaw_or_z: Any
     turns: Any
     sideways: Any
     curvature: Any
@@ -35,7 +35,7 @@ class Stride(NamedTuple):
     """The share of a change of velocity that moves the robot within the same step."""
 
     @classmethod
-    def of(cls, limits: Limits, dt: float, blend: float = 1.0, scalar: type = float) -> Stride:
+    def of(cls, limits: Limits, dt: float, blend: float = 1.0, scalar: type = float) -> StepLimits:
         values = (
             dt,
             limits.low[0],
@@ -49,23 +49,29 @@ class Stride(NamedTuple):
         return cls(*map(scalar, np.clip(values, -_UNBOUNDED, _UNBOUNDED)))
 
 
-@everywhere
+@portable
 def track(
-    v0: Value, v1: Value, v2: Value, u0: Value, u1: Value, u2: Value, m: Stride
+    v0: Value, v1: Value, v2: Value, u0: Value, u1: Value, u2: Value, m: StepLimits
 ) -> tuple[Value, Value, Value]:
     """The velocity nearest to the wanted `u` that the limits allow one step after `v`."""
-    w0 = clamp(clamp(u0, m.low0, m.high0), v0 - m.change0, v0 + m.change0)
+    w0 = clamp(
+        clamp(u0, m.min_v_forward, m.max_v_forward), v0 - m.max_dv_forward, v0 + m.max_dv_forward
+    )
     w1 = v1
     if m.sideways:
-        w1 = clamp(clamp(u1, -m.high1, m.high1), v1 - m.change1, v1 + m.change1)
-    u2 = clamp(u2, -m.high2, m.high2)
+        w1 = clamp(
+            clamp(u1, -m.max_v_lateral, m.max_v_lateral),
+            v1 - m.max_dv_lateral,
+            v1 + m.max_dv_lateral,
+        )
+    u2 = clamp(u2, -m.max_v_yaw_or_z, m.max_v_yaw_or_z)
     if m.curvature:
         steering = abs(w0) * m.curvature
         u2 = clamp(u2, -steering, steering)
-    return w0, w1, clamp(u2, v2 - m.change2, v2 + m.change2)
+    return w0, w1, clamp(u2, v2 - m.max_dv_yaw_or_z, v2 + m.max_dv_yaw_or_z)
 
 
-@everywhere
+@portable
 def displacement(
     cos: Value, sin: Value, v0: Value, v1: Value, v2: Value, dt: Any, turns: Any
 ) -> tuple[Value, Value, Value, Value, Value, Value]:

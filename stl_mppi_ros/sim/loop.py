@@ -23,7 +23,7 @@ from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
 from stl_mppi_ros.stl.formula import last_window, signal_names
 from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.traces.trace import Trace
-from stl_mppi_ros.world.obstacle_map import Surroundings, load_kernels
+from stl_mppi_ros.world.obstacle_map import ObstacleMap, load_kernels
 from stl_mppi_ros.world.scan import Scan
 
 OVERTIME = 300.0
@@ -74,11 +74,11 @@ def make_planner(scenario: Scenario, seed: int = 0) -> Planner:
     return Planner(scenario.robot, scenario.settings, dt=scenario.dt, seed=seed)
 
 
-def known_at_start(scenario: Scenario, first_scan: Scan | None) -> Surroundings:
-    surroundings = Surroundings(scenario.grid, scenario.settings.unknown_is_free)
+def known_at_start(scenario: Scenario, first_scan: Scan | None) -> ObstacleMap:
+    obstacle_map = ObstacleMap(scenario.grid, scenario.settings.unknown_is_free)
     if first_scan:
-        surroundings.add_scan(first_scan)
-    return surroundings
+        obstacle_map.add_scan(first_scan)
+    return obstacle_map
 
 
 class Episode:
@@ -115,7 +115,7 @@ class Episode:
         scenario, scan = self.scenario, self.simulator.scan()
         began = perf_counter()
         if self.planner and (scenario.grid or scan):
-            self.planner.set_surroundings(known_at_start(scenario, scan))
+            self.planner.set_obstacle_map(known_at_start(scenario, scan))
         try:
             state = self.simulator.sensed_state()
             self.controller.start(self.controller.prepare(scenario.mission, state))

@@ -5,16 +5,16 @@ from __future__ import annotations
 from contextlib import closing
 from typing import NamedTuple
 
-from stl_mppi_ros.planning.schedule.summary import Agenda, agenda_of
+from stl_mppi_ros.planning.schedule.summary import ScheduleSummary, summarise
 from stl_mppi_ros.sim.loop import known_at_start, make_planner
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.simulator import Simulator
 
 
 class Preview(NamedTuple):
-    """There is no `agenda` if the robot starts in breach of the mission; `problem` says how."""
+    """There is no `summary` if the robot starts in breach of the mission; `problem` says how."""
 
-    agenda: Agenda | None
+    summary: ScheduleSummary | None
     problem: str
 
 
@@ -22,7 +22,7 @@ def preview(scenario: Scenario, seed: int = 0) -> Preview:
     """The planner knows the map and the first scan. Raises InfeasibleError if it refuses."""
     simulator = Simulator(scenario, seed)
     with closing(make_planner(scenario, seed)) as planner:
-        surroundings = known_at_start(scenario, simulator.scan())
-        prepared = planner.prepare(scenario.mission, simulator.sensed_state(), surroundings)
-    dispatch = prepared.executive.dispatch
-    return Preview(agenda_of(dispatch) if dispatch else None, prepared.executive.problem)
+        obstacle_map = known_at_start(scenario, simulator.scan())
+        prepared = planner.prepare(scenario.mission, simulator.sensed_state(), obstacle_map)
+    dispatcher = prepared.executive.dispatcher
+    return Preview(summarise(dispatcher) if dispatcher else None, prepared.executive.problem)

@@ -11,7 +11,7 @@ import numpy as np
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.true_world import TrueWorld
-from stl_mppi_ros.world.occupancy import FAR
+from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 from stl_mppi_ros.world.scan import Scan
 
 _RANGE_MIN = 0.02
@@ -91,7 +91,11 @@ class Simulator:
 
     def clearance(self) -> float:
         """The true gap from the body to the nearest obstacle; 0 or less is contact."""
-        return FAR if self._world.is_empty else self._robot.gap(self.state, self._world.distance)
+        return (
+            NO_OBSTACLE
+            if self._world.is_empty
+            else self._robot.gap(self.state, self._world.distance)
+        )
 
     def _sense(self) -> Floats | None:
         noise = self.scenario.world.pose_noise

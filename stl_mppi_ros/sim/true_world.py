@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Region
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
+from stl_mppi_ros.world.occupancy import NO_OBSTACLE, OccupancyGrid
 
 
 def outline(shape: Box | Polygon) -> tuple[tuple[float, float], ...]:
@@ -46,8 +46,8 @@ class TrueWorld:
         self.is_empty = not obstacles and grid is None
 
     def distance(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """Signed metres from points to the nearest obstacle, or `FAR`."""
-        nearest = self._mapped.at(x, y) if self._mapped else np.full(np.shape(x), FAR)
+        """Signed metres from points to the nearest obstacle, or `NO_OBSTACLE`."""
+        nearest = self._mapped.at(x, y) if self._mapped else np.full(np.shape(x), NO_OBSTACLE)
         if len(self._circles):
             centre_x, centre_y, radius = self._circles.T
             to_centres = np.hypot(np.subtract.outer(x, centre_x), np.subtract.outer(y, centre_y))

@@ -132,10 +132,10 @@ class Recorder:
 
 def _draw_view(axes: Axes, view: View) -> Iterator[Artist]:
     if view.funnel:
-        way, level = view.funnel
+        cost_to_go, level = view.funnel
         x, y = view_points(axes)
         # Clipped, so that the line is not bent by the huge values where there is no way.
-        spare = np.clip(level - way.at(x, y), -1.0, 1.0)
+        spare = np.clip(level - cost_to_go.at(x, y), -1.0, 1.0)
         # Obstacles are drawn already: only the funnel's outer edge is of interest.
         spare[binary_fill_holes(spare > 0) & (spare <= 0)] = 1.0
         if spare.min() < 0 < spare.max():

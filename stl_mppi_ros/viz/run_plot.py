@@ -25,7 +25,7 @@ from stl_mppi_ros.stl.formula import And, Formula
 from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.traces.trace import Trace
 from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery
-from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
+from stl_mppi_ros.world.occupancy import NO_OBSTACLE, OccupancyGrid
 
 FORMATS = (".png", ".svg", ".pdf")
 _VERDICT_COLOURS = {"satisfied": GREEN, "violated": RED}
@@ -115,7 +115,10 @@ def plot_run(
             axes = chart = figure.add_subplot()
         axes.set_title(shorten(title), loc="left", fontsize=13, fontweight="bold")
         outcome = verdict
-        if verdict == judgement.verdict.name.lower() and abs(judgement.robustness) < FAR / 2:
+        if (
+            verdict == judgement.verdict.name.lower()
+            and abs(judgement.robustness) < NO_OBSTACLE / 2
+        ):
             outcome += f", robustness {judgement.robustness:.3f}"
         colour = _VERDICT_COLOURS.get(verdict, AMBER)
         axes.set_title(outcome, loc="right", fontsize=12, color=colour)
@@ -163,7 +166,11 @@ def _replay(monitor: Monitor, trace: Trace) -> tuple[Floats, Floats, Judgement]:
         if index % stride == 0 or index == len(rows) - 1:
             times.append(t)
             history.append([clause.robustness for clause in judgement.clauses])
-    return np.array(times), np.where(np.abs(history) < FAR / 2, history, np.nan), monitor.judgement
+    return (
+        np.array(times),
+        np.where(np.abs(history) < NO_OBSTACLE / 2, history, np.nan),
+        monitor.judgement,
+    )
 
 
 def _is_spatial(scenery: Scenery, points: Floats) -> bool:

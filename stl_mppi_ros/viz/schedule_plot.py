@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from stl_mppi_ros.files.text import shorten
-from stl_mppi_ros.planning.schedule.summary import Agenda, Visit
+from stl_mppi_ros.planning.schedule.summary import ScheduleSummary, Visit
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.viz.run_plot import drawing, view_aspect
 from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, RED, Scenery
@@ -22,16 +22,18 @@ _MAX_VISITS, _MAX_RULES = 24, 8
 _BARS = {"travel": BLUE, "stay": GREEN, "slack, up to the deadline": AMBER, "keep": RED}
 
 
-def plot_agenda(scenario: Scenario, seed: int, agenda: Agenda | None, path: Path) -> None:
+def plot_schedule(
+    scenario: Scenario, seed: int, summary: ScheduleSummary | None, path: Path
+) -> None:
     """Draws a schedule; for a mission that has none, only the regions and the start."""
     formula = scenario.mission.formula(scenario.robot.radius)
     scenery = Scenery(scenario.mission, formula, scenario.grid, scenario.world.shapes)
     signals = scenario.robot.signals(scenario.start_state(seed))
-    visits = agenda.visits[:_MAX_VISITS] if agenda else []
+    visits = summary.visits[:_MAX_VISITS] if summary else []
     points = np.vstack([[signals["x"], signals["y"]], *(visit.route for visit in visits)])
     aspect = view_aspect(scenery, points)
     heights = [(_WIDTH - 0.8) / aspect + 0.9]
-    if agenda and (rows := len(visits) + len(_rule_spans(agenda))):
+    if summary and (rows := len(visits) + len(_rule_spans(summary))):
         heights.append(1.0 + 0.28 * rows)
 
     with drawing(path):
@@ -42,12 +44,12 @@ def plot_agenda(scenario: Scenario, seed: int, agenda: Agenda | None, path: Path
         axes.plot(*points[0], "o", color="white", markeredgecolor=INK, markersize=8, zorder=5)
         _draw_route(axes, visits)
         axes.set_title(shorten(scenario.name), loc="left", fontsize=13, fontweight="bold")
-        if agenda is None:
+        if summary is None:
             axes.set_title("no schedule", loc="right", fontsize=12, color=RED)
-        elif math.isfinite(agenda.slack):
-            axes.set_title(f"slack {agenda.slack:.1f} s", loc="right", fontsize=12, color=GREEN)
-        if agenda and len(heights) > 1:
-            _draw_timeline(figure.add_subfigure(grid[1]).add_subplot(), agenda)
+        elif math.isfinite(summary.slack):
+            axes.set_title(f"slack {summary.slack:.1f} s", loc="right", fontsize=12, color=GREEN)
+        if summary and len(heights) > 1:
+            _draw_timeline(figure.add_subfigure(grid[1]).add_subplot(), summary)
         figure.savefig(path, dpi=130)
 
 
@@ -63,17 +65,17 @@ def _draw_route(axes: Axes, visits: list[Visit]) -> None:
         axes.text(x, y, label, color="white", ha="center", va="center", bbox=badge, zorder=7)
 
 
-def _rule_spans(agenda: Agenda) -> dict[str, list[tuple[float, float]]]:
+def _rule_spans(summary: ScheduleSummary) -> dict[str, list[tuple[float, float]]]:
     spans = defaultdict(list)
-    for rule in agenda.rules:
+    for rule in summary.rules:
         spans[rule.condition].append((rule.start, rule.end))
     return dict(list(spans.items())[:_MAX_RULES])
 
 
-def _draw_timeline(axes: Axes, agenda: Agenda) -> None:
-    visits, rules = agenda.visits[:_MAX_VISITS], _rule_spans(agenda)
+def _draw_timeline(axes: Axes, summary: ScheduleSummary) -> None:
+    visits, rules = summary.visits[:_MAX_VISITS], _rule_spans(summary)
     times = [time for visit in visits for time in (visit.arrives, visit.leaves, visit.due)]
-    if len(visits) == len(agenda.visits):
+    if len(visits) == len(summary.visits):
         times += [time for spans in rules.values() for span in spans for time in span]
     edge = 1.04 * max([1.0, *filter(math.isfinite, times)])
 

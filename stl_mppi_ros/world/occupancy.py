@@ -15,7 +15,7 @@ UNKNOWN = -1
 OCCUPIED = 100
 """The one value that is an obstacle. In a Nav2 costmap 1 to 99 are inflation around it."""
 MAX_CELLS = 64_000_000
-FAR = 1e6
+NO_OBSTACLE = 1e6
 """The distance to the nearest obstacle, in metres, where there is none."""
 
 _OPEN_BORDER = 2.0
@@ -92,7 +92,7 @@ def _distance_to_cells(cells: NDArray[np.bool_], size: float) -> NDArray[np.floa
 
     touching = cells[:-1, :-1] | cells[:-1, 1:] | cells[1:, :-1] | cells[1:, 1:]
     if not touching.any():
-        return np.full(touching.shape, FAR, np.float32)
+        return np.full(touching.shape, NO_OBSTACLE, np.float32)
     # SciPy's own last step, from indices to distances, takes five times the memory.
     rows, columns = distance_transform_edt(~touching, return_distances=False, return_indices=True)
     rows -= np.arange(touching.shape[0], dtype=np.int32)[:, None]

@@ -1,4 +1,4 @@
-"""The compiled loops behind `Surroundings`. None of them holds the GIL."""
+"""The compiled loops behind `ObstacleMap`. None of them holds the GIL."""
 
 from __future__ import annotations
 
@@ -29,8 +29,8 @@ _kernel = njit(cache=True, nogil=True, error_model="numpy")
 
 
 @_kernel
-def weigh_marks(
-    marks: Floats,
+def weigh_points(
+    points: Floats,
     lives: NDArray[np.int8],
     sensor: tuple[float, float],
     first_angle: float,
@@ -53,8 +53,8 @@ def weigh_marks(
     is_closed = blind < 1.5 * increment
     lead = 0.0 if is_closed else blind / 2
 
-    for mark in range(len(marks)):
-        x, y = marks[mark, 0], marks[mark, 1]
+    for mark in range(len(points)):
+        x, y = points[mark, 0], points[mark, 1]
         dx, dy = x - sensor[0], y - sensor[1]
         if dx * dx + dy * dy > (farthest + MERGE_RADIUS) ** 2:
             continue
@@ -125,7 +125,7 @@ def look_up_seen(seen: NDArray[np.int32], x: Floats, y: Floats) -> NDArray[np.bo
 
 
 @_kernel
-def lower_to_marks(values: NDArray[np.float32], u: Floats, v: Floats, cell: float) -> None:
+def lower_to_points(values: NDArray[np.float32], u: Floats, v: Floats, cell: float) -> None:
     """Lowers each node of a lattice to its distance from the marks at columns u and rows v.
 
     Every node keeps the offset to its nearest mark, and hands it on to its neighbours in one

@@ -11,14 +11,14 @@ from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions
 from stl_mppi_ros.planning.engines.fused.interpreter import barrier_values
 from stl_mppi_ros.planning.obligation import Approach, Obligation
-from stl_mppi_ros.planning.routing.lattice import Terrain
-from stl_mppi_ros.planning.routing.objective import Goal
+from stl_mppi_ros.planning.routing.lattice import Lattice
+from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
 from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.parser import parse
-from stl_mppi_ros.world.obstacle_map import Surroundings
+from stl_mppi_ros.world.obstacle_map import ObstacleMap
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 
 DT = 0.1
@@ -36,9 +36,11 @@ def controller_for(robot, **settings):
     return Controller(robot, PlannerSettings(**settings), DT, 0, Extensions(None, {}))
 
 
-def visit(text, start, end, terrain):
+def visit(text, start, end, lattice):
     condition = parse(text)
-    return Obligation(condition, start, end, 0, Approach(terrain.way(condition, frozenset()), 0.1))
+    return Obligation(
+        condition, start, end, 0, Approach(lattice.cost_to_go(condition, frozenset()), 0.1)
+    )
 
 
 def random_keep_out(random):
@@ -55,7 +57,7 @@ def random_keep_out(random):
 
 def test_a_barrier_kept_non_negative_implies_satisfaction():
     random, robot = np.random.default_rng(1), SingleIntegrator(max_speed=2)
-    terrain = Terrain(robot, (-4, -4, 4, 4), PlannerSettings())
+    lattice = Lattice(robot, (-4, -4, 4, 4), PlannerSettings())
     times, kept, violated = (np.arange(41) * DT).round(6), 0, 0
     for _ in range(40):
         guard, keep = (" and ".join(random_keep_out(random) for _ in range(n)) for n in (1, 3))
@@ -69,7 +71,7 @@ def test_a_barrier_kept_non_negative_implies_satisfaction():
         formula = parse(f"always[{a},{b}] ({keep}) and {reach}")
         obligations = (
             Obligation(parse(keep), a, b, 0),
-            visit(goal, witness, witness, terrain),
+            visit(goal, witness, witness, lattice),
             *([Obligation(parse(guard), 0, witness, 1)] if until else []),
         )
         controller = controller_for(robot, horizon=10)
@@ -83,7 +85,7 @@ def test_a_barrier_kept_non_negative_implies_satisfaction():
             for t, *values in zip(times, x, y, vx, vy, strict=True):
                 state = robot.state(**dict(zip(("x", "y", "vx", "vy"), values, strict=True)))
                 problem = controller.barrier.problem(t, robot.signals(state), obligations)
-                column = controller.motion.column(problem, state, t)[:, None].copy()
+                column = controller.dynamics.column(problem, state, t)[:, None].copy()
                 lowest = min(lowest, barrier_values(problem.program, problem.funnel, column)[0])
             verdict = judge(formula, times, {"x": x, "y": y, "speed": np.hypot(vx, vy)}).verdict
             assert lowest < 0 or verdict is Verdict.SATISFIED
@@ -98,12 +100,12 @@ def test_the_braking_check_keeps_keep_outs_between_samples_whatever_is_asked(rob
         text = " and ".join([*(random_keep_out(random) for _ in range(8)), "norm(x, y, z) <= 4"])
         keep = parse(text, radius=robot.radius)
         obligations, controller = (Obligation(keep, 0, math.inf, 0),), controller_for(robot)
-        state, motion = robot.state(), controller.motion
+        state, dynamics = robot.state(), controller.dynamics
         for period, control in enumerate(np.repeat(random.normal(0, 3, (10, 3)), 40, axis=0)):
             problem = controller.barrier.problem(period * DT, robot.signals(state), obligations)
             if not controller.shield.can_stop_after(problem, state, period * DT, control, None):
-                control, refused = motion.stop(state), refused + 1
-            command = motion.command(state, control)
+                control, refused = dynamics.stop(state), refused + 1
+            command = dynamics.command(state, control)
             between = [
                 robot.signals(robot.step(state, command, DT * share))
                 for share in np.linspace(0.1, 1, 10)
@@ -125,7 +127,7 @@ def test_the_projection_restores_the_barrier_condition(robust):
     after = barrier_values(
         problem.program,
         problem.funnel,
-        controller.motion.successors(problem, state, 0, control[None]),
+        controller.dynamics.successors(problem, state, 0, control[None]),
     )[1]
     assert feasible and 0 < control[1] < 1
     assert after >= 0.6 * now if robust else after == pytest.approx(0.6 * now, abs=0.005)
@@ -135,17 +137,19 @@ def test_the_projection_restores_the_barrier_condition(robust):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_engines_agree_on_costs_and_commands(robot, seed):
     random = np.random.default_rng(seed)
-    terrain = Terrain(robot, (-4, -4, 4, 4), PlannerSettings())
+    lattice = Lattice(robot, (-4, -4, 4, 4), PlannerSettings())
     cells = np.zeros((80, 80), np.int8)
     cells[55:60, 20:60] = 100
-    world = Surroundings(OccupancyGrid(cells, 0.1, (-3.0, -5.0), 0.2))
+    world = ObstacleMap(OccupancyGrid(cells, 0.1, (-3.0, -5.0), 0.2))
     obligations = (
         Obligation(parse(" and ".join(random_keep_out(random) for _ in range(8))), 0, math.inf, 0),
         Obligation(parse(random_keep_out(random)), 1.03, 2.03, 0),
-        visit("in(sphere(2, -1, 0.3, 0.5))", 4, 5, terrain),
+        visit("in(sphere(2, -1, 0.3, 0.5))", 4, 5, lattice),
     )
     goal, others = (
-        (Goal((3.0, 3.0), None), [Neighbour(-1.5, 0, 0.3, 0, 0.2)]) if seed == 2 else (None, [])
+        (ObjectiveTarget((3.0, 3.0), None), [Neighbour(-1.5, 0, 0.3, 0, 0.2)])
+        if seed == 2
+        else (None, [])
     )
     state = robot.state(yaw=random.uniform(-3, 3), vx=0.2)
     results = []
@@ -154,7 +158,9 @@ def test_the_engines_agree_on_costs_and_commands(robot, seed):
         decision = controller.decide(
             0.0, state, robot.signals(state), obligations, world, goal, others
         )
-        results.append((controller.mppi.costs, controller.motion.command(state, decision.control)))
+        results.append(
+            (controller.mppi.costs, controller.dynamics.command(state, decision.control))
+        )
     (costs, command), (torch_costs, torch_command) = results
     assert costs.std() > 0.1
     assert costs == pytest.approx(torch_costs, rel=2e-3, abs=2e-3)
@@ -167,7 +173,7 @@ def test_threads_change_no_cost():
         controller = controller_for(robot, samples=3333, threads=threads)
         obligations = (Obligation(parse("x <= 1"), 0, math.inf, 0),)
         controller.decide(
-            0.0, robot.state(), robot.signals(robot.state()), obligations, Surroundings()
+            0.0, robot.state(), robot.signals(robot.state()), obligations, ObstacleMap()
         )
         costs.append(controller.mppi.costs)
     assert costs[0] == pytest.approx(costs[1], rel=1e-4)
@@ -176,11 +182,11 @@ def test_threads_change_no_cost():
 @each_robot
 def test_torch_rollouts_never_read_from_the_device(robot):
     """A meta tensor has no values, so any synchronisation with the host raises."""
-    terrain, state = Terrain(robot, (-4, -4, 4, 4), PlannerSettings()), robot.state()
+    lattice, state = Lattice(robot, (-4, -4, 4, 4), PlannerSettings()), robot.state()
     keep = Obligation(parse("clear(circle(1, 1, 0.5)) and speed <= 2"), 0, 3, 0)
-    obligations = (visit("in(circle(2, -1, 0.5))", 4, 5, terrain), keep)
+    obligations = (visit("in(circle(2, -1, 0.5))", 4, 5, lattice), keep)
     on_host = controller_for(robot, samples=50)
-    on_host.decide(0.0, state, robot.signals(state), obligations, Surroundings())
+    on_host.decide(0.0, state, robot.signals(state), obligations, ObstacleMap())
     problem = on_host.barrier.problem(0.0, robot.signals(state), obligations)
     engine = controller_for(robot, engine="torch", device="meta").engine
     costs = engine.device_costs(problem, state, 0.0, on_host.mppi.samples, True)

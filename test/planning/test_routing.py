@@ -6,47 +6,47 @@ import pytest
 from stl_mppi_ros.geometry.fast_marching import route
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.planning.routing.extent import mission_bounds
-from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Terrain
+from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Lattice
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.wheeled import DiffDrive
 from stl_mppi_ros.stl.parser import parse
 
 
 @pytest.fixture(scope="module")
-def terrain():
-    return Terrain(DiffDrive(), (-6, -6, 6, 6), PlannerSettings())
+def lattice():
+    return Lattice(DiffDrive(), (-6, -6, 6, 6), PlannerSettings())
 
 
 def walls(*texts):
     return frozenset(map(parse, texts))
 
 
-def test_the_way_round_a_disc_lies_between_its_bounds(terrain):
+def test_the_way_round_a_disc_lies_between_its_bounds(lattice):
     goal, rock = parse("in(circle(4, 0, 0.5))"), walls("clear(circle(0, 0, 2))")
     shortest = 2 * math.sqrt(12) + 2 * math.pi / 3 - 0.5
-    way = terrain.way(goal, rock)
-    assert 0.93 * shortest < terrain.way(goal, rock, optimistic=True).at(-4, 0) <= shortest
-    assert shortest <= way.at(-4, 0) < 1.06 * shortest
-    points = route(way, -4, 0)
+    cost_to_go = lattice.cost_to_go(goal, rock)
+    assert 0.93 * shortest < lattice.cost_to_go(goal, rock, optimistic=True).at(-4, 0) <= shortest
+    assert shortest <= cost_to_go.at(-4, 0) < 1.06 * shortest
+    points = route(cost_to_go, -4, 0)
     assert np.hypot(*points.T).min() > 2
     assert math.dist(points[-1], (4, 0)) < 0.55
 
 
-def test_a_wall_thinner_than_a_cell_is_not_crossed(terrain):
-    way = terrain.way(parse("x >= 3"), walls("not in(box(0.011, -9, 0.012, 9))"))
-    assert way.at(-3, 0) >= UNREACHABLE
-    assert way.at(1, 0) == pytest.approx(2, abs=0.05)
+def test_a_wall_thinner_than_a_cell_is_not_crossed(lattice):
+    cost_to_go = lattice.cost_to_go(parse("x >= 3"), walls("not in(box(0.011, -9, 0.012, 9))"))
+    assert cost_to_go.at(-3, 0) >= UNREACHABLE
+    assert cost_to_go.at(1, 0) == pytest.approx(2, abs=0.05)
 
 
 @pytest.mark.parametrize("text", ["x^2 + y^2 <= 1", "0.01 * norm(x, y) <= 0.01"])
-def test_a_free_form_target_is_measured_in_metres(terrain, text):
-    assert terrain.way(parse(text), walls()).at(4, 0) == pytest.approx(3, abs=0.05)
+def test_a_free_form_target_is_measured_in_metres(lattice, text):
+    assert lattice.cost_to_go(parse(text), walls()).at(4, 0) == pytest.approx(3, abs=0.05)
 
 
-def test_a_target_smaller_than_a_cell_keeps_its_field_and_depth(terrain):
+def test_a_target_smaller_than_a_cell_keeps_its_field_and_depth(lattice):
     target = parse("in(circle(1.013, 0.017, 0.005))")
-    assert terrain.way(target, walls()).at(4, 0) == pytest.approx(3, abs=0.06)
-    assert terrain.depth(target, walls()) == pytest.approx(0.0025)
+    assert lattice.cost_to_go(target, walls()).at(4, 0) == pytest.approx(3, abs=0.06)
+    assert lattice.depth(target, walls()) == pytest.approx(0.0025)
 
 
 def test_bounds_reach_a_small_free_form_set():
@@ -54,11 +54,13 @@ def test_bounds_reach_a_small_free_form_set():
     assert (x_max, y_min) == pytest.approx((40, -9), abs=0.3)
 
 
-def test_the_far_side_of_a_wall_does_not_draw_the_robot_in(terrain):
-    way = terrain.way(parse("in(circle(1, 0, 0.3))"), walls("clear(box(-0.1, -5, 0.1, 9))"))
-    free = way.at(-0.3, 0)
+def test_the_far_side_of_a_wall_does_not_draw_the_robot_in(lattice):
+    cost_to_go = lattice.cost_to_go(
+        parse("in(circle(1, 0, 0.3))"), walls("clear(box(-0.1, -5, 0.1, 9))")
+    )
+    free = cost_to_go.at(-0.3, 0)
     assert free > 10
-    assert way.at(np.linspace(-0.3, -0.05, 26), 0).min() > free - 0.1
+    assert cost_to_go.at(np.linspace(-0.3, -0.05, 26), 0).min() > free - 0.1
 
 
 def test_one_point_is_looked_up_like_many():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stl_mppi_ros.geometry.regions import Polygon
-from stl_mppi_ros.planning.engines.dynamics import KinematicMotion
+from stl_mppi_ros.planning.engines.dynamics import KinematicDynamics
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
 from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni
@@ -22,10 +22,10 @@ from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni
     ids=lambda robot: robot.model,
 )
 def test_any_control_gives_a_command_within_limits_and_zero_stops(robot):
-    motion, random = KinematicMotion(robot, PlannerSettings(), 0.05), np.random.default_rng(0)
+    dynamics, random = KinematicDynamics(robot, PlannerSettings(), 0.05), np.random.default_rng(0)
     state, fastest = robot.state(), 0.0
     for control in [*np.repeat(random.normal(0, 3, (40, 3)), 25, axis=0), *np.zeros((60, 3))]:
-        command = motion.command(state, control)
+        command = dynamics.command(state, control)
         assert robot.limit_excess(state, command, 0.05) == 0
         state = robot.step(state, command, 0.05)
         fastest = max(fastest, abs(state[4]))

@@ -7,7 +7,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.regions import Box, Circle
 from stl_mppi_ros.sim.true_world import TrueWorld
 from stl_mppi_ros.world import obstacle_map as module
-from stl_mppi_ros.world.obstacle_map import Surroundings
+from stl_mppi_ros.world.obstacle_map import ObstacleMap
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
 
@@ -26,47 +26,47 @@ def uniform_scan(reading):
 @pytest.mark.parametrize(("x", "y"), [(0.0, 0.0), (512000.3, -5403000.7)])
 def test_distances_are_safe_and_close(x, y, sign):
     shapes = [Circle((x + 1.0, y + 0.45), 0.075), Box((x - 1.2, y - 1.0), (x + 0.3, y - 0.6))]
-    surroundings = Surroundings()
+    obstacle_map = ObstacleMap()
     for angle in np.linspace(0, math.tau, 24):
         pose = x + 2 * math.cos(angle), y + 2 * math.sin(angle), angle
-        surroundings.add_scan(scan_of(shapes, *pose, sign=sign))
+        obstacle_map.add_scan(scan_of(shapes, *pose, sign=sign))
     points = (np.random.default_rng(0).uniform(-0.7, 0.7, (5000, 2)) + np.array([x, y])).T
     truth = TrueWorld(shapes).distance(*points)
 
     # The circle lies outside the smallest window, and must count all the same.
-    for raster in surroundings.near(x, y, 0.7), surroundings.snapshot()():
+    for raster in obstacle_map.near(x, y, 0.7), obstacle_map.snapshot()():
         error = raster.at(*points) - truth
         assert error[truth > 0.05].max() < 0.003
         assert np.quantile(error[truth > 0.15], 0.02) > -0.02
         assert error[truth > 0.15].min() > -0.04  # Interpolation cuts the ridge between two.
-    assert surroundings.clearance(x, y) == pytest.approx(0.59, abs=0.005)
+    assert obstacle_map.clearance(x, y) == pytest.approx(0.59, abs=0.005)
 
 
 @pytest.mark.parametrize(
     ("turn", "beams", "scans"), [(0.0, 720, 3), (0.123, 720, 6), (0.1, 90, 90)]
 )
 def test_an_obstacle_that_leaves_is_cleared_but_a_snapshot_keeps_it(turn, beams, scans):
-    surroundings = Surroundings()
-    surroundings.add_scan(scan_of([Circle((1.5, 0.0), 0.3)]))
-    before, version = surroundings.snapshot(), surroundings.version
+    obstacle_map = ObstacleMap()
+    obstacle_map.add_scan(scan_of([Circle((1.5, 0.0), 0.3)]))
+    before, version = obstacle_map.snapshot(), obstacle_map.version
     for _ in range(scans):
-        surroundings.add_scan(scan_of([], yaw=turn, beams=beams))
+        obstacle_map.add_scan(scan_of([], yaw=turn, beams=beams))
 
-    assert surroundings.version > version
-    assert surroundings.near(0, 0, 2).at(1.2, 0) > 100
+    assert obstacle_map.version > version
+    assert obstacle_map.near(0, 0, 2).at(1.2, 0) > 100
     assert before().at(1.2, 0) < 0.02
 
 
 def test_grazing_and_straddling_beams_leave_thin_obstacles():
     shapes = [Box((1.0, 0.3), (3.0, 0.305)), Circle((2.0, -0.5), 0.01)]
-    surroundings = Surroundings()
-    surroundings.add_scan(scan_of(shapes, 2.0, -0.2))
+    obstacle_map = ObstacleMap()
+    obstacle_map.add_scan(scan_of(shapes, 2.0, -0.2))
     for x in np.linspace(0.0, -3.0, 10):
         for _ in range(2):
-            surroundings.add_scan(scan_of(shapes, x, 0.25, beams=360))
+            obstacle_map.add_scan(scan_of(shapes, x, 0.25, beams=360))
 
-    assert max(surroundings.clearance(x, 0.3) for x in np.linspace(1.5, 2.5, 50)) < 0.02
-    assert surroundings.clearance(2.0, -0.5) < 0.02
+    assert max(obstacle_map.clearance(x, 0.3) for x in np.linspace(1.5, 2.5, 50)) < 0.02
+    assert obstacle_map.clearance(2.0, -0.5) < 0.02
 
 
 @pytest.mark.parametrize(
@@ -74,49 +74,49 @@ def test_grazing_and_straddling_beams_leave_thin_obstacles():
     [(math.inf, 1e6), (-math.inf, 0.2), (math.nan, 1.0), (0.0, 1.0), (0.1, 1.0), (7.0, 1.0)],
 )
 def test_special_readings_follow_rep_117(reading, clearance):
-    surroundings = Surroundings()
-    surroundings.add_scan(uniform_scan(1.0))
+    obstacle_map = ObstacleMap()
+    obstacle_map.add_scan(uniform_scan(1.0))
     for _ in range(5):
-        surroundings.add_scan(uniform_scan(reading))
-    assert surroundings.clearance(0, 0) == pytest.approx(clearance, abs=0.011)
-    assert surroundings.has_seen(3.0, 0.0) == (reading == math.inf)
+        obstacle_map.add_scan(uniform_scan(reading))
+    assert obstacle_map.clearance(0, 0) == pytest.approx(clearance, abs=0.011)
+    assert obstacle_map.has_seen(3.0, 0.0) == (reading == math.inf)
 
 
 def test_only_swept_space_has_been_seen():
-    surroundings = Surroundings()
-    assert surroundings.has_seen(-1.0, 0.0)
-    assert surroundings.near(0, 0, 1) is None
-    surroundings.add_scan(uniform_scan(2.0))
-    seen = surroundings.has_seen([1.0, 2.5, -1.0, 1.0 + 102.4], 0.0)
+    obstacle_map = ObstacleMap()
+    assert obstacle_map.has_seen(-1.0, 0.0)
+    assert obstacle_map.near(0, 0, 1) is None
+    obstacle_map.add_scan(uniform_scan(2.0))
+    seen = obstacle_map.has_seen([1.0, 2.5, -1.0, 1.0 + 102.4], 0.0)
     assert seen.tolist() == [True, False, False, False]
 
 
 def test_a_repeated_scan_changes_nothing():
-    surroundings = Surroundings()
-    surroundings.add_scan(uniform_scan(0.5))
-    window, version = surroundings.near(0, 0, 2), surroundings.version
-    surroundings.add_scan(uniform_scan(0.5))
+    obstacle_map = ObstacleMap()
+    obstacle_map.add_scan(uniform_scan(0.5))
+    window, version = obstacle_map.near(0, 0, 2), obstacle_map.version
+    obstacle_map.add_scan(uniform_scan(0.5))
 
-    assert surroundings.version == version
-    assert surroundings.near(0.1, 0, 2) is window
-    assert surroundings.near(3, 0, 2).at(5, 0) == pytest.approx(4.5, abs=0.02)
+    assert obstacle_map.version == version
+    assert obstacle_map.near(0.1, 0, 2) is window
+    assert obstacle_map.near(3, 0, 2).at(5, 0) == pytest.approx(4.5, abs=0.02)
 
 
 @pytest.mark.parametrize("resolution", [0.02, 0.05, 0.25])
 def test_scans_add_to_a_turned_map_and_never_clear_it(resolution):
     cells = round(8 / resolution)
     grid = OccupancyGrid(np.zeros((cells, cells), np.int8), resolution, (0.0, -5.0), math.pi / 4)
-    surroundings = Surroundings(grid)
+    obstacle_map = ObstacleMap(grid)
     for _ in range(4):
-        surroundings.add_scan(scan_of([Circle((1.0, 0.0), 0.2)]))
+        obstacle_map.add_scan(scan_of([Circle((1.0, 0.0), 0.2)]))
 
-    for raster in surroundings.near(0, 0, 4), surroundings.snapshot()():
+    for raster in obstacle_map.near(0, 0, 4), obstacle_map.snapshot()():
         assert raster.at([0.3, 0.5], [0.0, -3.5]) == pytest.approx([0.5, 0.707], abs=0.03)
-    assert surroundings.has_seen(2.0, 0.0)
+    assert obstacle_map.has_seen(2.0, 0.0)
 
 
 def test_a_new_map_keeps_what_the_lidar_showed():
-    old, new = Surroundings(), Surroundings(OccupancyGrid(np.zeros((9, 9), np.int8), 1, (-4, -4)))
+    old, new = ObstacleMap(), ObstacleMap(OccupancyGrid(np.zeros((9, 9), np.int8), 1, (-4, -4)))
     old.add_scan(uniform_scan(1.0))
     new.take_scans_from(old)
     assert new.near(0, 0, 1).at(0, 0) == pytest.approx(1.0, abs=0.02)
@@ -124,14 +124,14 @@ def test_a_new_map_keeps_what_the_lidar_showed():
 
 
 def test_a_long_drive_forgets_only_the_farthest_marks(monkeypatch):
-    monkeypatch.setattr(module, "MAX_MARKS", 2000)
+    monkeypatch.setattr(module, "MAX_POINTS", 2000)
     wall = [Box((-10.0, 1.0), (500.0, 2.0))]
-    surroundings = Surroundings()
+    obstacle_map = ObstacleMap()
     for x in range(0, 400, 5):
-        surroundings.add_scan(scan_of(wall, x))
+        obstacle_map.add_scan(scan_of(wall, x))
 
-    assert surroundings.clearance(0, 0) > 300
-    assert surroundings.clearance(390, 0) == pytest.approx(1.0, abs=0.02)
+    assert obstacle_map.clearance(0, 0) > 300
+    assert obstacle_map.clearance(390, 0) == pytest.approx(1.0, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -145,9 +145,9 @@ def test_a_malformed_scan_is_refused(fields):
 def test_only_what_the_map_lacks_is_a_surprise():
     cells = np.zeros((100, 100), np.int8)
     cells[20:80, 70:72] = 100
-    surroundings = Surroundings(OccupancyGrid(cells, 0.1, (-5.0, -5.0)))
+    obstacle_map = ObstacleMap(OccupancyGrid(cells, 0.1, (-5.0, -5.0)))
     wall = Box((2.0, -3.0), (2.2, 3.0))
-    surroundings.add_scan(scan_of([wall]))
-    assert (surroundings.version, surroundings.surprises) == (1, 0)
-    surroundings.add_scan(scan_of([wall, Circle((-1.0, 0.0), 0.2)]))
-    assert surroundings.surprises == 1
+    obstacle_map.add_scan(scan_of([wall]))
+    assert (obstacle_map.version, obstacle_map.unmapped_changes) == (1, 0)
+    obstacle_map.add_scan(scan_of([wall, Circle((-1.0, 0.0), 0.2)]))
+    assert obstacle_map.unmapped_changes == 1

@@ -5,7 +5,7 @@ import pytest
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.regions import Box
-from stl_mppi_ros.world.occupancy import FAR, OccupancyGrid
+from stl_mppi_ros.world.occupancy import NO_OBSTACLE, OccupancyGrid
 
 
 def test_distances_at_corners_equal_those_to_the_blocked_squares():
@@ -32,7 +32,7 @@ def test_unknown_cells_and_the_outside_are_blocked_unless_declared_free():
 
     assert grid.distances().at([1.2, 0.2], [1.0, 1.0]) == pytest.approx([0.3, 0.2])
     assert grid.distances().at(-50.0, 1.0) < 0
-    assert grid.distances(unknown_is_free=True).at(1.7, 1.0) == pytest.approx(FAR)
+    assert grid.distances(unknown_is_free=True).at(1.7, 1.0) == pytest.approx(NO_OBSTACLE)
     assert grid.is_known_free([1.0, 1.7, -1.0], [1.0] * 3).tolist() == [True, False, False]
 
 

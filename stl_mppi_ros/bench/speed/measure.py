@@ -17,7 +17,7 @@ from stl_mppi_ros.robots.wheeled import Ackermann, Omni
 from stl_mppi_ros.sim.scenario import Scenario, Start, load_scenario
 from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.world.map_file import load_map
-from stl_mppi_ros.world.obstacle_map import Surroundings
+from stl_mppi_ros.world.obstacle_map import ObstacleMap
 
 _DEADLINE = 60.0
 _ROUNDS = 4
@@ -102,7 +102,7 @@ def measure(scenario: Scenario, seconds: float) -> Timing:
 
 def _started(scenario: Scenario) -> Planner:
     planner = Planner(scenario.robot, scenario.settings, dt=scenario.dt)
-    planner.set_surroundings(Surroundings(scenario.grid))
+    planner.set_obstacle_map(ObstacleMap(scenario.grid))
     planner.start(planner.prepare(scenario.mission, scenario.start_state()))
     return planner
 

@@ -24,7 +24,7 @@ from stl_mppi_ros.nodes.common.conversions import (
     command_topic,
     seconds_from_stamp,
 )
-from stl_mppi_ros.nodes.inputs.odometry import Motion, motion_from_msg
+from stl_mppi_ros.nodes.inputs.odometry import StampedState, state_from_msg
 from stl_mppi_ros.sim.true_world import TrueWorld
 from stl_mppi_ros.traces.trace import Trace
 
@@ -39,7 +39,7 @@ class RoverRun(MissionClient):
     def __init__(self, node: Node, rover: Rover, clock: PacedClock) -> None:
         super().__init__(node, rover.scenario.name, rover.namespace)
         self.scenario = rover.scenario
-        self.motions: list[Motion] = []
+        self.motions: list[StampedState] = []
         self.start = math.inf
         self._clock = clock
         self._odometry_pulse = clock.pulse(1 / rover.odometry_rate)
@@ -81,7 +81,7 @@ class RoverRun(MissionClient):
         return float(np.hypot(dx, dy).min() - radii)
 
     def _on_odometry(self, message: Odometry) -> None:
-        self.motions.append(motion_from_msg(message))
+        self.motions.append(state_from_msg(message))
         self._odometry_pulse.last = self.motions[-1].stamp
 
     def _on_command(self, _command: object) -> None:

@@ -9,7 +9,7 @@ from sensor_msgs.msg import LaserScan
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, Transform
-from stl_mppi_ros.nodes.inputs.odometry import Motion
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.world.scan import Scan
 
 
@@ -20,7 +20,7 @@ class ScanReader:
         self._frames = frames
         self._mount = Transform(mount[0], mount[1], yaw=mount[2]) if mount else None
 
-    def read(self, message: LaserScan, base: Motion) -> Scan:
+    def read(self, message: LaserScan, base: StampedState) -> Scan:
         """`base` is the robot's motion, in the mission's frame, at the scan's stamp.
 
         Raises InputError for a scan that says nothing, and FrameError if its mounting is unknown.
@@ -40,7 +40,7 @@ class ScanReader:
             ranges=ranges,
         )
 
-    def _look_up_mount(self, sensor_frame: str, base: Motion) -> Transform:
+    def _look_up_mount(self, sensor_frame: str, base: StampedState) -> Transform:
         try:
             return self._frames.lookup(base.base_frame, sensor_frame, base.stamp)
         except FrameError as error:

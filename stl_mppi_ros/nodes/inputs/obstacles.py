@@ -17,7 +17,7 @@ from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
 from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, Transform, frame_name
 from stl_mppi_ros.nodes.inputs.laser_scan import ScanReader
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
-from stl_mppi_ros.world.obstacle_map import Surroundings, load_kernels
+from stl_mppi_ros.world.obstacle_map import ObstacleMap, load_kernels
 
 # A map in another frame than the mission is placed anew once it has drifted this far.
 _DRIFT = 0.02  # Metres, at the robot.
@@ -32,10 +32,10 @@ class NotReadyError(StlMppiError):
 class _Placement:
     """The obstacles as seen in one frame."""
 
-    surroundings: Surroundings
+    obstacle_map: ObstacleMap
     source: GridMessage | None = None
     transform: Transform = field(default_factory=Transform)
-    building: Future[Surroundings] | None = None
+    building: Future[ObstacleMap] | None = None
     map_fault: str = ""
     scanned: float = -math.inf
     scan_fault: StlMppiError | None = None
@@ -82,24 +82,24 @@ class Obstacles:
             if not arrived and (required or self._node.count_publishers(topic)):
                 raise NotReadyError(f"no message on {topic} yet")
 
-    def in_frame(self, frame: str, now: float) -> Surroundings:
+    def in_frame(self, frame: str, now: float) -> ObstacleMap:
         """What is known now; a new object once a new map is built. Call it regularly.
 
         Raises NotReadyError or FrameError while the robot cannot go by it.
         """
         placement = self._placements.get(frame)
         if placement is None:
-            placement = self._placements[frame] = _Placement(Surroundings())
+            placement = self._placements[frame] = _Placement(ObstacleMap())
         if self._map is not None:
             self._follow_map(placement, self._map, frame, now)
-            if placement.surroundings.grid is None:
+            if placement.obstacle_map.grid is None:
                 raise NotReadyError(placement.map_fault or "the map is being prepared")
         if self.has_scan and now - placement.scanned > self._scan_timeout:
             if isinstance(fault := placement.scan_fault, FrameError):
                 raise FrameError(str(fault), lasting=fault.lasting)
             stale = f"no usable scan within scan_timeout ({self._scan_timeout:g} s)"
             raise NotReadyError(f"{stale}: {fault}" if fault else stale)
-        return placement.surroundings
+        return placement.obstacle_map
 
     def keep_only(self, frames: Collection[str]) -> None:
         """Stop following the other frames."""
@@ -125,7 +125,7 @@ class Obstacles:
                     raise InputError("its stamp is far from the odometry's")
                 transform = self._frames.lookup(frame, base.frame, stamp)
                 scan = self._scans.read(message, base.transformed(transform, frame))
-                placement.surroundings.add_scan(scan)
+                placement.obstacle_map.add_scan(scan)
                 placement.scanned, placement.scan_fault = stamp, None
             except StlMppiError as error:
                 placement.scan_fault = error
@@ -141,22 +141,22 @@ class Obstacles:
         if latest is not placement.source or self._has_drifted(placement.transform, transform):
             placement.source, placement.transform = latest, transform
             placement.building = self._worker.submit(
-                self._build, latest, transform, placement.surroundings
+                self._build, latest, transform, placement.obstacle_map
             )
 
-    def _adopt(self, placement: _Placement, built: Future[Surroundings]) -> None:
+    def _adopt(self, placement: _Placement, built: Future[ObstacleMap]) -> None:
         placement.building = None
         try:
-            surroundings = built.result()
+            obstacle_map = built.result()
         except InputError as error:
             placement.map_fault = str(error)
             self._node.get_logger().error(f"ignoring a bad map: {error}")
             return
-        if surroundings is not placement.surroundings:
-            surroundings.take_scans_from(placement.surroundings)
-            placement.surroundings = surroundings
+        if obstacle_map is not placement.obstacle_map:
+            obstacle_map.take_scans_from(placement.obstacle_map)
+            placement.obstacle_map = obstacle_map
 
-    def _build(self, message: GridMessage, transform: Transform, old: Surroundings) -> Surroundings:
+    def _build(self, message: GridMessage, transform: Transform, old: ObstacleMap) -> ObstacleMap:
         grid = transform.grid(grid_from_msg(message))
         if (
             old.grid is not None
@@ -165,7 +165,7 @@ class Obstacles:
             and np.array_equal(grid.values, old.grid.values)
         ):
             return old
-        return Surroundings(grid, self._unknown_is_free)
+        return ObstacleMap(grid, self._unknown_is_free)
 
     def _has_drifted(self, placed: Transform, current: Transform) -> bool:
         if placed == current:

@@ -17,7 +17,7 @@ from stl_mppi_ros.robots.base import Robot
 _HISTORY = 256  # Samples; enough to reach back to the stamp of a late scan.
 
 
-class Motion(NamedTuple):
+class StampedState(NamedTuple):
     """Pose and velocity at `stamp` seconds, both in `frame`."""
 
     stamp: float
@@ -41,7 +41,7 @@ class Motion(NamedTuple):
     def state(self, robot: Robot) -> Floats:
         return robot.state(**self.signals(), yaw_rate=self.yaw_rate)
 
-    def at(self, stamp: float) -> Motion:
+    def at(self, stamp: float) -> StampedState:
         """Dead reckoning to an earlier or later time, at a constant velocity."""
         span = stamp - self.stamp
         return self._replace(
@@ -52,7 +52,7 @@ class Motion(NamedTuple):
             yaw=math.remainder(self.yaw + self.yaw_rate * span, math.tau),
         )
 
-    def transformed(self, transform: Transform, frame: str) -> Motion:
+    def transformed(self, transform: Transform, frame: str) -> StampedState:
         """The same motion in `frame`, which `transform` leads to."""
         if frame == self.frame:
             return self
@@ -62,7 +62,7 @@ class Motion(NamedTuple):
         return self._replace(frame=frame, x=x, y=y, z=self.z + transform.z, yaw=yaw, vx=vx, vy=vy)
 
 
-def motion_from_msg(message: Odometry) -> Motion:
+def state_from_msg(message: Odometry) -> StampedState:
     """Raises InputError if the message holds a number that is not finite, or no orientation."""
     position, twist = message.pose.pose.position, message.twist.twist
     linear, angular = twist.linear, twist.angular
@@ -76,7 +76,7 @@ def motion_from_msg(message: Odometry) -> Motion:
         row = rotation[axis]
         return row[0] * vector[0] + row[1] * vector[1] + row[2] * vector[2]
 
-    return Motion(
+    return StampedState(
         stamp=seconds_from_stamp(message.header.stamp),
         frame=frame_name(message.header.frame_id),
         base_frame=frame_name(message.child_frame_id),
@@ -95,14 +95,14 @@ class OdometryReader:
     """Admits sound samples in the order of their stamps, and remembers the recent ones."""
 
     def __init__(self) -> None:
-        self.history: deque[Motion] = deque(maxlen=_HISTORY)
+        self.history: deque[StampedState] = deque(maxlen=_HISTORY)
 
-    def read(self, message: Odometry, not_after: float = math.inf) -> Motion:
+    def read(self, message: Odometry, not_after: float = math.inf) -> StampedState:
         """Raises InputError for a sample that must be ignored.
 
         Without `not_after`, one stamp in the far future would shut out all that follow it.
         """
-        motion = motion_from_msg(message)
+        motion = state_from_msg(message)
         if motion.stamp > not_after:
             raise InputError("odometry is stamped in the future: check use_sim_time and the clocks")
         if self.history and motion.stamp == self.history[-1].stamp:
@@ -112,7 +112,7 @@ class OdometryReader:
         self.history.append(motion)
         return motion
 
-    def at(self, stamp: float) -> Motion:
+    def at(self, stamp: float) -> StampedState:
         """The motion at a recent time, from the last sample before it. There must be a sample."""
         earlier = (motion for motion in reversed(self.history) if motion.stamp <= stamp)
         return next(earlier, self.history[0]).at(stamp)

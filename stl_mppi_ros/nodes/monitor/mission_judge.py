@@ -19,7 +19,7 @@ from stl_mppi_ros.nodes.common.conversions import (
 )
 from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
-from stl_mppi_ros.nodes.inputs.odometry import Motion
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
 from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
@@ -31,12 +31,12 @@ PATIENCE = 5.0
 class Sample(NamedTuple):
     """`follows_blind_spell`: time passed unobserved before it, whatever the stamps say."""
 
-    motion: Motion
+    motion: StampedState
     extra_signals: Mapping[str, float]
     follows_blind_spell: bool
 
 
-class Watch:
+class MissionJudge:
     """A signal that cannot be had is unknown for that sample, and `fault` says why."""
 
     def __init__(
@@ -105,7 +105,7 @@ class Watch:
             self.monitor.update(self.mission_time, signals)
             self._waiting.popleft()
 
-    def _measure(self, motion: Motion, signals: dict[str, float]) -> None:
+    def _measure(self, motion: StampedState, signals: dict[str, float]) -> None:
         """Fills in `signals` as far as it gets."""
         self.frame = frame = self.frame or self._obstacles.map_frame or motion.frame
         signals["speed"] = motion.signals()["speed"]  # The same in every frame.

@@ -25,7 +25,7 @@ from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
 from stl_mppi_ros.nodes.inputs.topic_signals import TopicSignals
-from stl_mppi_ros.nodes.monitor.mission_judge import PATIENCE, Sample, Watch
+from stl_mppi_ros.nodes.monitor.mission_judge import PATIENCE, MissionJudge, Sample
 from stl_mppi_ros.robots.wheeled import Omni
 
 # Unlike a controller, the monitor wants every sample, however late.
@@ -79,7 +79,7 @@ class MonitorNode(Node):
         )
         self._signals = TopicSignals(endpoints, settings.signals, settings.signal_timeout)
         self._history: deque[Sample] = deque()
-        self._watch: Watch | None = None
+        self._watch: MissionJudge | None = None
         self._spec: StlSpec | None = None
         self._verdict = Verdict()
         self._latest_time = self._observed_at = -math.inf
@@ -126,8 +126,8 @@ class MonitorNode(Node):
             except InputError as error:
                 self._mission_fault = f"refused the mission {quote(spec.id)}: {error}"
 
-    def _make_watch(self, spec: StlSpec) -> Watch:
-        watch = Watch(
+    def _make_watch(self, spec: StlSpec) -> MissionJudge:
+        watch = MissionJudge(
             spec,
             self._frames,
             self._obstacles,
@@ -139,7 +139,7 @@ class MonitorNode(Node):
         self.get_logger().info(f"judging the mission {quote(spec.id)}")
         return watch
 
-    def _take(self, spec: StlSpec, watch: Watch | None) -> None:
+    def _take(self, spec: StlSpec, watch: MissionJudge | None) -> None:
         """End the present mission with its last verdict, and go on to `watch`."""
         self._publish_verdict()
         self._watch = watch

@@ -8,7 +8,7 @@ from collections import deque
 from stl_mppi_ros.nodes.common.conversions import COMMAND_MESSAGES
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.inputs.frames import Transform
-from stl_mppi_ros.nodes.inputs.odometry import Motion
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.nodes.planner.parameters import CommandType
 from stl_mppi_ros.robots.base import Twist as Command
 
@@ -57,7 +57,7 @@ class Commands:
                 self._odometry_stamp = math.nan
             self._sent.append((seconds, (x, y, z, yaw), self._integral(seconds)))
 
-    def reckon(self, motion: Motion, now: float) -> Motion:
+    def reckon(self, motion: StampedState, now: float) -> StampedState:
         """`motion` with the velocity that accelerations sent since have added.
 
         Without it, braking on stale odometry would never see the robot slow down.

@@ -16,24 +16,24 @@ from stl_mppi_ros.nodes.common.conversions import LATCHED, mission_to_msg, stamp
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.inputs.frames import FrameError, frame_name
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError
-from stl_mppi_ros.nodes.inputs.odometry import Motion
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.nodes.planner.commands import Commands
 from stl_mppi_ros.nodes.planner.driver import Driver
-from stl_mppi_ros.nodes.planner.inputs import Senses
+from stl_mppi_ros.nodes.planner.inputs import PlannerInputs
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
 from stl_mppi_ros.nodes.planner.requests.goal_pose import objective_from_path
-from stl_mppi_ros.nodes.planner.requests.queue import Intake
-from stl_mppi_ros.nodes.planner.requests.request import Job, Outcome
-from stl_mppi_ros.planning.mission_run import Prepared
+from stl_mppi_ros.nodes.planner.requests.queue import RequestQueue
+from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
+from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
-from stl_mppi_ros.world.obstacle_map import Surroundings
+from stl_mppi_ros.world.obstacle_map import ObstacleMap
 
 _LATE = 2.0
 """A step that takes more periods than this is followed by one of braking."""
 
 
-class Pilot:
+class ControlLoop:
     """
     Attributes:
         job: the mission that runs, or else the last one.
@@ -46,7 +46,7 @@ class Pilot:
         self,
         endpoints: Endpoints,
         parameters: PlannerParameters,
-        on_refusal: Callable[[Job], None],
+        on_refusal: Callable[[MissionRequest], None],
         wait_until_due: Callable[[], None],
     ) -> None:
         self._wait_until_due = wait_until_due
@@ -64,25 +64,25 @@ class Pilot:
         )
         endpoints.callback(self.planner.close)
         self.driver = Driver(commands, self.planner, parameters.robot, parameters.period)
-        self.senses = Senses(endpoints, parameters, self._judge)
-        self.intake = Intake(endpoints, self.planner, self.senses, on_refusal)
+        self.inputs = PlannerInputs(endpoints, parameters, self._judge)
+        self.queue = RequestQueue(endpoints, self.planner, self.inputs, on_refusal)
         self._active_spec = endpoints.publisher(StlSpec, "active_spec", LATCHED)
         endpoints.subscription(Path, "objective_path", self._on_path, 1)
-        self.job: Job | None = None
+        self.job: MissionRequest | None = None
         self.spec = StlSpec()
-        self.prepared: Prepared | None = None
+        self.prepared: MissionRun | None = None
         self.step: Step | None = None
         self.step_time = 0.0
-        self.motion: Motion | None = None
+        self.motion: StampedState | None = None
         self.fault = ""
         self._path: Path | None = None
-        self._surroundings = Surroundings()
+        self._obstacle_map = ObstacleMap()
         self._stop_at_once = False
         self._was_slow = False
         self._last_tick = self._time = 0.0
 
     @property
-    def running(self) -> Job | None:
+    def running(self) -> MissionRequest | None:
         return self.job if self.job is not None and self.job.outcome is None else None
 
     def tick(self, now: float) -> None:
@@ -91,7 +91,7 @@ class Pilot:
         try:
             if gap < -self._parameters.period:
                 self._on_clock_reset(-gap)
-            if ready := self.intake.advance(now):
+            if ready := self.queue.advance(now):
                 self._start(*ready, now)
             if job := self.running:
                 self._drive(job, now, gap)
@@ -107,14 +107,14 @@ class Pilot:
 
     def tidy(self, now: float) -> None:
         """Keep the obstacles up to date in the frames that matter, so a mission need not wait."""
-        frames = {self.intake.frame, self.running.mission.frame if self.running else None}
+        frames = {self.queue.frame, self.running.mission.frame if self.running else None}
         with suppress(NotReadyError, FrameError):
             if frames == {None}:
-                frame = frame_name(self._parameters.frame) or self.senses.natural_frame(now)
-                self.senses.obstacles.keep_only({frame})
-                self.senses.obstacles.in_frame(frame, now)
-            elif self.intake.first is None:
-                self.senses.obstacles.keep_only({frame for frame in frames if frame is not None})
+                frame = frame_name(self._parameters.frame) or self.inputs.natural_frame(now)
+                self.inputs.obstacles.keep_only({frame})
+                self.inputs.obstacles.in_frame(frame, now)
+            elif self.queue.first is None:
+                self.inputs.obstacles.keep_only({frame for frame in frames if frame is not None})
 
     def end(self, outcome: Outcome, reason: str, *, at_once: bool = False) -> None:
         """End the running mission. The ticks that follow stop the robot."""
@@ -129,16 +129,18 @@ class Pilot:
         self._active_spec.publish(StlSpec(header=self.spec.header, id=self.spec.id))
 
     def _brake(self, now: float, *, at_once: bool) -> None:
-        self.driver.brake(self.senses.latest, now, at_once=at_once)
+        self.driver.brake(self.inputs.latest, now, at_once=at_once)
 
-    def _start(self, job: Job, prepared: Prepared, motion: Motion, now: float) -> None:
+    def _start(
+        self, job: MissionRequest, prepared: MissionRun, motion: StampedState, now: float
+    ) -> None:
         if self.job is not None:
             self.job.end(Outcome.PREEMPTED, f"replaced by {job.id!r}")
             self.job.release()
         self.job, self.step, self.fault, self._stop_at_once = job, None, "", False
         job.zero, self._time, self.prepared = motion.stamp, 0.0, prepared
-        self._surroundings = self.senses.obstacles.in_frame(job.mission.frame, now)
-        self.planner.set_surroundings(self._surroundings)
+        self._obstacle_map = self.inputs.obstacles.in_frame(job.mission.frame, now)
+        self.planner.set_obstacle_map(self._obstacle_map)
         self.planner.start(prepared)
         if job.mission.objective is not None:
             self._path = None
@@ -153,7 +155,7 @@ class Pilot:
             job.monitor = Monitor(prepared.formula, self._parameters.odom_timeout)
             self._judge(motion)
 
-    def _drive(self, job: Job, now: float, gap: float) -> None:
+    def _drive(self, job: MissionRequest, now: float, gap: float) -> None:
         try:
             motion = self._observe(job.mission.frame, now)
         except (NotReadyError, FrameError) as error:
@@ -179,17 +181,17 @@ class Pilot:
         elif self.step.phase is not Phase.RUNNING:
             self.end(Outcome.FAILED, self.step.reason)
 
-    def _observe(self, frame: str, now: float) -> Motion:
+    def _observe(self, frame: str, now: float) -> StampedState:
         """Give the planner the world as it is now, and return the robot's motion in it."""
-        senses = self.senses
-        measured = self.driver.commands.reckon(senses.fresh(now), now)
-        self.motion = senses.in_frame(measured, frame).at(now)
-        surroundings = senses.obstacles.in_frame(frame, now)
-        if surroundings is not self._surroundings:
-            self._surroundings = surroundings
-            self.planner.set_surroundings(surroundings)
+        inputs = self.inputs
+        measured = self.driver.commands.reckon(inputs.fresh(now), now)
+        self.motion = inputs.in_frame(measured, frame).at(now)
+        obstacle_map = inputs.obstacles.in_frame(frame, now)
+        if obstacle_map is not self._obstacle_map:
+            self._obstacle_map = obstacle_map
+            self.planner.set_obstacle_map(obstacle_map)
         if self._parameters.neighbours:
-            self.planner.set_neighbours(senses.neighbours(frame, now))
+            self.planner.set_neighbours(inputs.neighbours(frame, now))
         if self._path is not None:
             self._follow(self._path, frame)
         return self.motion
@@ -200,21 +202,21 @@ class Pilot:
     def _follow(self, path: Path, frame: str) -> None:
         self._path = None
         try:
-            transform = self.senses.frames.lookup(frame, path.header.frame_id)
+            transform = self.inputs.frames.lookup(frame, path.header.frame_id)
             self.planner.set_objective(objective_from_path(path, transform))
         except (InputError, FrameError) as error:
             self._logger.warning(f"ignoring objective_path: {error}", throttle_duration_sec=5.0)
 
-    def _judge(self, motion: Motion) -> None:
+    def _judge(self, motion: StampedState) -> None:
         """An action's verdict rests on odometry as it was measured, never on dead reckoning."""
         job = self.job
         if job is None or job.monitor is None or job.on_end is None or self.prepared is None:
             return
         try:
-            motion = self.senses.in_frame(motion, job.mission.frame)
+            motion = self.inputs.in_frame(motion, job.mission.frame)
         except FrameError:
             return
-        signals = self.prepared.signals(motion.state(self._robot), self._surroundings)
+        signals = self.prepared.signals(motion.state(self._robot), self._obstacle_map)
         if self.fault:  # The scan may be stale.
             signals.pop("clearance", None)
         job.monitor.update(motion.stamp - job.zero, signals | motion.signals())
@@ -222,7 +224,7 @@ class Pilot:
 
     def _on_clock_reset(self, span: float) -> None:
         """Most likely a simulation was reset. Mission time has lost its meaning."""
-        self.senses.reset()
+        self.inputs.reset()
         if self.running:
             self.end(Outcome.FAILED, f"the clock jumped back by {span:.1f} s", at_once=True)
             self.withdraw()

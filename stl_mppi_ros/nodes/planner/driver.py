@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from stl_mppi_ros.nodes.inputs.odometry import Motion
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.nodes.planner.commands import ZERO, Commands
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Step
@@ -36,7 +36,7 @@ class Driver:
         self.commands.send(step.acceleration if self.commands.are_accelerations else step.velocity)
         self._rests = 0
 
-    def brake(self, motion: Motion | None, now: float, *, at_once: bool = False) -> None:
+    def brake(self, motion: StampedState | None, now: float, *, at_once: bool = False) -> None:
         """One period of stopping. `at_once` leaves the limits of a velocity command to the base."""
         if not self.is_engaged:
             return

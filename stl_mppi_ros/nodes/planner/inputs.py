@@ -13,19 +13,19 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
 from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
-from stl_mppi_ros.nodes.inputs.odometry import Motion, OdometryReader, motion_from_msg
+from stl_mppi_ros.nodes.inputs.odometry import OdometryReader, StampedState, state_from_msg
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
 from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 
 
-class Senses:
+class PlannerInputs:
     """Methods that need a missing or stale input raise NotReadyError or FrameError."""
 
     def __init__(
         self,
         endpoints: Endpoints,
         parameters: PlannerParameters,
-        on_motion: Callable[[Motion], None],
+        on_motion: Callable[[StampedState], None],
     ) -> None:
         self._node = endpoints.node
         self._clock = endpoints.node.get_clock()
@@ -47,7 +47,7 @@ class Senses:
             scan_timeout=parameters.scan_timeout,
         )
         self._topic = endpoints.subscription(Odometry, "odom", self._on_odometry, NEWEST).topic_name
-        self._others: dict[str, Motion | None] = {}
+        self._others: dict[str, StampedState | None] = {}
         # A fleet may share one list of topics, which then names this robot too.
         for topic in set(map(self._node.resolve_topic_name, parameters.neighbours)) - {self._topic}:
             self._others[topic] = None
@@ -57,11 +57,11 @@ class Senses:
         return float(self._clock.now().nanoseconds * 1e-9)
 
     @property
-    def latest(self) -> Motion | None:
+    def latest(self) -> StampedState | None:
         """The last sound odometry, however old."""
         return self._odometry.history[-1] if self._odometry.history else None
 
-    def fresh(self, now: float) -> Motion:
+    def fresh(self, now: float) -> StampedState:
         """The last sound odometry, in its own frame."""
         motion = self.latest
         if motion is not None and now - motion.stamp <= self._max_age:
@@ -72,7 +72,7 @@ class Senses:
             raise NotReadyError(f"no odometry on {self._topic} yet")
         raise NotReadyError(f"odometry is stale: none for {self._parameters.odom_timeout:g} s")
 
-    def in_frame(self, motion: Motion, frame: str) -> Motion:
+    def in_frame(self, motion: StampedState, frame: str) -> StampedState:
         return motion.transformed(self.frames.lookup(frame, motion.frame, motion.stamp), frame)
 
     def natural_frame(self, now: float) -> str:
@@ -125,4 +125,4 @@ class Senses:
 
     def _on_neighbour(self, topic: str, message: Odometry) -> None:
         with suppress(InputError):  # It soon shows as a silent neighbour.
-            self._others[topic] = motion_from_msg(message)
+            self._others[topic] = state_from_msg(message)

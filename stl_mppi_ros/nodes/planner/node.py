@@ -14,7 +14,7 @@ from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
 from stl_mppi_ros.nodes.common.parameters import Parameters
 from stl_mppi_ros.nodes.planner.parameters import LIVE, PlannerParameters
 from stl_mppi_ros.nodes.planner.requests.execute_mission import MissionAction
-from stl_mppi_ros.nodes.planner.requests.request import Job, Outcome
+from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
 from stl_mppi_ros.nodes.planner.session import Session
 
 _SWITCH_INTERVAL = 1e-4
@@ -114,14 +114,14 @@ class PlannerNode(LifecycleNode):
             return ""
         return "it cannot change while the planner is configured; deactivate and clean up first"
 
-    def _submit(self, job: Job) -> None:
+    def _submit(self, job: MissionRequest) -> None:
         if self._session is not None:
             self._session.submit(job)
         else:
             job.end(Outcome.INVALID, "the planner is not active")
             job.release()
 
-    def _cancel(self, job: Job) -> None:
+    def _cancel(self, job: MissionRequest) -> None:
         if self._session is not None:
             self._session.cancel(job)
 

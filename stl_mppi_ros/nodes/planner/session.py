@@ -12,13 +12,13 @@ from rclpy.node import Node
 
 from stl_mppi_ros.msg import PlannerStatus, StlSpec
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
-from stl_mppi_ros.nodes.planner.control_loop import Pilot
-from stl_mppi_ros.nodes.planner.markers.publisher import Pictures
+from stl_mppi_ros.nodes.planner.control_loop import ControlLoop
+from stl_mppi_ros.nodes.planner.markers.publisher import MarkerPublisher
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
-from stl_mppi_ros.nodes.planner.requests.goal_pose import Goal
-from stl_mppi_ros.nodes.planner.requests.request import Job, Outcome
+from stl_mppi_ros.nodes.planner.requests.goal_pose import GoalPoseRequest
+from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
 from stl_mppi_ros.nodes.planner.requests.resume import Resumer
-from stl_mppi_ros.nodes.planner.status import Reports
+from stl_mppi_ros.nodes.planner.status import StatusPublisher
 
 _BRAKING_ALLOWANCE = 3.0
 """Wall seconds beyond twice the stopping time. A base that ignores commands never comes to rest."""
@@ -46,9 +46,11 @@ class Session:
         self._resumer: Resumer | None = None
         self._endpoints = endpoints = Endpoints(node)
         try:
-            self._reports = Reports(endpoints, parameters.period, on_status)
-            self._pilot = Pilot(endpoints, parameters, self._reports.refuse, self._wait_until_due)
-            self._pictures = Pictures(endpoints, parameters.marker_rate)
+            self._reports = StatusPublisher(endpoints, parameters.period, on_status)
+            self._loop = ControlLoop(
+                endpoints, parameters, self._reports.refuse, self._wait_until_due
+            )
+            self._markers = MarkerPublisher(endpoints, parameters.marker_rate)
             if may_resume and parameters.resume:
                 self._resumer = Resumer(endpoints, self.submit)
             endpoints.subscription(StlSpec, "stl_spec", self._on_spec, 10)
@@ -69,16 +71,16 @@ class Session:
         """The first stop command goes out now. Braking goes on until the robot is at rest."""
         if not self._is_active:
             return
-        pilot = self._pilot
+        loop = self._loop
         self._is_active, self._give_up = False, time.monotonic() + self._patience
-        if pilot.running and withdraw:
-            pilot.withdraw()
-        pilot.intake.clear(reason)
-        pilot.end(Outcome.CANCELED, reason, at_once=True)
-        if pilot.job is not None:
-            pilot.job.release()
-        if pilot.driver.is_engaged and not pilot.driver.commands.are_accelerations:
-            pilot.driver.let_go()
+        if loop.running and withdraw:
+            loop.withdraw()
+        loop.queue.clear(reason)
+        loop.end(Outcome.CANCELED, reason, at_once=True)
+        if loop.job is not None:
+            loop.job.release()
+        if loop.driver.is_engaged and not loop.driver.commands.are_accelerations:
+            loop.driver.let_go()
         self._tick()
 
     def close(self) -> None:
@@ -86,26 +88,26 @@ class Session:
         self._is_closing = True
         self._wind_down()
 
-    def submit(self, job: Job) -> None:
+    def submit(self, job: MissionRequest) -> None:
         if not self._is_active:
-            self._pilot.intake.drop(job, Outcome.INVALID, "the planner is not active")
+            self._loop.queue.drop(job, Outcome.INVALID, "the planner is not active")
             return
         self._stop_resuming()
-        self._pilot.intake.submit(job, self._read_parameters())
+        self._loop.queue.submit(job, self._read_parameters())
 
-    def cancel(self, job: Job) -> None:
+    def cancel(self, job: MissionRequest) -> None:
         reason = "canceled by the client"
-        if job is self._pilot.running:
-            self._pilot.withdraw()
-            self._pilot.end(Outcome.CANCELED, reason)
+        if job is self._loop.running:
+            self._loop.withdraw()
+            self._loop.end(Outcome.CANCELED, reason)
         elif job.outcome is None:
-            self._pilot.intake.drop(job, Outcome.CANCELED, reason)
+            self._loop.queue.drop(job, Outcome.CANCELED, reason)
 
     def _on_spec(self, spec: StlSpec) -> None:
-        self.submit(Job(spec, spec.id))
+        self.submit(MissionRequest(spec, spec.id))
 
     def _on_goal_pose(self, pose: PoseStamped) -> None:
-        self.submit(Job(Goal(pose, self._read_parameters().goal)))
+        self.submit(MissionRequest(GoalPoseRequest(pose, self._read_parameters().goal)))
 
     def _stop_resuming(self) -> None:
         if self._resumer is not None:
@@ -113,16 +115,16 @@ class Session:
             self._resumer = None
 
     def _tick(self) -> None:
-        pilot = self._pilot
-        now = pilot.senses.now()
-        pilot.tick(now)
+        loop = self._loop
+        now = loop.inputs.now()
+        loop.tick(now)
         try:
-            self._reports.update(pilot, now)
+            self._reports.update(loop, now)
             if self._is_active:
-                pilot.tidy(now)
+                loop.tidy(now)
                 if self._resumer is not None:
                     self._resumer.poll(now)
-                self._pictures.update(pilot, now)
+                self._markers.update(loop, now)
         except Exception:  # A fault in a picture must not take the control loop with it.
             self._logger.error(traceback.format_exc(), throttle_duration_sec=10.0)
         self._wind_down()
@@ -135,16 +137,16 @@ class Session:
 
     def _check_clock(self) -> None:
         """While /clock stands still the control timer does too, but the base may not."""
-        pilot = self._pilot
-        now = pilot.senses.now()
+        loop = self._loop
+        now = loop.inputs.now()
         if now == self._clock_reading:
-            pilot.driver.brake(None, now, at_once=True)
-            self._reports.update(pilot, now, "/clock is paused" if now else "no /clock yet")
+            loop.driver.brake(None, now, at_once=True)
+            self._reports.update(loop, now, "/clock is paused" if now else "no /clock yet")
             self._wind_down()
         self._clock_reading = now
 
     def _wind_down(self) -> None:
-        driver = self._pilot.driver
+        driver = self._loop.driver
         if driver.is_engaged and time.monotonic() > self._give_up:
             self._logger.error("gave up braking: the robot has not come to rest")
             driver.let_go()

@@ -11,8 +11,8 @@ from stl_mppi_ros.msg import PlannerStatus
 from stl_mppi_ros.nodes.common.conversions import LATCHED, seconds_from_stamp, stamp_from_seconds
 from stl_mppi_ros.nodes.common.diagnostics import Diagnostics
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
-from stl_mppi_ros.nodes.planner.control_loop import Pilot
-from stl_mppi_ros.nodes.planner.requests.request import Job, Outcome
+from stl_mppi_ros.nodes.planner.control_loop import ControlLoop
+from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
 
 _STATUS_PERIOD = 0.1  # Seconds of wall time, as are the next two.
 _DIAGNOSTICS_PERIOD = 1.0
@@ -29,7 +29,7 @@ _STATE_NAMES = {
 } | {PlannerStatus.CANCELED: "canceled"}
 
 
-class Reports:
+class StatusPublisher:
     def __init__(
         self, endpoints: Endpoints, period: float, on_status: Callable[[PlannerStatus], None]
     ) -> None:
@@ -40,7 +40,7 @@ class Reports:
         self._publisher = endpoints.publisher(PlannerStatus, "planner_status", LATCHED)
         self._diagnostics = Diagnostics(endpoints)
         self._status = PlannerStatus()
-        self._job: Job | None = None
+        self._job: MissionRequest | None = None
         self._said: tuple[int, str, str] = (PlannerStatus.IDLE, "", "")
         self._mismatches: list[str] = []
         self._status_due = self._diagnostics_due = self._slow_until = -math.inf
@@ -48,7 +48,7 @@ class Reports:
         self._slow_steps = 0
         self._counted_step: object = None
 
-    def refuse(self, job: Job) -> None:
+    def refuse(self, job: MissionRequest) -> None:
         status = self._status
         status.refused_id, status.refusal = job.id, job.reason
         status.infeasible = job.outcome is Outcome.INFEASIBLE
@@ -56,17 +56,17 @@ class Reports:
         self._logger.error(f"refused mission {job.id!r}: {lines}")
         self._status_due = -math.inf
 
-    def update(self, pilot: Pilot, now: float, trouble: str = "") -> None:
+    def update(self, loop: ControlLoop, now: float, trouble: str = "") -> None:
         """Cheap enough for every period. `trouble` overrides the pilot's own reason."""
         wall = time.monotonic()
-        if pilot.job is not self._job:
-            self._job = pilot.job
+        if loop.job is not self._job:
+            self._job = loop.job
             self._status.refused_id, self._status.refusal, self._status.infeasible = "", "", False
-        if pilot.step_time > self._period and pilot.step is not self._counted_step:
-            self._counted_step, self._slow_step = pilot.step, pilot.step_time
+        if loop.step_time > self._period and loop.step is not self._counted_step:
+            self._counted_step, self._slow_step = loop.step, loop.step_time
             self._slow_steps += 1
             self._slow_until = wall + _SLOW_STEP_SHOWN
-        state, mission_id, reason = _situation(pilot)
+        state, mission_id, reason = _situation(loop)
         if trouble:
             state = PlannerStatus.PAUSED if state == PlannerStatus.RUNNING else state
         saying = state, mission_id, trouble or reason
@@ -76,10 +76,10 @@ class Reports:
             self._status_due = self._diagnostics_due = -math.inf
         if wall >= self._status_due:
             self._status_due = wall + _STATUS_PERIOD
-            self._publish_status(pilot, now)
+            self._publish_status(loop, now)
         if wall >= self._diagnostics_due:
             self._diagnostics_due = wall + _DIAGNOSTICS_PERIOD
-            self._publish_diagnostics(pilot, now, wall)
+            self._publish_diagnostics(loop, now, wall)
 
     def _log(self, state: int, mission_id: str, reason: str) -> None:
         line = _STATE_NAMES[state] + (f": {printable(reason)}" if reason else "")
@@ -89,29 +89,29 @@ class Reports:
         else:
             self._logger.info(line)
 
-    def _publish_status(self, pilot: Pilot, now: float) -> None:
+    def _publish_status(self, loop: ControlLoop, now: float) -> None:
         status = self._status
         status.state, status.mission_id, reason = self._said
         status.reason = reason or status.refusal
         status.header.stamp = stamp_from_seconds(now)
-        status.step_time = pilot.step_time
-        if pilot.job is None or status.state in (PlannerStatus.WAITING, PlannerStatus.PREPARING):
+        status.step_time = loop.step_time
+        if loop.job is None or status.state in (PlannerStatus.WAITING, PlannerStatus.PREPARING):
             status.mission_time = status.barrier = status.slack = 0.0
-        elif pilot.running:
-            status.header.frame_id = pilot.spec.header.frame_id
-            status.mission_time = now - seconds_from_stamp(pilot.spec.header.stamp)
-            if pilot.step is not None:
-                status.barrier, status.slack = float(pilot.step.barrier), float(pilot.step.slack)
+        elif loop.running:
+            status.header.frame_id = loop.spec.header.frame_id
+            status.mission_time = now - seconds_from_stamp(loop.spec.header.stamp)
+            if loop.step is not None:
+                status.barrier, status.slack = float(loop.step.barrier), float(loop.step.slack)
         self._publisher.publish(status)
         self._on_status(status)
 
-    def _publish_diagnostics(self, pilot: Pilot, now: float, wall: float) -> None:
+    def _publish_diagnostics(self, loop: ControlLoop, now: float, wall: float) -> None:
         mismatches = list(self._endpoints.mismatches())
         for mismatch in set(mismatches) - set(self._mismatches):
             self._logger.error(mismatch)
         self._mismatches = mismatches
         state, mission_id, reason = self._said
-        errors, warnings = list(mismatches), list(pilot.senses.warnings(now))
+        errors, warnings = list(mismatches), list(loop.inputs.warnings(now))
         if reason and state != PlannerStatus.CANCELED:
             is_error = state in (PlannerStatus.PAUSED, PlannerStatus.FAILED)
             (errors if is_error else warnings).append(reason)
@@ -125,25 +125,25 @@ class Reports:
         values = {
             "state": _STATE_NAMES[state],
             "mission": mission_id,
-            "step time (ms)": f"{pilot.step_time * 1e3:.2f}",
+            "step time (ms)": f"{loop.step_time * 1e3:.2f}",
             "slow steps": self._slow_steps,
         }
         self._diagnostics.publish(_STATE_NAMES[state], values, warnings=warnings, errors=errors)
 
 
-def _situation(pilot: Pilot) -> tuple[int, str, str]:
+def _situation(loop: ControlLoop) -> tuple[int, str, str]:
     """State, mission id and reason. A running mission comes before one that is on its way."""
-    if job := pilot.running:
-        if pilot.fault:
-            return PlannerStatus.PAUSED, job.id, pilot.fault
-        return PlannerStatus.RUNNING, job.id, pilot.step.reason if pilot.step else ""
-    if job := pilot.intake.first:
-        waiting_for = pilot.intake.waiting_for
+    if job := loop.running:
+        if loop.fault:
+            return PlannerStatus.PAUSED, job.id, loop.fault
+        return PlannerStatus.RUNNING, job.id, loop.step.reason if loop.step else ""
+    if job := loop.queue.first:
+        waiting_for = loop.queue.waiting_for
         return (
             PlannerStatus.WAITING if waiting_for else PlannerStatus.PREPARING,
             job.id,
             waiting_for,
         )
-    if pilot.job is not None and pilot.job.outcome is not None:
-        return _ENDINGS[pilot.job.outcome], pilot.job.id, pilot.job.reason
+    if loop.job is not None and loop.job.outcome is not None:
+        return _ENDINGS[loop.job.outcome], loop.job.id, loop.job.reason
     return PlannerStatus.IDLE, "", ""

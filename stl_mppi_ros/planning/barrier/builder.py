@@ -12,18 +12,18 @@ import numpy as np
 
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.planning.barrier.heading import bearing_to_turn_to, uphill
-from stl_mppi_ros.planning.barrier.keep_outs import VELOCITY, KeepOuts, Term, at_rest
+from stl_mppi_ros.planning.barrier.keep_outs import VELOCITY, KeepOut, KeepOuts, at_rest
 from stl_mppi_ros.planning.barrier.neighbours import Neighbour, predicted_gap, share_of_gap
 from stl_mppi_ros.planning.engines.barrier_terms import Funnel
-from stl_mppi_ros.planning.engines.cost_terms import Pull
-from stl_mppi_ros.planning.engines.dynamics import Motion
+from stl_mppi_ros.planning.engines.cost_terms import GoalAttraction
+from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
 from stl_mppi_ros.planning.program import layout as rows
 from stl_mppi_ros.planning.program.compiler import Compiler, X, Y, Z
 from stl_mppi_ros.planning.program.instructions import Linear, Op, Program
-from stl_mppi_ros.planning.routing.objective import Goal
+from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
@@ -38,7 +38,7 @@ _FEW_WALLS, _MANY_WALLS = 2, 24
 
 
 @dataclass
-class _Site:
+class _LocalProblem:
     """What holds while the obligations stay the same and the robot stays near the anchor."""
 
     obligations: tuple[Obligation, ...]
@@ -47,7 +47,7 @@ class _Site:
     expiry: float
     last_end: float
     """An obligation that lasts this long binds on, so that the robot also comes to rest in it."""
-    terms: list[Term]
+    terms: list[KeepOut]
     affine: dict[Formula, tuple[float, float]]
     needs_motion: list[bool]
     baked: tuple[Raster, Obligation] | None = None
@@ -58,14 +58,18 @@ class Barrier:
     """Compiles lazily: most steps reuse the last problem."""
 
     def __init__(
-        self, robot: Robot, motion: Motion, settings: PlannerSettings, own_signals: Sequence[str]
+        self,
+        robot: Robot,
+        dynamics: Dynamics,
+        settings: PlannerSettings,
+        own_signals: Sequence[str],
     ) -> None:
-        self._robot, self._motion, self._settings = robot, motion, settings
+        self._robot, self._dynamics, self._settings = robot, dynamics, settings
         self._own_signals = own_signals
         self._keep_outs = KeepOuts(robot, settings.margin)
-        self._lookahead = motion.rollout_dt * settings.horizon
-        self._site: _Site | None = None
-        self._last: tuple[Problem, Raster | None, Goal | None, bool] | None = None
+        self._lookahead = dynamics.rollout_dt * settings.horizon
+        self._local: _LocalProblem | None = None
+        self._last: tuple[Problem, Raster | None, ObjectiveTarget | None, bool] | None = None
 
     def problem(
         self,
@@ -73,40 +77,40 @@ class Barrier:
         signals: Mapping[str, float],
         obligations: tuple[Obligation, ...],
         obstacles: Raster | None = None,
-        goal: Goal | None = None,
+        goal: ObjectiveTarget | None = None,
         neighbours: Sequence[Neighbour] = (),
     ) -> Problem:
-        site = self._site
+        local = self._local
         if (
-            site is None
-            or site.obligations is not obligations
-            or not site.epoch <= t < site.expiry
-            or math.dist((signals["x"], signals["y"]), site.anchor[:2])
-            > _DRIFT * self._motion.reach
+            local is None
+            or local.obligations is not obligations
+            or not local.epoch <= t < local.expiry
+            or math.dist((signals["x"], signals["y"]), local.anchor[:2])
+            > _DRIFT * self._dynamics.rollout_radius
         ):
-            site, self._last = self._survey(t, signals, obligations), None
-            self._site = site
+            local, self._last = self._survey(t, signals, obligations), None
+            self._local = local
         if self._last is None or neighbours or self._last[1:] != (obstacles, goal, False):
-            problem = self._compile(site, t, signals, obstacles, goal, neighbours)
+            problem = self._compile(local, t, signals, obstacles, goal, neighbours)
             self._last = problem, obstacles, goal, bool(neighbours)
         return self._last[0]
 
     def _survey(
         self, t: float, signals: Mapping[str, float], obligations: tuple[Obligation, ...]
-    ) -> _Site:
+    ) -> _LocalProblem:
         settings = self._settings
         expiry = t + self._lookahead
         if (visit := next_visit(obligations)) and visit.start > t:
             expiry = min(expiry, visit.start)
         half = (
             (1 + _DRIFT)
-            * self._motion.reach
+            * self._dynamics.rollout_radius
             * (math.sqrt(2) if self._robot.limits.turns and self._robot.limits.high[1] else 1)
         )
         radius = half + settings.comfort + settings.margin
         terms = self._keep_outs.near(obligations, signals, t, radius, expiry + self._lookahead)
         resting, far = at_rest(signals), expiry + 2 * self._lookahead
-        site = _Site(
+        local = _LocalProblem(
             obligations,
             (signals["x"], signals["y"], signals["z"]),
             t,
@@ -121,7 +125,7 @@ class Barrier:
         )
         windows = defaultdict(list)
         for term in filter(_is_planar_wall, terms):
-            windows[self._window(site, term.obligation)].append(term)
+            windows[self._window(local, term.obligation)].append(term)
         walls = max(windows.values(), key=len, default=[])
         # A look-up costs about as much as two shapes, but a coarse raster closes narrow gaps.
         if (
@@ -129,49 +133,49 @@ class Barrier:
             > (_FEW_WALLS if 2 * half / _BAKED_NODES < 1.5 * _BAKED_CELL else _MANY_WALLS)
             and half < math.inf
         ):
-            site.baked = self._bake(site, walls, half), walls[0].obligation
-        return site
+            local.baked = self._bake(local, walls, half), walls[0].obligation
+        return local
 
-    def _bake(self, site: _Site, walls: Sequence[Term], half: float) -> Raster:
+    def _bake(self, local: _LocalProblem, walls: Sequence[KeepOut], half: float) -> Raster:
         """The least margin of the walls around the anchor, so that their number costs nothing."""
         nodes = min(max(round(2 * half / _BAKED_CELL), 32), _BAKED_NODES)
-        compiler = Compiler(self._robot, site.anchor)
+        compiler = Compiler(self._robot, local.anchor)
         compiler.store(
-            rows.WALL, compiler.least(compiler.condition(w.condition, site.affine) for w in walls)
+            rows.WALL, compiler.least(compiler.condition(w.condition, local.affine) for w in walls)
         )
         points = np.empty((2, nodes, nodes), np.float32)
         points[0] = np.linspace(-half, half, nodes)
         points[1] = points[0].T
         values = evaluate(compiler.program(), points.reshape(2, -1))[rows.WALL]
-        origin = site.anchor[0] - half, site.anchor[1] - half
+        origin = local.anchor[0] - half, local.anchor[1] - half
         return Raster(values.reshape(nodes, nodes).copy(), origin, 2 * half / (nodes - 1))
 
     def _compile(
         self,
-        site: _Site,
+        local: _LocalProblem,
         t: float,
         signals: Mapping[str, float],
         obstacles: Raster | None,
-        goal: Goal | None,
+        goal: ObjectiveTarget | None,
         neighbours: Sequence[Neighbour],
     ) -> Problem:
         robot, blend = self._robot, 1 / self._settings.sharpness
-        c = Compiler(robot, site.anchor, self._own_signals, obstacles, blend)
-        x, y, now = signals["x"], signals["y"], t - site.epoch
+        c = Compiler(robot, local.anchor, self._own_signals, obstacles, blend)
+        x, y, now = signals["x"], signals["y"], t - local.epoch
         others = (predicted_gap(c, other, robot, x, y, now) for other in neighbours)
-        c.store(rows.WALL, c.least(chain(self._walls(c, site, obstacles), others)))
-        if rules := [term for term in site.terms if not term.is_wall]:
-            c.store(rows.RULE, c.least(self._gated(c, site, term) for term in rules))
+        c.store(rows.WALL, c.least(chain(self._walls(c, local, obstacles), others)))
+        if rules := [term for term in local.terms if not term.is_wall]:
+            c.store(rows.RULE, c.least(self._gated(c, local, term) for term in rules))
 
-        visit = next_visit(site.obligations)
+        visit = next_visit(local.obligations)
         leading = None
         if visit and visit.approach:
-            leading = visit.approach.way
-            c.store(rows.WAY, c.look_up(leading, X, Y))
+            leading = visit.approach.cost_to_go
+            c.store(rows.COST_TO_GO, c.look_up(leading, X, Y))
             c.blend = 0.0  # Smoothing would take away a small target.
             c.store(rows.TARGET, c.condition(positive(visit.condition)))
         if goal:
-            leading = goal.way
+            leading = goal.cost_to_go
             c.store(rows.GOAL, _metres_to(goal, c))
         c.end_stage()
         bearing = None
@@ -179,43 +183,45 @@ class Barrier:
             bearing = bearing_to_turn_to(leading, robot.limits, signals)
             c.store(rows.AHEAD, uphill(c, leading, bearing))
 
-        funnel, pull = self._funnel(site, visit, goal is None, bearing is not None)
-        check = self._check(site, t, signals, obstacles, neighbours)
-        return Problem(site.anchor, site.epoch, c.program(), funnel, pull, check, leading)
+        funnel, attraction = self._funnel(local, visit, goal is None, bearing is not None)
+        check = self._check(local, t, signals, obstacles, neighbours)
+        return Problem(local.anchor, local.epoch, c.program(), funnel, attraction, check, leading)
 
-    def _walls(self, c: Compiler, site: _Site, obstacles: Raster | None) -> Iterator[Linear]:
+    def _walls(
+        self, c: Compiler, local: _LocalProblem, obstacles: Raster | None
+    ) -> Iterator[Linear]:
         baked = None
-        if site.baked:
-            raster, obligation = site.baked
-            baked = self._window(site, obligation)
+        if local.baked:
+            raster, obligation = local.baked
+            baked = self._window(local, obligation)
             yield _gate(c, c.look_up(raster, X, Y), baked)
-        for term in site.terms:
+        for term in local.terms:
             in_raster = (
-                site.baked
+                local.baked
                 and _is_planar_wall(term)
-                and self._window(site, term.obligation) == baked
+                and self._window(local, term.obligation) == baked
             )
             if term.is_wall and not in_raster:
-                yield self._gated(c, site, term)
+                yield self._gated(c, local, term)
         if obstacles:
             yield c.clearance() - self._settings.margin
 
     def _check(
         self,
-        site: _Site,
+        local: _LocalProblem,
         t: float,
         signals: Mapping[str, float],
         obstacles: Raster | None,
         neighbours: Sequence[Neighbour],
     ) -> Program:
-        c = Compiler(self._robot, site.anchor, self._own_signals, obstacles)
+        c = Compiler(self._robot, local.anchor, self._own_signals, obstacles)
 
         def margins() -> Iterator[Linear]:
-            for term, needs_motion in zip(site.terms, site.needs_motion, strict=True):
+            for term, needs_motion in zip(local.terms, local.needs_motion, strict=True):
                 # No stop can keep a least speed, so that is left to the projection and the cost.
                 if not needs_motion:
-                    held = c.emit(Op.HOLD, c.condition(term.condition, site.affine))
-                    yield _gate(c, held, self._window(site, term.obligation, self._motion.dt))
+                    held = c.emit(Op.HOLD, c.condition(term.condition, local.affine))
+                    yield _gate(c, held, self._window(local, term.obligation, self._dynamics.dt))
             if obstacles:
                 yield c.emit(Op.HOLD, c.clearance() - self._settings.margin)
             for other in neighbours:
@@ -227,43 +233,57 @@ class Barrier:
         return c.program()
 
     def _funnel(
-        self, site: _Site, visit: Obligation | None, leads: bool, turns_round: bool
-    ) -> tuple[Funnel, Pull]:
+        self, local: _LocalProblem, visit: Obligation | None, leads: bool, turns_round: bool
+    ) -> tuple[Funnel, GoalAttraction]:
         blend, top = 1 / self._settings.sharpness, self._robot.top_speed
         if visit is None or visit.approach is None:
-            funnel, pull = (0.0, 0.0, -1.0, 0.0, blend), (0.0, 0.0, 0.0, 1.0, 0.0)
+            funnel, attraction = (0.0, 0.0, -1.0, 0.0, blend), (0.0, 0.0, 0.0, 1.0, 0.0)
         else:
-            way = visit.approach.way.at_point(*site.anchor[:2])
-            start, end = (min(time - site.epoch, 1e6) for time in (visit.start, visit.end))
+            cost_to_go = visit.approach.cost_to_go.at_point(*local.anchor[:2])
+            start, end = (min(time - local.epoch, 1e6) for time in (visit.start, visit.end))
             # Where time is short the funnel closes faster, so that the robot starts inside it.
             turning = top * self._robot.limits.turn_time if turns_round else 0.0
-            needed = (way + turning + 2 * blend) / start if start > 0 else 0.0
+            needed = (cost_to_go + turning + 2 * blend) / start if start > 0 else 0.0
             speed = max(self._settings.funnel_speed * top, min(needed, 2 * top))
             climbs = "z" in inputs(visit.condition)
             aim = 1.6 * visit.approach.depth + 0.005
-            funnel = speed, start, end + self._motion.rollout_dt, rows.FAR if climbs else 0.1, blend
-            pull = leads, way, aim, 0.3 + aim + 0.1 * min(self._motion.reach, top), 0.7 * climbs
+            funnel = (
+                speed,
+                start,
+                end + self._dynamics.rollout_dt,
+                rows.INACTIVE_MARGIN if climbs else 0.1,
+                blend,
+            )
+            attraction = (
+                leads,
+                cost_to_go,
+                aim,
+                0.3 + aim + 0.1 * min(self._dynamics.rollout_radius, top),
+                0.7 * climbs,
+            )
         period = math.ceil(self._settings.horizon / (4 if turns_round else 1))
-        return Funnel(*map(np.float32, funnel)), Pull(*map(np.float32, (*pull, period)))
+        return Funnel(*map(np.float32, funnel)), GoalAttraction(
+            *map(np.float32, (*attraction, period))
+        )
 
-    def _gated(self, c: Compiler, site: _Site, term: Term) -> Linear:
+    def _gated(self, c: Compiler, local: _LocalProblem, term: KeepOut) -> Linear:
         return _gate(
-            c, c.condition(term.condition, site.affine), self._window(site, term.obligation)
+            c, c.condition(term.condition, local.affine), self._window(local, term.obligation)
         )
 
     def _window(
-        self, site: _Site, obligation: Obligation, step: float = 0.0
+        self, local: _LocalProblem, obligation: Obligation, step: float = 0.0
     ) -> tuple[float, float]:
         """When an obligation binds, widened by a step; an end that is out of sight is infinite."""
-        step = step or self._motion.rollout_dt
+        step = step or self._dynamics.rollout_dt
         start, end = obligation.start - step, obligation.end + step
         return (
-            start - site.epoch if start > site.epoch else -math.inf,
-            end - site.epoch if obligation.end < site.last_end else math.inf,
+            start - local.epoch if start > local.epoch else -math.inf,
+            end - local.epoch if obligation.end < local.last_end else math.inf,
         )
 
 
-def _is_planar_wall(term: Term) -> bool:
+def _is_planar_wall(term: KeepOut) -> bool:
     return term.is_wall and term.inputs <= {"x", "y"}
 
 
@@ -271,10 +291,12 @@ def _gate(c: Compiler, value: Linear, window: tuple[float, float]) -> Linear:
     return value if window == (-math.inf, math.inf) else c.emit(Op.GATE, value, None, *window)
 
 
-def _metres_to(goal: Goal, c: Compiler) -> Linear:
+def _metres_to(goal: ObjectiveTarget, c: Compiler) -> Linear:
     offset = np.subtract(goal.point, c.anchor[: len(goal.point)]).tolist()
-    if goal.way:
-        planar = c.look_up(goal.way, X, Y) - goal.way.at_point(c.anchor[0], c.anchor[1])
+    if goal.cost_to_go:
+        planar = c.look_up(goal.cost_to_go, X, Y) - goal.cost_to_go.at_point(
+            c.anchor[0], c.anchor[1]
+        )
     else:
         planar = c.emit(Op.HYPOT, X, Y, *offset[:2]) - math.hypot(*offset[:2])
     return planar + c.emit(Op.ABS, Z - offset[2]) if len(offset) == 3 else planar

@@ -16,30 +16,34 @@ _TURN_SHARE = 0.7
 """The share of a turn's time in which no ground is gained."""
 
 
-def bearing_to_turn_to(way: Raster, limits: Limits, signals: Mapping[str, float]) -> float | None:
+def bearing_to_turn_to(
+    cost_to_go: Raster, limits: Limits, signals: Mapping[str, float]
+) -> float | None:
     """The way's bearing, if the robot faces away from it and turning round beats reversing."""
     x, y = signals["x"], signals["y"]
     forward, reverse = limits.high[0], -limits.low[0]
     if (
-        way.at_point(x, y) * (forward - reverse)
+        cost_to_go.at_point(x, y) * (forward - reverse)
         <= _TURN_SHARE * limits.turn_time * forward * reverse
     ):
         return None
     # Beside a wall the field leans inwards, so the bearing is taken to a point further on.
-    points = route(way, x, y, max(2 * limits.min_turn_radius, 0.5 * forward))
+    points = route(cost_to_go, x, y, max(2 * limits.min_turn_radius, 0.5 * forward))
     dx, dy = (points[-1] - points[0]).tolist()
     faces_away = dx * math.cos(signals["yaw"]) + dy * math.sin(signals["yaw"]) < 0
     return math.atan2(dy, dx) if faces_away else None
 
 
-def uphill(c: Compiler, way: Raster, bearing: float | None) -> Linear:
+def uphill(c: Compiler, cost_to_go: Raster, bearing: float | None) -> Linear:
     """The cosine between the heading and the way up a field, or away from a fixed bearing."""
     if bearing is not None:
         return COS * -math.cos(bearing) - SIN * math.sin(bearing)
-    probe = max(way.cell, 0.1) / 2
+    probe = max(cost_to_go.cell, 0.1) / 2
 
     def rise(x: float, y: float) -> Linear:
-        return c.look_up(way, *c.body_point(x, y)) - c.look_up(way, *c.body_point(-x, -y))
+        return c.look_up(cost_to_go, *c.body_point(x, y)) - c.look_up(
+            cost_to_go, *c.body_point(-x, -y)
+        )
 
     # A fixed row holds the rise ahead, since an emitted value can be used only once.
     c.store(AHEAD, rise(probe, 0.0))

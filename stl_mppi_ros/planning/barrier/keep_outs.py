@@ -23,7 +23,7 @@ _PROBES = 0.25 * np.vstack([np.eye(3), -np.eye(3), np.zeros(3)])
 _NEARLY_INSIDE = -0.05
 
 
-class Term(NamedTuple):
+class KeepOut(NamedTuple):
     """One conjunct of an obligation."""
 
     condition: Formula
@@ -58,7 +58,7 @@ class KeepOuts:
         t: float,
         radius: float,
         until: float,
-    ) -> list[Term]:
+    ) -> list[KeepOut]:
         """The terms that can bind within `radius` of the robot, between now and `until`."""
         self._split = {
             id(o.condition): self._split.get(id(o.condition)) or self._conjuncts(o.condition)
@@ -77,17 +77,17 @@ class KeepOuts:
                 continue
             _, parts, boxes = self._split[id(obligation.condition)]
             close = ((boxes[:, :2] <= high) & (boxes[:, 2:] >= low)).all(axis=1)
-            terms += [Term(*parts[index], obligation) for index in np.flatnonzero(close)]
+            terms += [KeepOut(*parts[index], obligation) for index in np.flatnonzero(close)]
         return terms
 
     def calibration(
-        self, terms: Sequence[Term], signals: Mapping[str, float]
+        self, terms: Sequence[KeepOut], signals: Mapping[str, float]
     ) -> dict[Formula, tuple[float, float]]:
         """For each predicate, the factor from its margin to metres, and how much to keep."""
         return dict(pair for term in terms for pair in self._calibrate(term, signals))
 
     def _calibrate(
-        self, term: Term, signals: Mapping[str, float]
+        self, term: KeepOut, signals: Mapping[str, float]
     ) -> Iterator[tuple[Formula, tuple[float, float]]]:
         approach = term.obligation.approach
         keep = min(self._keep, approach.depth / 2) if approach else self._keep

@@ -10,10 +10,10 @@ from stl_mppi_ros.numerics.elementwise import (
     Value,
     clamp,
     const,
-    everywhere,
-    greater,
-    lesser,
-    root,
+    maximum,
+    minimum,
+    portable,
+    sqrt,
 )
 
 _HALF, _QUARTER, _HUGE = const(0.5), const(0.25), const(1e6)
@@ -31,32 +31,34 @@ class Funnel(NamedTuple):
     """The width of the barrier's smooth minimum."""
 
 
-@everywhere
+@portable
 def smooth_min(a: Value, b: Value, width: Any) -> Value:
     """At most min(a, b), by up to width / 4, and equal to it when they differ by `width`."""
-    overlap = greater(width - abs(a - b), ZERO)
-    return lesser(a, b) - overlap * overlap * (_QUARTER / width)
+    overlap = maximum(width - abs(a - b), ZERO)
+    return minimum(a, b) - overlap * overlap * (_QUARTER / width)
 
 
-@everywhere
+@portable
 def smooth_max(a: Value, b: Value, width: Any) -> Value:
     """At most max(a, b), by up to 2 width / 27, and equal to it when they differ by `width`."""
     gap = abs(a - b)
-    overlap = greater(ONE - gap / width, ZERO)
-    return greater(a, b) - _HALF * gap * overlap * overlap
+    overlap = maximum(ONE - gap / width, ZERO)
+    return maximum(a, b) - _HALF * gap * overlap * overlap
 
 
-@everywhere
+@portable
 def box_distance(x: Value, y: Value, half_width: Any, half_height: Any) -> Value:
     """Signed distance to a box about the origin."""
     dx, dy = abs(x) - half_width, abs(y) - half_height
-    out_x, out_y = greater(dx, ZERO), greater(dy, ZERO)
-    return root(out_x * out_x + out_y * out_y) + lesser(greater(dx, dy), ZERO)
+    out_x, out_y = maximum(dx, ZERO), maximum(dy, ZERO)
+    return sqrt(out_x * out_x + out_y * out_y) + minimum(maximum(dx, dy), ZERO)
 
 
-@everywhere
-def barrier(wall: Value, rule: Value, way: Value, target: Value, time: Value, f: Funnel) -> Value:
+@portable
+def barrier(
+    wall: Value, rule: Value, cost_to_go: Value, target: Value, time: Value, f: Funnel
+) -> Value:
     """h(x, t): the smooth minimum of the keep-outs and the funnel, which is deleted at its end."""
-    lead = f.speed * greater(f.start - time, ZERO) + clamp((time - f.end) * _HUGE, ZERO, _HUGE)
-    inside = lesser(greater(target, -f.floor), greater(target, ZERO) - way)
+    lead = f.speed * maximum(f.start - time, ZERO) + clamp((time - f.end) * _HUGE, ZERO, _HUGE)
+    inside = minimum(maximum(target, -f.floor), maximum(target, ZERO) - cost_to_go)
     return smooth_min(smooth_min(wall, rule, f.blend), lead + inside, f.blend)

@@ -15,10 +15,10 @@ from stl_mppi_ros.numerics.elementwise import (
     Value,
     clamp,
     const,
-    everywhere,
-    greater,
-    lesser,
-    root,
+    maximum,
+    minimum,
+    portable,
+    sqrt,
 )
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Limits
@@ -45,18 +45,18 @@ class Weights(NamedTuple):
     """Metres that facing the wrong way counts as, at most."""
     backing: Any
     """What it counts as for each metre still to go."""
-    change0: Any
-    change2: Any
-    effort0: Any
-    effort2: Any
+    roughness_planar: Any
+    roughness_yaw_or_z: Any
+    effort_planar: Any
+    effort_yaw_or_z: Any
 
     @classmethod
     def of(cls, settings: PlannerSettings, limits: Limits, dt: float) -> Weights:
         speed, third = limits.high[0], limits.high[2] or 1.0
         per_metre = 1 / (speed * dt * settings.horizon)
         # A change is measured against the most that the robot can, or sensibly would, make.
-        change0 = min(limits.accel[0] * dt, speed / 4)
-        change2 = min(limits.accel[2] * dt, third / 4)
+        roughness_planar = min(limits.accel[0] * dt, speed / 4)
+        roughness_yaw_or_z = min(limits.accel[2] * dt, third / 4)
         smoothness = _SMOOTHNESS * settings.smoothness
         values = (
             1 / settings.horizon,
@@ -67,20 +67,20 @@ class Weights(NamedTuple):
             1 / settings.comfort,
             3 * speed * limits.turn_time + 1e-6,
             max(speed / max(-limits.low[0], speed / 5) - 1, 1.0),
-            smoothness / change0**2,
-            smoothness / change2**2,
+            smoothness / roughness_planar**2,
+            smoothness / roughness_yaw_or_z**2,
             _EFFORT / speed**2,
             _EFFORT / third**2,
         )
         return cls(*map(np.float32, values))
 
 
-class Pull(NamedTuple):
+class GoalAttraction(NamedTuple):
     """What draws the robot to the next visit."""
 
     share: Any
     """1 while the visit leads, 0 while the user's objective does."""
-    way_at_anchor: Any
+    cost_to_go_at_anchor: Any
     aim: Any
     """The margin at which the pull ends."""
     near: Any
@@ -92,47 +92,51 @@ class Pull(NamedTuple):
     turn round, and is charged only at the end, would put the turn off for ever."""
 
 
-@everywhere
-def potential(way: Value, target: Value, goal: Value, p: Pull, w: Weights) -> Value:
+@portable
+def potential(
+    cost_to_go: Value, target: Value, goal: Value, p: GoalAttraction, w: Weights
+) -> Value:
     """Falls all the way to the leading visit or objective."""
-    missing = greater(p.aim - target, ZERO)
-    left = way + missing
-    metres = way - p.way_at_anchor + p.direct * missing
+    missing = maximum(p.aim - target, ZERO)
+    left = cost_to_go + missing
+    metres = cost_to_go - p.cost_to_go_at_anchor + p.direct * missing
     return p.share * (metres * w.per_metre + _ARRIVAL * left / (left + p.near)) + goal * w.per_metre
 
 
-@everywhere
+@portable
 def safety_cost(wall: Value, rule: Value, h: Value, before: Value, hop: Value, w: Weights) -> Value:
     """The paper's barrier shortfall, trespass on a keep-out, and crowding.
 
     Asking for half of the step's length `hop` at both its ends covers the way between them.
     """
-    shortfall = greater(w.retention * before - h, ZERO)
-    trespass = greater(_HALF * hop - wall, ZERO) + greater(-rule, ZERO)
+    shortfall = maximum(w.retention * before - h, ZERO)
+    trespass = maximum(_HALF * hop - wall, ZERO) + maximum(-rule, ZERO)
     crowding = clamp(ONE - wall * w.per_comfort, ZERO, ONE)
     return (
         w.shortfall * shortfall + w.trespass * trespass + w.stage * _CROWDING * crowding * crowding
     )
 
 
-@everywhere
+@portable
 def motion_cost(
     v0: Value, v1: Value, v2: Value, d0: Value, d1: Value, d2: Value, w: Weights
 ) -> Value:
     """Effort of velocities `v`, and roughness of their changes `d`."""
-    effort = w.effort0 * (v0 * v0 + v1 * v1) + w.effort2 * v2 * v2
-    return w.stage * (effort + w.change0 * (d0 * d0 + d1 * d1) + w.change2 * d2 * d2)
+    effort = w.effort_planar * (v0 * v0 + v1 * v1) + w.effort_yaw_or_z * v2 * v2
+    return w.stage * (
+        effort + w.roughness_planar * (d0 * d0 + d1 * d1) + w.roughness_yaw_or_z * d2 * d2
+    )
 
 
-@everywhere
-def heading_cost(way: Value, ahead: Value, p: Pull, w: Weights) -> Value:
+@portable
+def heading_cost(cost_to_go: Value, ahead: Value, p: GoalAttraction, w: Weights) -> Value:
     """The turn still to make, which matters less close to the visit."""
-    turn = lesser(w.turning, p.share * way * w.backing + (ONE - p.share) * w.turning)
+    turn = minimum(w.turning, p.share * cost_to_go * w.backing + (ONE - p.share) * w.turning)
     # The cosine alone is flat when facing away, just where a turn has to begin.
     facing = _HALF * (ONE - clamp(ahead, -ONE, ONE))
-    return turn * (ONE - _HALF * (facing + root(facing))) * w.per_metre
+    return turn * (ONE - _HALF * (facing + sqrt(facing))) * w.per_metre
 
 
-@everywhere
+@portable
 def length(x: Value, y: Value, z: Value) -> Value:
-    return root(x * x + y * y + z * z)
+    return sqrt(x * x + y * y + z * z)

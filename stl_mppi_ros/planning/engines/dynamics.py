@@ -17,15 +17,15 @@ from stl_mppi_ros.planning.engines.fused.feedback_guess import descend
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.program.layout import DEFAULTS, TIME, YAW
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.robots.equations import Stride, track
+from stl_mppi_ros.robots.equations import StepLimits, track
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 
 
-class Motion(Protocol):
+class Dynamics(Protocol):
     dt: float
     """The control period."""
     rollout_dt: float
-    reach: float
+    rollout_radius: float
     """No rollout or braking path gets further than this along an axis."""
     low: Floats
     high: Floats
@@ -55,7 +55,7 @@ class Motion(Protocol):
         """Rollouts [n, steps + 1, 3] of controls [steps, axes, n], for pictures."""
 
 
-class KinematicMotion:
+class KinematicDynamics:
     def __init__(self, robot: KinematicRobot, settings: PlannerSettings, dt: float) -> None:
         self._robot, self.dt, self._spacing = robot, dt, settings.margin
         limits = robot.limits
@@ -63,18 +63,18 @@ class KinematicMotion:
         # A rollout must be long enough to stop and to turn round, whatever the control rate.
         lookahead = max(1.5 * limits.stop_time, 1.2 * limits.turn_time)
         self.rollout_dt = max(dt, lookahead / settings.horizon)
-        self.reach = robot.top_speed * self.rollout_dt * settings.horizon
+        self.rollout_radius = robot.top_speed * self.rollout_dt * settings.horizon
         late = robot.commands_acceleration
-        self._exact = Stride.of(limits, dt, 0.0 if late else 1.0)
-        self._period = Stride(*map(np.float32, self._exact))
+        self._exact = StepLimits.of(limits, dt, 0.0 if late else 1.0)
+        self._period = StepLimits(*map(np.float32, self._exact))
         # This makes one long step move as far as the control periods that it stands for.
         blend = (1 + (-dt if late else dt) / self.rollout_dt) / 2
-        self._stride = Stride.of(limits, self.rollout_dt, blend, np.float32)
-        self._forward_stride = self._stride._replace(low0=np.float32(0))
+        self._stride = StepLimits.of(limits, self.rollout_dt, blend, np.float32)
+        self._forward_stride = self._stride._replace(min_v_forward=np.float32(0))
         self._change = np.array(limits.accel) * dt
         self._column: tuple[object, Floats32] = None, DEFAULTS
 
-    def rollout_stride(self, may_reverse: bool) -> Stride:
+    def rollout_stride(self, may_reverse: bool) -> StepLimits:
         return self._stride if may_reverse else self._forward_stride
 
     def column(self, problem: Problem, state: Floats, t: float) -> Floats32:
@@ -120,13 +120,22 @@ class KinematicMotion:
         )
 
     def guide(self, problem: Problem, state: Floats, t: float, out: Floats32) -> None:
-        if (way := problem.leading) is None:
+        if (cost_to_go := problem.leading) is None:
             out[:] = 0
             return
-        offset = problem.anchor[0] - way.origin[0], problem.anchor[1] - way.origin[1]
+        offset = problem.anchor[0] - cost_to_go.origin[0], problem.anchor[1] - cost_to_go.origin[1]
         start = self.column(problem, state, t)
-        aim = problem.pull.aim
-        descend(start, problem.program, way.values, *offset, way.cell, aim, self._stride, out)
+        aim = problem.attraction.aim
+        descend(
+            start,
+            problem.program,
+            cost_to_go.values,
+            *offset,
+            cost_to_go.cell,
+            aim,
+            self._stride,
+            out,
+        )
 
     def positions(self, state: Floats, controls: Floats32) -> Floats:
         start = DEFAULTS.copy()

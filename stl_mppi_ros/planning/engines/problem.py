@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.engines.barrier_terms import Funnel
-from stl_mppi_ros.planning.engines.cost_terms import Pull
+from stl_mppi_ros.planning.engines.cost_terms import GoalAttraction
 from stl_mppi_ros.planning.program.instructions import Program
 
 
@@ -22,7 +22,7 @@ class Problem(NamedTuple):
     """The mission time that the TIME row counts from."""
     program: Program
     funnel: Funnel
-    pull: Pull
+    attraction: GoalAttraction
     check: Program
     """Exact and unsmoothed: leaves the WALL row negative where a keep-out is not kept."""
     leading: Raster | None

@@ -8,7 +8,7 @@ import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.jit import kernel
-from stl_mppi_ros.planning.engines.dynamics import Motion
+from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.problem import Engine, Problem, Samples
 from stl_mppi_ros.planning.mppi.noise import NoisePool
 from stl_mppi_ros.planning.settings import PlannerSettings
@@ -26,15 +26,15 @@ class Mppi:
     """Keeps a plan, a sequence of controls [steps, axes], and improves it once a period."""
 
     def __init__(
-        self, motion: Motion, engine: Engine, settings: PlannerSettings, seed: int
+        self, dynamics: Dynamics, engine: Engine, settings: PlannerSettings, seed: int
     ) -> None:
-        self._motion, self._engine, self._temperature = motion, engine, settings.temperature
-        spread = settings.noise * (motion.high - motion.low) / 2
+        self._dynamics, self._engine, self._temperature = dynamics, engine, settings.temperature
+        spread = settings.noise * (dynamics.high - dynamics.low) / 2
         self._noise = NoisePool(settings.samples, settings.horizon, spread, seed)
         variance = np.where(spread > 0, spread**2, np.inf)
         self._price = (settings.gamma / settings.horizon / variance).astype(np.float32)
         self._bases = np.zeros((2, settings.horizon, len(spread)), np.float32)
-        self.plan, self._guide = self._bases
+        self.plan, self._time_to_go = self._bases
         # What the samples were drawn about, kept apart from the plan that replaces it.
         self._sampled = np.zeros_like(self._bases)
         self._prices, self._best = np.zeros_like(self._bases)
@@ -48,26 +48,28 @@ class Mppi:
         self.costs = np.zeros(0, np.float32)
 
     def reset(self, state: Floats) -> None:
-        self.plan[:] = self._motion.stop(state)
+        self.plan[:] = self._dynamics.stop(state)
         self.samples = None
 
     def improve(
         self, problem: Problem, state: Floats, t: float, steps: int, may_reverse: bool
     ) -> None:
         """Shifts the plan on by a period and replaces its first `steps` controls."""
-        motion, plan = self._motion, self.plan
-        motion.guide(problem, state, t, self._guide)
+        dynamics, plan = self._dynamics, self.plan
+        dynamics.guide(problem, state, t, self._time_to_go)
         knots = self._noise.draw()
         segment, fraction = self._noise.segment[:steps], self._noise.fraction[:steps]
         samples = Samples(self._sampled, self._mix, knots, segment, fraction, self._prices)
-        _set_up(self._bases, motion.dt / motion.rollout_dt, self._price, samples)
+        _set_up(self._bases, dynamics.dt / dynamics.rollout_dt, self._price, samples)
         costs = self._engine.costs(problem, state, t, samples, may_reverse)
         self.samples, self.costs = samples, costs
 
         best = self._best
-        lowest = _average(samples, costs, self._temperature, motion.low, motion.high, plan, best)
+        lowest = _average(
+            samples, costs, self._temperature, dynamics.low, dynamics.high, plan, best
+        )
         if costs[STOP] <= lowest + _REST_BIAS * self._temperature:
-            plan[:] = motion.stop(state)  # The mean of near-equal samples would jitter at rest.
+            plan[:] = dynamics.stop(state)  # The mean of near-equal samples would jitter at rest.
             return
         # The mean of good ways round both sides of an obstacle runs into it.
         mean = Samples(self._bases, self._alone, self._silence, segment, fraction, samples.price)

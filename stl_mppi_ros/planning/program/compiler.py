@@ -63,31 +63,31 @@ class Compiler(Assembler):
         """A condition's margin, with `affine` giving predicates a scale and a margin to keep."""
         match condition:
             case Constant(value):
-                return Linear(rows.FAR if value else -rows.FAR)
+                return Linear(rows.INACTIVE_MARGIN if value else -rows.INACTIVE_MARGIN)
             case And(operands):
                 return self.least(self.condition(operand, affine) for operand in operands)
             case Or(operands):
                 op = Op.SMOOTH_MAX if self.blend else Op.MAX
                 margins = (self.condition(operand, affine) for operand in operands)
-                return self._fold(op, margins, self.blend) or Linear(-rows.FAR)
+                return self._fold(op, margins, self.blend) or Linear(-rows.INACTIVE_MARGIN)
         assert isinstance(condition, Predicate)
         scale, keep = affine.get(condition, (1.0, 0.0)) if affine else (1.0, 0.0)
         return self.expression(condition.margin) * scale - keep
 
     def least(self, values: Iterable[Linear]) -> Linear:
         op = Op.SMOOTH_MIN if self.blend else Op.MIN
-        return self._fold(op, values, self.blend) or Linear(rows.FAR)
+        return self._fold(op, values, self.blend) or Linear(rows.INACTIVE_MARGIN)
 
     def clearance(self) -> Linear:
         """The gap from the body to mapped and sensed obstacles."""
         obstacles = self._obstacles
         if obstacles is None:
-            return Linear(rows.FAR)
+            return Linear(rows.INACTIVE_MARGIN)
         gaps = (
             self.look_up(obstacles, *self.body_point(x, y)) - radius
             for x, y, radius in self._robot.discs.tolist()
         )
-        return self._fold(Op.MIN, gaps) or Linear(rows.FAR)
+        return self._fold(Op.MIN, gaps) or Linear(rows.INACTIVE_MARGIN)
 
     @staticmethod
     def body_point(x: float, y: float) -> tuple[Linear, Linear]:

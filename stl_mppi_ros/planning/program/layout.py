@@ -15,7 +15,7 @@ WALL = 10
 """Metres to spare from the keep-outs that depend on position alone."""
 RULE = 11
 """The margin of the other obligations in force."""
-WAY = 12
+COST_TO_GO = 12
 """Metres to the next visit, around obstacles."""
 TARGET = 13
 """The margin of the next visit's condition."""
@@ -27,8 +27,14 @@ AHEAD = 15
 FIXED_ROWS = 16
 """A user's own signals follow, then a program's temporaries."""
 
-FAR = 1e3
+INACTIVE_MARGIN = 1e3
 """The margin of a term that is not in force."""
 
 DEFAULTS = np.zeros(FIXED_ROWS, np.float32)
-DEFAULTS[[COS, WALL, RULE, TARGET, AHEAD]] = 1, FAR, FAR, FAR, -1
+DEFAULTS[[COS, WALL, RULE, TARGET, AHEAD]] = (
+    1,
+    INACTIVE_MARGIN,
+    INACTIVE_MARGIN,
+    INACTIVE_MARGIN,
+    -1,
+)

@@ -21,7 +21,7 @@ from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import And, Constant, Distance, Formula, Or, Predicate, walk
 from stl_mppi_ros.stl.rewrite import as_region, inputs, positive
 
-__all__ = ["UNREACHABLE", "Terrain"]
+__all__ = ["UNREACHABLE", "Lattice"]
 
 Grid = NDArray[np.float32]
 
@@ -38,7 +38,7 @@ _MARCHING_EXCESS = 1.03
 """First-order fast marching overestimates a length by up to this factor, plus a cell or two."""
 
 
-class Terrain:
+class Lattice:
     """An immutable lattice over a mission's area, which keeps the fields it has computed.
 
     Only the planar part of a condition counts here: a predicate on height, heading, velocity or a
@@ -71,11 +71,13 @@ class Terrain:
         self._cache: dict[Hashable, Raster] = {}
         self._lock = threading.Lock()
 
-    def room(self, condition: Formula) -> Raster:
+    def depth_field(self, condition: Formula) -> Raster:
         """Signed metres into a condition's set; keep-outs that are far away are left out."""
-        return self._kept(("room", condition), lambda: self._room(positive(condition)))
+        return self._kept(("room", condition), lambda: self._depth_field(positive(condition)))
 
-    def way(self, target: Formula, walls: frozenset[Formula], optimistic: bool = False) -> Raster:
+    def cost_to_go(
+        self, target: Formula, walls: frozenset[Formula], optimistic: bool = False
+    ) -> Raster:
         """Metres to `target`, off obstacles and within every one of `walls`.
 
         A metre close to a wall counts for more, unless `optimistic` asks for a lower bound. The
@@ -83,13 +85,17 @@ class Terrain:
         """
 
         def compute() -> Grid:
-            way = self._march(target, self._slowness(walls, optimistic))
-            return np.maximum(way / _MARCHING_EXCESS - 2 * self.cell, 0) if optimistic else way
+            cost_to_go = self._march(target, self._slowness(walls, optimistic))
+            return (
+                np.maximum(cost_to_go / _MARCHING_EXCESS - 2 * self.cell, 0)
+                if optimistic
+                else cost_to_go
+            )
 
         return self._kept(("way", target, walls, optimistic), compute)
 
-    def way_along(self, path: Floats, target: Formula, walls: frozenset[Formula]) -> Raster:
-        """Like `way`, with a metre costing more the further it lies from a path's points."""
+    def cost_to_go_along(self, path: Floats, target: Formula, walls: frozenset[Formula]) -> Raster:
+        """Like `cost_to_go`, with a metre costing more the further it lies from a path's points."""
         on_path = np.full(self._shape, np.inf, np.float32)
         columns, rows = np.rint(self._raster(on_path).indices(*path.T)).astype(int)
         rows, columns = rows.clip(0, self._shape[0] - 1), columns.clip(0, self._shape[1] - 1)
@@ -100,17 +106,17 @@ class Terrain:
         if np.isinf(slowness[rows, columns]).any():
             ease[slowness > 1] = _DETOUR_SHARE
         astray = np.clip(march(on_path, ease, self.cell) - self.cell, 0, 1)
-        way = self._march(target, slowness * (1 + _PER_METRE_ASTRAY * astray))
+        cost_to_go = self._march(target, slowness * (1 + _PER_METRE_ASTRAY * astray))
         # Banks on both sides keep rollouts from cutting corners. They are never as steep as
         # the way itself, so they make no hollow in which the robot could stay.
-        return self._raster(way + _PER_METRE_ASTRAY / 2 * astray**2)
+        return self._raster(cost_to_go + _PER_METRE_ASTRAY / 2 * astray**2)
 
     def depth(self, target: Formula, walls: frozenset[Formula]) -> float:
         """A margin of `target` worth aiming for: half of the best found, in the target's units."""
-        room = self.room(target).values
-        within = np.isfinite(self._slowness(walls, False)) & (room >= 0)
+        depth_field = self.depth_field(target).values
+        within = np.isfinite(self._slowness(walls, False)) & (depth_field >= 0)
         rows, columns = np.nonzero(within)
-        best = np.argsort(np.abs(room[within] - 2 * _MAX_DEPTH))[:8]
+        best = np.argsort(np.abs(depth_field[within] - 2 * _MAX_DEPTH))[:8]
         x, y, z = self._x[0, columns[best]], self._y[rows[best], 0], np.array([self._z])
         regions = [part.region for part in walk(target) if isinstance(part, Distance)]
         if len(best) < 8 and regions:
@@ -134,15 +140,17 @@ class Terrain:
         return min(_MAX_DEPTH, max(0.0, float(np.nan_to_num(margin(target, signals)).max()) / 2))
 
     def _march(self, target: Formula, slowness: Grid) -> Grid:
-        room = self.room(target).values
+        depth_field = self.depth_field(target).values
         # Nodes just outside are seeds too, so a target smaller than a cell is not lost.
-        seeds = np.where(room > -0.75 * self.cell, np.maximum(-room, 0), np.float32(np.inf))
+        seeds = np.where(
+            depth_field > -0.75 * self.cell, np.maximum(-depth_field, 0), np.float32(np.inf)
+        )
         return march(np.abs(seeds), slowness, self.cell)
 
     def _slowness(self, walls: frozenset[Formula], optimistic: bool) -> Grid:
         def compute() -> Grid:
             condition = And(tuple(positive(wall) for wall in walls))
-            spec = self._room(condition)
+            spec = self._depth_field(condition)
             # A turning body can pass wherever its largest disc can.
             body = float(self._robot.discs[0, 2])
             mapped = self._distances - body
@@ -172,12 +180,14 @@ class Terrain:
         )
         return np.where(distances > 0, distances + beyond, distances).astype(np.float32)
 
-    def _room(self, condition: Formula) -> Grid:
+    def _depth_field(self, condition: Formula) -> Grid:
         match condition:
             case And(operands):
                 return self._intersection(operands)
             case Or(operands):
-                return reduce(np.maximum, map(self._room, operands), self._filled(-_EVERYWHERE))
+                return reduce(
+                    np.maximum, map(self._depth_field, operands), self._filled(-_EVERYWHERE)
+                )
             case Constant(value):
                 return self._filled(_EVERYWHERE if value else -_EVERYWHERE)
         assert isinstance(condition, Predicate)
@@ -207,12 +217,12 @@ class Terrain:
         return metres.clip(-_EVERYWHERE, _EVERYWHERE).astype(np.float32)
 
     def _intersection(self, operands: Iterable[Formula]) -> Grid:
-        room = self._filled(_EVERYWHERE)
+        depth_field = self._filled(_EVERYWHERE)
         near = 2 * (self._settings.comfort + self._settings.margin + self.cell + _MAX_DEPTH)
         for operand in operands:
             found = as_region(operand.margin) if isinstance(operand, Predicate) else None
             if found is None or found[1] < 0 or isinstance(found[0], Sphere):
-                np.minimum(room, self._room(operand), out=room)
+                np.minimum(depth_field, self._depth_field(operand), out=depth_field)
                 continue
             # Painting only the patch around each keep-out keeps a thousand of them cheap.
             region, _, offset = found
@@ -221,10 +231,10 @@ class Terrain:
             columns = slice(*np.searchsorted(self._x[0], (x_min - pad, x_max + pad)))
             rows = slice(*np.searchsorted(self._y[:, 0], (y_min - pad, y_max + pad)))
             patch = region.distance(self._x[:, columns], self._y[rows]) + offset
-            room[rows, columns] = np.minimum(
-                room[rows, columns], np.where(patch < near, patch, 1e9)
+            depth_field[rows, columns] = np.minimum(
+                depth_field[rows, columns], np.where(patch < near, patch, 1e9)
             )
-        return room
+        return depth_field
 
     def _filled(self, value: float) -> Grid:
         return np.full(self._shape, value, np.float32)

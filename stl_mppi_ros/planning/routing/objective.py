@@ -14,7 +14,7 @@ from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.geometry.regions import Circle
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
-from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Terrain
+from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Lattice
 from stl_mppi_ros.planning.routing.path_progress import PathProgress
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.formula import Call, Distance, Formula, Predicate
@@ -27,9 +27,9 @@ _STALL_SECONDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class ObjectiveTarget:
     point: tuple[float, ...]
-    way: Raster | None
+    cost_to_go: Raster | None
     """None where the point cannot be reached, and the robot just gets as close as it can."""
 
 
@@ -41,9 +41,9 @@ class Pursuit:
         flies = not robot.limits.turns and robot.limits.high[2] > 0
         self._point = tuple(objective.goal or ())[: 3 if flies else 2]
         self._path = PathProgress(np.array(objective.path)) if objective.path else None
-        self._goal: Goal | None = None
-        self._renewal: Future[Goal] | None = None
-        self._made_for: tuple[Terrain, list[int], int] | None = None
+        self._goal: ObjectiveTarget | None = None
+        self._renewal: Future[ObjectiveTarget] | None = None
+        self._made_for: tuple[Lattice, list[int], int] | None = None
         self._yielded_to: tuple[Formula, int] | None = None
         self._moved = (-math.inf, (math.inf, math.inf, math.inf))
 
@@ -53,19 +53,19 @@ class Pursuit:
         signals: Mapping[str, float],
         obligations: tuple[Obligation, ...],
         slack: float,
-        terrain: Terrain,
-    ) -> Goal | None:
+        lattice: Lattice,
+    ) -> ObjectiveTarget | None:
         """Where the objective leads now; None while the next visit must."""
         x, y = signals["x"], signals["y"]
         piece = self._path.piece(x, y) if self._path else None
         if self._visit_leads(t, signals, next_visit(obligations), slack):
             return None
         walls = [o.condition for o in obligations if not o.approach and o.start <= t]
-        made_for = terrain, list(map(id, walls)), self._path.piece_end if self._path else 0
+        made_for = lattice, list(map(id, walls)), self._path.piece_end if self._path else 0
         if self._renewal is None and made_for != self._made_for:
             self._made_for = made_for
             self._renewal = self._submit(
-                lambda: self._field(terrain, frozenset(walls), piece, x, y)
+                lambda: self._field(lattice, frozenset(walls), piece, x, y)
             )
         if self._renewal and self._renewal.done():
             renewal, self._renewal = self._renewal, None
@@ -92,24 +92,24 @@ class Pursuit:
         if math.dist(position, self._moved[1]) > 0.1 * self._robot.top_speed:
             self._moved = t, position
         manoeuvre = 2 * limits.stop_time + limits.turn_time
-        travel = visit.approach.way.at_point(*position[:2]) / self._robot.top_speed
+        travel = visit.approach.cost_to_go.at_point(*position[:2]) / self._robot.top_speed
         stalled = t - self._moved[0] > _STALL_SECONDS + manoeuvre
         if stalled or visit.start <= t or slack < _RESERVE_SECONDS + manoeuvre + 0.3 * travel:
             self._yielded_to = visit.condition, visit.clause
         return self._yielded_to == (visit.condition, visit.clause)
 
     def _field(
-        self, terrain: Terrain, walls: frozenset[Formula], piece: Floats | None, x: float, y: float
-    ) -> Goal:
+        self, lattice: Lattice, walls: frozenset[Formula], piece: Floats | None, x: float, y: float
+    ) -> ObjectiveTarget:
         point = self._point if piece is None else tuple(piece[-1].tolist())
         # The end of a piece may lie in a keep-out; then a wider circle around it will do.
-        for radius in (terrain.cell,) if piece is None else (terrain.cell, 1.0, 2.5):
+        for radius in (lattice.cell,) if piece is None else (lattice.cell, 1.0, 2.5):
             target = Predicate(Call("neg", (Distance(Circle((point[0], point[1]), radius)),)))
-            way = (
-                terrain.way(target, walls)
+            cost_to_go = (
+                lattice.cost_to_go(target, walls)
                 if piece is None
-                else terrain.way_along(piece, target, walls)
+                else lattice.cost_to_go_along(piece, target, walls)
             )
-            if way.at(x, y) < UNREACHABLE:
-                return Goal(point, way)
-        return Goal(point, None)
+            if cost_to_go.at(x, y) < UNREACHABLE:
+                return ObjectiveTarget(point, cost_to_go)
+        return ObjectiveTarget(point, None)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.engines.dynamics import Motion
+from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import barrier_values, keeps_walls
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.mppi.optimizer import Mppi
@@ -34,28 +34,28 @@ class Decision(NamedTuple):
 
 
 class Shield:
-    def __init__(self, robot: Robot, motion: Motion, settings: PlannerSettings) -> None:
-        self._robot, self._motion, self._settings = robot, motion, settings
+    def __init__(self, robot: Robot, dynamics: Dynamics, settings: PlannerSettings) -> None:
+        self._robot, self._dynamics, self._settings = robot, dynamics, settings
 
     def decide(
         self, problem: Problem, state: Floats, t: float, mppi: Mppi, has_seen: HasSeen | None
     ) -> Decision:
         """Projects the plan's first N + 1 controls in place, and picks the control to apply."""
-        motion, plan = self._motion, mppi.plan
-        planned = motion.paced(state, plan[0].astype(float))
+        dynamics, plan = self._dynamics, mppi.plan
+        planned = dynamics.paced(state, plan[0].astype(float))
         control, barrier, feasible = self.project(problem, state, t, planned)
         if control is not planned:
             plan[0] = control
         ahead = state
         for step in range(1, min(self._settings.projected_steps + 1, len(plan))):
             ahead = self._advance(ahead, plan[step - 1].astype(float))
-            time = t + step * motion.rollout_dt
+            time = t + step * dynamics.rollout_dt
             plan[step] = self.project(problem, ahead, time, plan[step].astype(float))[0]
 
         for candidate in self._candidates(state, control, planned, mppi):
             if self.can_stop_after(problem, state, t, candidate, has_seen):
                 return Decision(candidate, barrier, not feasible, candidate is not control)
-        return Decision(motion.stop(state), barrier, not feasible, True)
+        return Decision(dynamics.stop(state), barrier, not feasible, True)
 
     def project(
         self, problem: Problem, state: Floats, t: float, control: Floats
@@ -65,15 +65,15 @@ class Shield:
         Where there is none the control stays as it is: MPPI has already weighed the shortfall over
         a whole horizon, which is better informed than the steepest way up for one step.
         """
-        motion, robust = self._motion, self._settings.robust
-        states = motion.successors(problem, state, t, control[None])
+        dynamics, robust = self._dynamics, self._settings.robust
+        states = dynamics.successors(problem, state, t, control[None])
         now, after = barrier_values(problem.program, problem.funnel, states).tolist()
         elapsed = states.item(TIME, 1) - states.item(TIME, 0)
-        floor = now * (1 - self._settings.alpha) ** (elapsed / motion.rollout_dt)
+        floor = now * (1 - self._settings.alpha) ** (elapsed / dynamics.rollout_dt)
         if after >= floor and not robust:
             return control, now, True
 
-        low, high = motion.box(state)
+        low, high = dynamics.box(state)
         points = control.clip(low, high)[None]
         if robust:
             points = np.vstack([points, vertices(low, high)])
@@ -95,7 +95,7 @@ class Shield:
 
         A keep-out that is already broken only has to get no worse, so the robot can leave it.
         """
-        path = self._motion.braking_path(problem, state, t, control)
+        path = self._dynamics.braking_path(problem, state, t, control)
         if not keeps_walls(problem.check, path):
             return False
         if has_seen is None:
@@ -118,8 +118,8 @@ class Shield:
         yield from mppi.runners_up(_RUNNERS_UP)
         # The best samples are often alike. Braking one axis at a time still lets the robot turn
         # away from a wall, or slide along it.
-        low, high = self._motion.box(state)
-        stop = self._motion.stop(state).clip(low, high)
+        low, high = self._dynamics.box(state)
+        stop = self._dynamics.stop(state).clip(low, high)
         for share in (1 / 2, 1 / 4, 1 / 8, 1 / 16):
             yield stop + share * (planned.clip(low, high) - stop)
         for axis in np.flatnonzero(high > low):
@@ -131,13 +131,13 @@ class Shield:
         """Of the next barrier value with respect to the control, by differences within the box."""
         nudges = np.diag(_NUDGE * (high - low))
         above, below = (control + nudges).clip(low, high), (control - nudges).clip(low, high)
-        states = self._motion.successors(problem, state, t, np.vstack([above, below]))
+        states = self._dynamics.successors(problem, state, t, np.vstack([above, below]))
         h = barrier_values(problem.program, problem.funnel, states)[1:].reshape(2, -1)
         return (h[0] - h[1]) / np.maximum(np.diag(above - below), 1e-12)
 
     def _advance(self, state: Floats, control: Floats) -> Floats:
         """The state one rollout step on."""
-        motion = self._motion
-        for _ in range(round(motion.rollout_dt / motion.dt)):
-            state = self._robot.step(state, motion.command(state, control), motion.dt)
+        dynamics = self._dynamics
+        for _ in range(round(dynamics.rollout_dt / dynamics.dt)):
+            state = self._robot.step(state, dynamics.command(state, control), dynamics.dt)
         return state

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import TypeAlias
 
-from stl_mppi_ros.planning.schedule.tasks import All, Duty, Either, Leaf, Task, Throughout
+from stl_mppi_ros.planning.schedule.tasks import AlwaysTask, AndTask, Duty, Leaf, OrTask, Task
 from stl_mppi_ros.planning.schedule.temporal.intervals import (
     TOLERANCE,
     Spans,
@@ -57,22 +57,22 @@ class Truth:
             spans = self._timeline.get(task, ())
             onset = self._onset(task) if self._onset else math.inf
             return extended(spans, onset, math.inf) if onset < math.inf else spans
-        if isinstance(task, All):
+        if isinstance(task, AndTask):
             return reduce(intersection, map(self, task.parts))
-        if isinstance(task, Either):
+        if isinstance(task, OrTask):
             return union(span for part in task.parts for span in self(part))
-        if isinstance(task, Throughout):
+        if isinstance(task, AlwaysTask):
             return self._throughout(task)
-        if task.meanwhile is None:
+        if task.left is None:
             return union((a - task.end, b - task.start) for a, b in self(task.task))
         return union(
             (max(a - task.end, run[0]), b - task.start)
-            for run in self(task.meanwhile)
+            for run in self(task.left)
             for a, b in intersection((run,), self(task.task))
             if b - task.start >= run[0] - TOLERANCE
         )
 
-    def _throughout(self, task: Throughout) -> Spans:
+    def _throughout(self, task: AlwaysTask) -> Spans:
         spans = []
         for a, b in self(task.task):
             endless = math.isinf(b) or (math.isinf(task.end) and b >= self._mission_end)

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 from stl_mppi_ros.planning.obligation import Approach, Obligation
 from stl_mppi_ros.planning.routing.lattice import UNREACHABLE
-from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatch
+from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatcher
 from stl_mppi_ros.planning.schedule.execution.progress import restarted
 from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import conflict, describe, refuse
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
 from stl_mppi_ros.planning.schedule.search.beam import EASY, HARD, HURRIED, Search
 from stl_mppi_ros.planning.schedule.search.itinerary import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place
-from stl_mppi_ros.planning.schedule.travel.legs import Roads
-from stl_mppi_ros.planning.schedule.travel.lower_bounds import Journeys
+from stl_mppi_ros.planning.schedule.travel.legs import LegCache
+from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.stl.formula import And, Formula
 
@@ -28,13 +28,13 @@ class Revision(NamedTuple):
     """The outcome of scheduling again on the way.
 
     Attributes:
-        dispatch: the new schedule, if one was found.
+        dispatcher: the new schedule, if one was found.
         lost: what has become impossible for good, if anything.
         blocked: what is impossible only for as long as some new obstacles stay.
         duties: what is still to be done, once the impossible is given up.
     """
 
-    dispatch: Dispatch | None
+    dispatcher: Dispatcher | None
     lost: str
     blocked: str
     duties: tuple[Duty, ...]
@@ -51,59 +51,61 @@ class Scheduler:
         """Seconds kept from the edges of windows: a monitor's samples are not the planner's."""
         return max(2 * self.dt, _LEAST_GUARD) + self.settings.delay
 
-    def first(self, situation: Situation, roads: Roads) -> Dispatch:
+    def first(self, situation: Situation, leg_cache: LegCache) -> Dispatcher:
         """The schedule to start with. Raises InfeasibleError if there is none."""
-        search, journeys = self._search(roads), Journeys(roads, self.dt)
+        search, travel_bounds = self._search(leg_cache), TravelBounds(leg_cache, self.dt)
         schedule = search.find(situation, EASY)
-        proven = schedule is None and is_impossible(situation, journeys)
+        proven = schedule is None and is_impossible(situation, travel_bounds)
         if schedule is None and not (proven or search.overflowed):
             schedule = search.find(situation, HARD)
         if schedule is None:
-            search.give_up = self._search(roads).give_up
-            raise refuse(self.formula, situation, search, journeys, proven=proven)
-        return Dispatch(schedule, self.guard)
+            search.give_up = self._search(leg_cache).give_up
+            raise refuse(self.formula, situation, search, travel_bounds, proven=proven)
+        return Dispatcher(schedule, self.guard)
 
     def revise(
-        self, situation: Situation, roads: Roads, trusted: Roads, driving: Sequence[Place]
+        self, situation: Situation, leg_cache: LegCache, trusted: LegCache, driving: Sequence[Place]
     ) -> Revision:
         """Schedules again. Only what is impossible on the `trusted` roads too is given up."""
-        roads.age()
-        search, lost = self._search(roads, driving), ""
+        leg_cache.age()
+        search, lost = self._search(leg_cache, driving), ""
         while not (schedule := search.find(situation, EASY[1:])):
             if found := self._conflict(situation, trusted):
                 lost = lost or describe(self.formula, found, "can no longer be met")
                 if self.settings.on_missed_deadline == "stop":
                     return Revision(None, lost, "", situation.duties)
                 situation = _without_one(situation, found)
-            elif roads is not trusted and (found := self._conflict(situation, roads)):
+            elif leg_cache is not trusted and (found := self._conflict(situation, leg_cache)):
                 blocked = describe(self.formula, found, "cannot be met")
                 return Revision(None, lost, f"{blocked} unless the way clears", situation.duties)
             else:
                 schedule = search.find(situation, HURRIED)
                 break
-        dispatch = Dispatch(schedule, self.guard) if schedule else None
-        return Revision(dispatch, lost, "", situation.duties)
+        dispatcher = Dispatcher(schedule, self.guard) if schedule else None
+        return Revision(dispatcher, lost, "", situation.duties)
 
     def escape(
-        self, situation: Situation, roads: Roads, breached: Sequence[Duty]
+        self, situation: Situation, leg_cache: LegCache, breached: Sequence[Duty]
     ) -> Obligation | None:
         """The shortest way out of keep-outs that breaks no other, if there is one."""
         conditions = tuple(leaf.condition for duty in breached for leaf in duty.fences)
-        leaf, spot = Leaf(And(conditions)), situation.spot
-        field = roads.field(Place(leaf.condition, leaf), situation.walls(situation.now))
-        if field is None or field.way.at(spot.x, spot.y) >= UNREACHABLE / 100:
+        leaf, pose = Leaf(And(conditions)), situation.pose
+        field = leg_cache.field(Place(leaf.condition, leaf), situation.walls(situation.now))
+        if field is None or field.cost_to_go.at(pose.x, pose.y) >= UNREACHABLE / 100:
             return None
-        approach = Approach(field.way, field.depth)
+        approach = Approach(field.cost_to_go, field.depth)
         return Obligation(leaf.condition, situation.now, float("inf"), breached[0].clause, approach)
 
-    def _search(self, roads: Roads, driving: Sequence[Place] = ()) -> Search:
-        return Search(roads, self.guard, time.monotonic() + self.settings.schedule_timeout, driving)
+    def _search(self, leg_cache: LegCache, driving: Sequence[Place] = ()) -> Search:
+        return Search(
+            leg_cache, self.guard, time.monotonic() + self.settings.schedule_timeout, driving
+        )
 
-    def _conflict(self, situation: Situation, roads: Roads) -> tuple[int, ...]:
-        journeys = Journeys(roads, self.dt)
-        if not is_impossible(situation, journeys):
+    def _conflict(self, situation: Situation, leg_cache: LegCache) -> tuple[int, ...]:
+        travel_bounds = TravelBounds(leg_cache, self.dt)
+        if not is_impossible(situation, travel_bounds):
             return ()
-        return conflict(situation, lambda part: is_impossible(part, journeys))
+        return conflict(situation, lambda part: is_impossible(part, travel_bounds))
 
 
 def _without_one(situation: Situation, found: Sequence[int]) -> Situation:

@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatch
+from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatcher
 from stl_mppi_ros.planning.schedule.search.itinerary import arrival, departure
 from stl_mppi_ros.planning.schedule.travel.legs import Pace
 from stl_mppi_ros.stl.formula import And, Constant, Formula, Not, Or
@@ -47,7 +47,7 @@ class Rule(NamedTuple):
     end: float
 
 
-class Agenda(NamedTuple):
+class ScheduleSummary(NamedTuple):
     """`renewal` is when the schedule is extended, because a patrol runs on beyond it."""
 
     visits: list[Visit]
@@ -60,9 +60,9 @@ class Agenda(NamedTuple):
         return min((visit.slack for visit in self.visits), default=math.inf)
 
 
-def agenda_of(dispatch: Dispatch) -> Agenda:
+def summarise(dispatcher: Dispatcher) -> ScheduleSummary:
     """The times at which the robot means to drive a schedule, as seen from its start."""
-    schedule, network = dispatch.schedule, dispatch.schedule.network.rewound()
+    schedule, network = dispatcher.schedule, dispatcher.schedule.network.rewound()
     latest = network.latest()
     planned = network.prudent(schedule.now, network.reserve(schedule.now))
     visits = []
@@ -84,11 +84,11 @@ def agenda_of(dispatch: Dispatch) -> Agenda:
         )
     rules = (
         Rule(wording(claim.leaf.condition), claim.clause, max(start, schedule.now), end)
-        for claim in dispatch.keep_outs
+        for claim in dispatcher.keep_outs
         for start, end in [(claim.start.among(planned), claim.end.among(planned))]
         if end > max(start, schedule.now)
     )
-    return Agenda(visits, list(dict.fromkeys(rules)), schedule.pace, schedule.renewal)
+    return ScheduleSummary(visits, list(dict.fromkeys(rules)), schedule.pace, schedule.renewal)
 
 
 def wording(condition: Formula) -> str:

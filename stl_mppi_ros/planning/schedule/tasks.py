@@ -57,33 +57,33 @@ class Place:
 
 
 @dataclass(frozen=True, eq=False)
-class All:
+class AndTask:
     parts: tuple[Task, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Either:
+class OrTask:
     parts: tuple[Task, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Throughout:
+class AlwaysTask:
     start: float
     end: float
     task: Task
 
 
 @dataclass(frozen=True, eq=False)
-class Sometime:
-    """`task` at some time in the window, and `meanwhile`, if given, up to that time."""
+class UntilTask:
+    """`task` at some time in the window, and `left`, if given, up to that time."""
 
     start: float
     end: float
     task: Task
-    meanwhile: Task | None = None
+    left: Task | None = None
 
 
-Task: TypeAlias = Leaf | All | Either | Throughout | Sometime
+Task: TypeAlias = Leaf | AndTask | OrTask | AlwaysTask | UntilTask
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +98,7 @@ class Duty:
     @property
     def fences(self) -> tuple[Leaf, ...]:
         """The leaves that, come what may, must hold from `start` on."""
-        task = self.task.meanwhile if isinstance(self.task, Sometime) else self.task
+        task = self.task.left if isinstance(self.task, UntilTask) else self.task
         return (task,) if isinstance(task, Leaf) else ()
 
 
@@ -125,11 +125,11 @@ def duties_of(formula: Formula, guard: float) -> tuple[Duty, ...]:
 
 def subtasks(task: Task) -> tuple[Task, ...]:
     match task:
-        case All(parts) | Either(parts):
+        case AndTask(parts) | OrTask(parts):
             return parts
-        case Sometime(_, _, inner, meanwhile) if meanwhile:
-            return meanwhile, inner
-        case Throughout(_, _, inner) | Sometime(_, _, inner):
+        case UntilTask(_, _, inner, left) if left:
+            return left, inner
+        case AlwaysTask(_, _, inner) | UntilTask(_, _, inner):
             return (inner,)
     return ()
 
@@ -139,50 +139,50 @@ def leaves_of(*tasks: Task) -> tuple[Leaf, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def reach(task: Task) -> float:
+def horizon(task: Task) -> float:
     """How many seconds ahead a task looks."""
-    own = task.end if isinstance(task, Throughout | Sometime) else 0.0
-    return own + max(map(reach, subtasks(task)), default=0.0)
+    own = task.end if isinstance(task, AlwaysTask | UntilTask) else 0.0
+    return own + max(map(horizon, subtasks(task)), default=0.0)
 
 
 def guarded(task: Task, guard: float) -> Task:
     """A stricter task, which stays `guard` seconds away from the edges of its windows."""
     match task:
-        case All(parts) | Either(parts):
+        case AndTask(parts) | OrTask(parts):
             return replace(task, parts=tuple(guarded(part, guard) for part in parts))
-        case Throughout(start, end, inner):
-            return Throughout(max(start - guard, 0.0), end + guard, guarded(inner, guard))
-        case Sometime(start, end, inner, meanwhile):
-            inner, meanwhile = guarded(inner, guard), meanwhile and guarded(meanwhile, guard)
+        case AlwaysTask(start, end, inner):
+            return AlwaysTask(max(start - guard, 0.0), end + guard, guarded(inner, guard))
+        case UntilTask(start, end, inner, left):
+            inner, left = guarded(inner, guard), left and guarded(left, guard)
             if start == 0:
-                return Sometime(0.0, max(end - guard, end / 2), inner, meanwhile)
+                return UntilTask(0.0, max(end - guard, end / 2), inner, left)
             if end - start >= 2 * guard:
-                return Sometime(start + guard, end - guard, inner, meanwhile)
+                return UntilTask(start + guard, end - guard, inner, left)
             # No sample need fall in so short a window: hold on right across it.
-            held = Throughout(max(start - guard, 0.0), end + guard, inner)
-            return All((Throughout(0.0, end + guard, meanwhile), held)) if meanwhile else held
+            held = AlwaysTask(max(start - guard, 0.0), end + guard, inner)
+            return AndTask((AlwaysTask(0.0, end + guard, left), held)) if left else held
     return task
 
 
 def loosened(task: Task, extra: float) -> Task:
     """The task with `extra` seconds added to each of its deadlines."""
     match task:
-        case All(parts) | Either(parts):
+        case AndTask(parts) | OrTask(parts):
             return replace(task, parts=tuple(loosened(part, extra) for part in parts))
-        case Throughout(_, _, inner):
+        case AlwaysTask(_, _, inner):
             return replace(task, task=loosened(inner, extra))
-        case Sometime(_, end, inner):
+        case UntilTask(_, end, inner):
             return replace(task, end=end + extra, task=loosened(inner, extra))
     return task
 
 
 def deadlines(task: Task) -> list[float]:
-    return [p.end for p in _within(task) if isinstance(p, Sometime) and math.isfinite(p.end)]
+    return [p.end for p in _within(task) if isinstance(p, UntilTask) and math.isfinite(p.end)]
 
 
 def lags(task: Task) -> list[tuple[Leaf, float]]:
     """Each leaf that a task needs for a span of time, and how far ahead that span ends."""
-    spans = (p for p in _within(task) if isinstance(p, Throughout) and math.isfinite(p.end))
+    spans = (p for p in _within(task) if isinstance(p, AlwaysTask) and math.isfinite(p.end))
     return [(leaf, span.end) for span in spans for leaf in leaves_of(span.task)]
 
 
@@ -203,26 +203,26 @@ class _Unfolder:
             case And(operands) | Or(operands):
                 return self._join(operands, negated, isinstance(formula, And) != negated)
             case Always(window, operand) | Eventually(window, operand):
-                kind = Throughout if isinstance(formula, Always) != negated else Sometime
+                kind = AlwaysTask if isinstance(formula, Always) != negated else UntilTask
                 return kind(window.start, window.end, self.task(operand, negated))
         assert isinstance(formula, Until)
         start, end = formula.window.start, formula.window.end
         left, right = self.task(formula.left, negated), self.task(formula.right, negated)
         if not negated:
-            return Sometime(start, end, right, left)
+            return UntilTask(start, end, right, left)
         # `right` fails all through the window, or at least until `left` has failed.
         either = self.task(And((formula.left, formula.right)), True)
-        released: Task = Sometime(0.0, end - start, left, either)
+        released: Task = UntilTask(0.0, end - start, left, either)
         if start > 0:
-            released = Either((Sometime(0.0, start, left), Throughout(start, start, released)))
-        return Either((Throughout(start, end, right), released))
+            released = OrTask((UntilTask(0.0, start, left), AlwaysTask(start, start, released)))
+        return OrTask((AlwaysTask(start, end, right), released))
 
     def _join(self, operands: tuple[Formula, ...], negated: bool, every: bool) -> Task:
         parts = [self.task(part, negated) for part in operands if is_temporal(part)]
         if states := tuple(_signed(p, negated) for p in operands if not is_temporal(p)):
             join = And if every else Or
             parts.insert(0, self._leaf(join(states) if len(states) > 1 else states[0]))
-        return All(tuple(parts)) if every else Either(tuple(parts))
+        return AndTask(tuple(parts)) if every else OrTask(tuple(parts))
 
     def _leaf(self, condition: Formula) -> Leaf:
         return self._leaves.setdefault(condition, Leaf(condition))
@@ -249,10 +249,10 @@ def _parts(condition: Formula, join: type[And | Or]) -> list[Formula]:
 
 def _split(duty: Duty) -> Iterator[Duty]:
     match duty.task:
-        case All(parts):
+        case AndTask(parts):
             for part in parts:
                 yield from _split(replace(duty, task=part))
-        case Throughout(start, end, inner):
+        case AlwaysTask(start, end, inner):
             yield from _split(Duty(inner, duty.start + start, duty.end + end, duty.clause))
         case _:
             yield duty
@@ -275,13 +275,13 @@ def _merged(duties: list[Duty]) -> list[Duty]:
 def _mark_kept(task: Task, kept: bool) -> None:
     if isinstance(task, Leaf):
         task.kept |= kept
-    elif isinstance(task, Sometime):
+    elif isinstance(task, UntilTask):
         _mark_kept(task.task, False)
-        if task.meanwhile:
-            _mark_kept(task.meanwhile, True)
+        if task.left:
+            _mark_kept(task.left, True)
     else:
         for part in subtasks(task):
-            _mark_kept(part, kept or isinstance(task, Throughout))
+            _mark_kept(part, kept or isinstance(task, AlwaysTask))
 
 
 def _within(task: Task) -> Iterator[Task]:

@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from parameter_page import page
 from scipy.spatial.transform import Rotation
 
-from stl_mppi_ros.nodes.inputs.odometry import motion_from_msg
+from stl_mppi_ros.nodes.inputs.odometry import state_from_msg
 from stl_mppi_ros.nodes.monitor.node import MonitorParameters
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
 from stl_mppi_ros.nodes.planner.requests.resume import remainder
@@ -38,7 +38,7 @@ def test_a_tilted_body_has_its_twist_turned_into_the_odometry_frame():
     q, linear = message.pose.pose.orientation, message.twist.twist.linear
     q.x, q.y, q.z, q.w = (1.01 * rotation.as_quat()).tolist()
     linear.x, linear.y, linear.z = 1.0, -2.0, 0.5
-    motion = motion_from_msg(message)
+    motion = state_from_msg(message)
     assert np.allclose([motion.vx, motion.vy, motion.vz], rotation.apply([1.0, -2.0, 0.5]))
     assert math.isclose(motion.yaw, 2.0)
 

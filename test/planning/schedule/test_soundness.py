@@ -13,15 +13,15 @@ import pytest
 from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.planning.obligation import Obligation
-from stl_mppi_ros.planning.routing.lattice import Terrain
-from stl_mppi_ros.planning.schedule.execution.progress import Ledger
+from stl_mppi_ros.planning.routing.lattice import Lattice
+from stl_mppi_ros.planning.schedule.execution.progress import Progress
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
 from stl_mppi_ros.planning.schedule.search.beam import EASY, Search
 from stl_mppi_ros.planning.schedule.search.itinerary import Situation
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.tasks import duties_of
-from stl_mppi_ros.planning.schedule.travel.legs import Roads
-from stl_mppi_ros.planning.schedule.travel.lower_bounds import Journeys
+from stl_mppi_ros.planning.schedule.travel.legs import LegCache
+from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.integrators import SingleIntegrator
 from stl_mppi_ros.stl.evaluate import margin
@@ -70,15 +70,15 @@ class Case(NamedTuple):
 @pytest.fixture(scope="module")
 def cases():
     """The drawn formulas that have a schedule."""
-    terrain = Terrain(ROBOT, (-4, -4, 4, 4), PlannerSettings())
+    lattice = Lattice(ROBOT, (-4, -4, 4, 4), PlannerSettings())
     signals, found = ROBOT.signals(ROBOT.state()), []
     for seed in range(FORMULAS):
         draw = random.Random(seed)
         text = f"{draw_formula(draw, 3)} and eventually[0,12] ({draw_formula(draw, 1)})"
         formula = parse(text)
-        ledger = Ledger(duties_of(formula, GUARD), signals, GUARD)
-        situation = ledger.situation(0.0, signals)
-        search = Search(Roads(terrain, ROBOT.limits, ledger.leaves), GUARD, math.inf)
+        progress = Progress(duties_of(formula, GUARD), signals, GUARD)
+        situation = progress.situation(0.0, signals)
+        search = Search(LegCache(lattice, ROBOT.limits, progress.leaves), GUARD, math.inf)
         if schedule := search.find(situation, EASY[1:]):
             found.append(Case(text, formula, situation, schedule))
     return found
@@ -93,7 +93,7 @@ def timings(schedule):
         times = (early + share * (late - early)).tolist()
         yield [
             Obligation(claim.leaf.condition, claim.start.among(times), claim.end.among(times), 0)
-            for claim in schedule.claims
+            for claim in schedule.witnesses
         ]
 
 
@@ -139,4 +139,6 @@ def test_such_traces_expose_a_schedule_that_lacks_an_obligation(cases):
 
 def test_no_mission_with_a_schedule_is_proven_impossible(cases):
     for case in cases:
-        assert not is_impossible(case.situation, Journeys(case.schedule.roads, PERIOD)), case.text
+        assert not is_impossible(case.situation, TravelBounds(case.schedule.leg_cache, PERIOD)), (
+            case.text
+        )

@@ -15,7 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from stl_mppi_ros.nodes.common.conversions import stamp_from_seconds
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
-from stl_mppi_ros.nodes.planner.control_loop import Pilot
+from stl_mppi_ros.nodes.planner.control_loop import ControlLoop
 from stl_mppi_ros.nodes.planner.markers.regions import RegionMarkers
 from stl_mppi_ros.nodes.planner.markers.shapes import Lines, contour, thinned
 
@@ -27,7 +27,7 @@ _TRAIL_POINTS = 300
 _TRAIL_SPACING = 0.05  # Metres.
 
 
-class Pictures:
+class MarkerPublisher:
     """The three topics take turns, so that no control period pays for more than one."""
 
     def __init__(self, endpoints: Endpoints, rate: float) -> None:
@@ -52,12 +52,12 @@ class Pictures:
         self._spec: object = None
         self._regions: RegionMarkers | None = None
 
-    def update(self, pilot: Pilot, now: float) -> None:
-        if pilot.step is None:
+    def update(self, loop: ControlLoop, now: float) -> None:
+        if loop.step is None:
             return
-        if pilot.spec is not self._spec:
-            self._spec, self._regions, self._visited = pilot.spec, None, []
-        self._extend_trail(pilot)
+        if loop.spec is not self._spec:
+            self._spec, self._regions, self._visited = loop.spec, None, []
+        self._extend_trail(loop)
         wall = time.monotonic()
         turn = self._due.index(min(self._due))
         if wall < self._due[turn]:
@@ -65,13 +65,13 @@ class Pictures:
         self._due[turn] = wall + self._period
         publisher, draw = self._topics[turn]
         if publisher.get_subscription_count():
-            header = Header(stamp=stamp_from_seconds(now), frame_id=pilot.spec.header.frame_id)
-            publisher.publish(draw(pilot, header, now))
+            header = Header(stamp=stamp_from_seconds(now), frame_id=loop.spec.header.frame_id)
+            publisher.publish(draw(loop, header, now))
 
-    def _extend_trail(self, pilot: Pilot) -> None:
-        if pilot.motion is None:
+    def _extend_trail(self, loop: ControlLoop) -> None:
+        if loop.motion is None:
             return
-        here = pilot.motion.x, pilot.motion.y, pilot.motion.z
+        here = loop.motion.x, loop.motion.y, loop.motion.z
         if not self._visited or math.dist(here, self._visited[-1]) > _TRAIL_SPACING:
             self._visited.append(here)
         if len(self._visited) > _TRAIL_POINTS:  # The older half loses every other point.
@@ -82,10 +82,10 @@ class Pictures:
             marker.header, marker.lifetime = header, self._lifetime
         return MarkerArray(markers=markers)
 
-    def _rollouts(self, pilot: Pilot, header: Header, _now: float) -> MarkerArray:
-        if not pilot.running:
+    def _rollouts(self, loop: ControlLoop, header: Header, _now: float) -> MarkerArray:
+        if not loop.running:
             return MarkerArray()
-        view = pilot.planner.view(_ROLLOUTS)
+        view = loop.planner.view(_ROLLOUTS)
         rollouts = view.rollouts[:, thinned(view.rollouts.shape[1], _ROLLOUT_POINTS)]
         markers = []
         # By rank, since one rollout through a wall would leave all the others the same green.
@@ -97,24 +97,24 @@ class Pictures:
                 markers.append(strip)
         return self._array(markers, header)
 
-    def _plan(self, pilot: Pilot, header: Header, _now: float) -> Path:
-        if not pilot.running:
+    def _plan(self, loop: ControlLoop, header: Header, _now: float) -> Path:
+        if not loop.running:
             return Path(header=header)
-        plan = pilot.planner.view(0).plan
+        plan = loop.planner.view(0).plan
         rows = plan[thinned(len(plan), _PLAN_POINTS)].tolist()
         for pose, row in zip(self._poses, rows, strict=False):
             pose.header, position = header, pose.pose.position
             position.x, position.y, position.z = row
         return Path(header=header, poses=self._poses[: len(rows)])
 
-    def _mission(self, pilot: Pilot, header: Header, now: float) -> MarkerArray:
-        if pilot.job is None or pilot.prepared is None or pilot.motion is None:
+    def _mission(self, loop: ControlLoop, header: Header, now: float) -> MarkerArray:
+        if loop.job is None or loop.prepared is None or loop.motion is None:
             return MarkerArray()
         if self._regions is None:
-            self._regions = RegionMarkers(pilot.job.mission, pilot.prepared.formula)
-        view = pilot.planner.view(0) if pilot.running else None
+            self._regions = RegionMarkers(loop.job.mission, loop.prepared.formula)
+        view = loop.planner.view(0) if loop.running else None
         obligations = view.obligations if view else ()
-        markers = self._regions.draw(obligations, now - pilot.job.zero, pilot.motion)
+        markers = self._regions.draw(obligations, now - loop.job.zero, loop.motion)
         if view and view.funnel and len(ends := contour(*view.funnel, _FUNNEL_SEGMENTS)):
             markers.append(self._funnel.through(ends))
         if len(self._visited) > 1:

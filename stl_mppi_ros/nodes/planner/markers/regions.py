@@ -10,7 +10,7 @@ from visualization_msgs.msg import Marker
 
 from stl_mppi_ros.files.text import shorten
 from stl_mppi_ros.geometry.regions import Region
-from stl_mppi_ros.nodes.inputs.odometry import Motion
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.nodes.planner.markers.shapes import centre, marker, region_marker
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.stl.formula import Distance, Formula, walk
@@ -41,7 +41,9 @@ class RegionMarkers:
         self._obligations: tuple[Obligation, ...] = ()
         self._owed: dict[int, Obligation] = {}
 
-    def draw(self, obligations: tuple[Obligation, ...], t: float, robot: Motion) -> list[Marker]:
+    def draw(
+        self, obligations: tuple[Obligation, ...], t: float, robot: StampedState
+    ) -> list[Marker]:
         if obligations is not self._obligations:
             self._obligations, self._owed = obligations, {}
             for obligation in sorted(obligations, key=lambda o: o.approach is None):

@@ -11,7 +11,7 @@ from rclpy.task import Future
 
 from stl_mppi_ros.action import ExecuteMission
 from stl_mppi_ros.msg import PlannerStatus, Verdict
-from stl_mppi_ros.nodes.planner.requests.request import Job, Outcome
+from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
 
 
 class MissionAction:
@@ -21,12 +21,15 @@ class MissionAction:
     """
 
     def __init__(
-        self, node: Node, submit: Callable[[Job], None], cancel: Callable[[Job], None]
+        self,
+        node: Node,
+        submit: Callable[[MissionRequest], None],
+        cancel: Callable[[MissionRequest], None],
     ) -> None:
         self._node = node
         self._submit = submit
         self._cancel = cancel
-        self._goals: dict[Job, ServerGoalHandle] = {}
+        self._goals: dict[MissionRequest, ServerGoalHandle] = {}
         self._server = ActionServer(
             node,
             ExecuteMission,
@@ -47,7 +50,7 @@ class MissionAction:
     async def _execute(self, goal: ServerGoalHandle) -> ExecuteMission.Result:
         ended = Future(executor=self._node.executor)
         spec = goal.request.mission
-        job = Job(spec, spec.id, on_end=ended.set_result)
+        job = MissionRequest(spec, spec.id, on_end=ended.set_result)
         self._goals[job] = goal
         if goal.is_cancel_requested:
             job.end(Outcome.CANCELED, "canceled by the client")

@@ -16,7 +16,7 @@ from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.mission import Mission, Objective
 
 
-class Goal(NamedTuple):
+class GoalPoseRequest(NamedTuple):
     pose: PoseStamped
     settings: GoalSettings
 

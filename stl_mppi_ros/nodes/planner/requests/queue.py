@@ -12,13 +12,13 @@ from stl_mppi_ros.nodes.common.conversions import mission_from_msg
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.inputs.frames import FrameError, frame_name
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError
-from stl_mppi_ros.nodes.inputs.odometry import Motion
-from stl_mppi_ros.nodes.planner.inputs import Senses
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
+from stl_mppi_ros.nodes.planner.inputs import PlannerInputs
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
-from stl_mppi_ros.nodes.planner.requests.goal_pose import Goal
-from stl_mppi_ros.nodes.planner.requests.request import Job, Outcome
+from stl_mppi_ros.nodes.planner.requests.goal_pose import GoalPoseRequest
+from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
 from stl_mppi_ros.nodes.planner.requests.standing_spec import SiteRules
-from stl_mppi_ros.planning.mission_run import Prepared
+from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.stl.mission import Mission
 
@@ -27,13 +27,13 @@ _MAX_QUEUED = 32
 
 @dataclass(eq=False)
 class _Entry:
-    job: Job
+    job: MissionRequest
     parameters: PlannerParameters
-    checked: Future[tuple[Mission | Goal, SiteRules]]
-    prepared: Future[Prepared] | None = None
+    checked: Future[tuple[Mission | GoalPoseRequest, SiteRules]]
+    prepared: Future[MissionRun] | None = None
 
 
-class Intake:
+class RequestQueue:
     """Requests are checked, wait for their inputs and are prepared, in the order they came.
 
     `waiting_for` says what holds up the first of them, and `frame` is its frame once known.
@@ -43,12 +43,12 @@ class Intake:
         self,
         endpoints: Endpoints,
         planner: Planner,
-        senses: Senses,
-        on_refusal: Callable[[Job], None],
+        inputs: PlannerInputs,
+        on_refusal: Callable[[MissionRequest], None],
     ) -> None:
         self._logger = endpoints.node.get_logger()
         self._planner = planner
-        self._senses = senses
+        self._inputs = inputs
         self._on_refusal = on_refusal
         self._entries: list[_Entry] = []
         self.waiting_for = ""
@@ -57,16 +57,16 @@ class Intake:
         endpoints.callback(self._worker.shutdown, wait=False, cancel_futures=True)
 
     @property
-    def first(self) -> Job | None:
+    def first(self) -> MissionRequest | None:
         return self._entries[0].job if self._entries else None
 
-    def submit(self, job: Job, parameters: PlannerParameters) -> None:
+    def submit(self, job: MissionRequest, parameters: PlannerParameters) -> None:
         if len(self._entries) == _MAX_QUEUED:
             self.drop(self._entries[1].job, Outcome.PREEMPTED, "too many missions came after it")
-        job.received = self._senses.now()
+        job.received = self._inputs.now()
         self._entries.append(_Entry(job, parameters, self._worker.submit(_check, job, parameters)))
 
-    def drop(self, job: Job, outcome: Outcome, reason: str) -> None:
+    def drop(self, job: MissionRequest, outcome: Outcome, reason: str) -> None:
         for entry in self._entries:
             if entry.job is job:
                 entry.checked.cancel()
@@ -82,7 +82,7 @@ class Intake:
         while self.first is not None:
             self.drop(self.first, Outcome.CANCELED, reason)
 
-    def advance(self, now: float) -> tuple[Job, Prepared, Motion] | None:
+    def advance(self, now: float) -> tuple[MissionRequest, MissionRun, StampedState] | None:
         """A mission that can start now, with the motion that is its time 0."""
         self._weed()
         if not self._entries or not self._entries[0].checked.done():
@@ -108,23 +108,25 @@ class Intake:
             elif self.waiting_for:
                 self.drop(self._entries[0].job, Outcome.PREEMPTED, f"replaced by {entry.job.id!r}")
 
-    def _advance(self, entry: _Entry, now: float) -> tuple[Job, Prepared, Motion] | None:
-        senses, job = self._senses, entry.job
+    def _advance(
+        self, entry: _Entry, now: float
+    ) -> tuple[MissionRequest, MissionRun, StampedState] | None:
+        inputs, job = self._inputs, entry.job
         request, rules = entry.checked.result()
-        motion = senses.fresh(now)
+        motion = inputs.fresh(now)
         if entry.prepared is None:
-            senses.check_arrived()
+            inputs.check_arrived()
             job.mission = self._place(request, rules, entry, now)
             self.frame = job.mission.frame
         frame = job.mission.frame
-        motion = senses.in_frame(motion, frame)
-        surroundings = senses.obstacles.in_frame(frame, now)
-        senses.neighbours(frame, now)
+        motion = inputs.in_frame(motion, frame)
+        obstacle_map = inputs.obstacles.in_frame(frame, now)
+        inputs.neighbours(frame, now)
         self.waiting_for = ""
         if entry.prepared is None:
             state = motion.state(entry.parameters.robot)
             entry.prepared = self._worker.submit(
-                self._planner.prepare, job.mission, state, surroundings
+                self._planner.prepare, job.mission, state, obstacle_map
             )
         if not entry.prepared.done():
             return None
@@ -137,17 +139,17 @@ class Intake:
         return job, prepared, motion
 
     def _place(
-        self, request: Mission | Goal, rules: SiteRules, entry: _Entry, now: float
+        self, request: Mission | GoalPoseRequest, rules: SiteRules, entry: _Entry, now: float
     ) -> Mission:
-        site = rules.frame or frame_name(entry.parameters.frame) or self._senses.natural_frame(now)
-        if isinstance(request, Goal):
-            transform = self._senses.frames.lookup(site, request.pose.header.frame_id, now)
+        site = rules.frame or frame_name(entry.parameters.frame) or self._inputs.natural_frame(now)
+        if isinstance(request, GoalPoseRequest):
+            transform = self._inputs.frames.lookup(site, request.pose.header.frame_id, now)
             mission = request.mission(entry.parameters.robot, site, transform)
         else:
             mission = replace(request, frame=frame_name(request.frame) or site)
         return mission if entry.job.resumes else rules.join(mission, site)
 
-    def _refuse(self, job: Job, error: BaseException) -> None:
+    def _refuse(self, job: MissionRequest, error: BaseException) -> None:
         reason = str(error)
         if not isinstance(error, InputError | InfeasibleError | FrameError):
             self._logger.error("".join(traceback.format_exception(error)))
@@ -156,9 +158,11 @@ class Intake:
         self.drop(job, Outcome.INFEASIBLE if infeasible else Outcome.INVALID, reason)
 
 
-def _check(job: Job, parameters: PlannerParameters) -> tuple[Mission | Goal, SiteRules]:
+def _check(
+    job: MissionRequest, parameters: PlannerParameters
+) -> tuple[Mission | GoalPoseRequest, SiteRules]:
     rules = SiteRules(parameters.standing_spec)
-    if isinstance(job.request, Goal):
+    if isinstance(job.request, GoalPoseRequest):
         job.request.checked()
         return job.request, rules
     mission = mission_from_msg(job.request)

@@ -11,8 +11,8 @@ from stl_mppi_ros.action import ExecuteMission
 from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.msg import StlSpec, Verdict
 from stl_mppi_ros.nodes.common.conversions import stamp_from_seconds, verdict_to_msg
-from stl_mppi_ros.nodes.inputs.odometry import Motion
-from stl_mppi_ros.nodes.planner.requests.goal_pose import Goal
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
+from stl_mppi_ros.nodes.planner.requests.goal_pose import GoalPoseRequest
 from stl_mppi_ros.stl.mission import Mission
 
 
@@ -26,7 +26,7 @@ class Outcome(IntEnum):
 
 
 @dataclass(eq=False)
-class Job:
+class MissionRequest:
     """
     Attributes:
         request: what was asked for.
@@ -36,15 +36,15 @@ class Job:
         zero: the stamp of the odometry from which the planner counts time.
     """
 
-    request: StlSpec | Goal
+    request: StlSpec | GoalPoseRequest
     id: str = ""
-    on_end: Callable[[Job], None] | None = None
+    on_end: Callable[[MissionRequest], None] | None = None
     resumes: StlSpec | None = None
     received: float = 0.0
     mission: Mission = field(default_factory=lambda: Mission(""))
     zero: float = 0.0
     monitor: Monitor | None = None
-    judged: Motion | None = None
+    judged: StampedState | None = None
     outcome: Outcome | None = None
     reason: str = ""
 

@@ -10,7 +10,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.msg import StlSpec, Verdict
 from stl_mppi_ros.nodes.common.conversions import LATCHED, mission_from_msg, seconds_from_stamp
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
-from stl_mppi_ros.nodes.planner.requests.request import Job
+from stl_mppi_ros.nodes.planner.requests.request import MissionRequest
 from stl_mppi_ros.stl.formula import (
     Always,
     And,
@@ -65,7 +65,7 @@ def _later(formula: Formula, elapsed: float) -> str:
 class Resumer:
     """Listens to the monitor until `close`, and submits at most one job."""
 
-    def __init__(self, endpoints: Endpoints, submit: Callable[[Job], None]) -> None:
+    def __init__(self, endpoints: Endpoints, submit: Callable[[MissionRequest], None]) -> None:
         self._endpoints = endpoints.enter_context(Endpoints(endpoints.node))
         self._submit = submit
         self._spec: StlSpec | None = None
@@ -94,7 +94,7 @@ class Resumer:
             return
         if rest.formula:
             logger.info(f"resuming mission {spec.id!r} at {elapsed:.1f} s")
-            self._submit(Job(rest, spec.id, resumes=spec))
+            self._submit(MissionRequest(rest, spec.id, resumes=spec))
 
     def _on_spec(self, spec: StlSpec) -> None:
         self._spec = spec

@@ -10,14 +10,14 @@ from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.elementwise import ZERO, Value
 from stl_mppi_ros.numerics.jit import helper, kernel
 from stl_mppi_ros.planning.program.layout import COS, SIN, TIME, V0, V1, V2, YAW, X, Y, Z
-from stl_mppi_ros.robots.equations import Stride, displacement, track
+from stl_mppi_ros.robots.equations import StepLimits, displacement, track
 
 MAX_PATH_POINTS = 20_000
 
 
 @helper
 def advance(
-    r: Floats32, k: int, u0: Value, u1: Value, u2: Value, m: Stride
+    r: Floats32, k: int, u0: Value, u1: Value, u2: Value, m: StepLimits
 ) -> tuple[float, float, float]:
     """Moves column k one step towards a wanted velocity, and returns its new velocity."""
     v0, v1, v2 = r[V0, k], r[V1, k] if m.sideways else ZERO, r[V2, k]
@@ -31,7 +31,7 @@ def advance(
 
 
 @helper
-def _glide(r: Floats32, k: int, v0: float, v1: float, v2: float, dt: float, m: Stride) -> None:
+def _glide(r: Floats32, k: int, v0: float, v1: float, v2: float, dt: float, m: StepLimits) -> None:
     dx, dy, dz, dyaw, cos, sin = displacement(r[COS, k], r[SIN, k], v0, v1, v2, dt, m.turns)
     r[X, k] += dx
     r[Y, k] += dy
@@ -52,7 +52,7 @@ def _repeated(start: Floats32, count: int) -> Floats32:
 
 
 @kernel
-def successors(start: Floats32, controls: Floats, periods: int, m: Stride) -> Floats32:
+def successors(start: Floats32, controls: Floats, periods: int, m: StepLimits) -> Floats32:
     r = _repeated(start, 1 + len(controls))
     for k in range(1, 1 + len(controls)):
         u = controls[k - 1]
@@ -63,11 +63,13 @@ def successors(start: Floats32, controls: Floats, periods: int, m: Stride) -> Fl
 
 
 @kernel
-def braking_path(start: Floats32, control: Floats, m: Stride, spacing: float) -> Floats32:
+def braking_path(start: Floats32, control: Floats, m: StepLimits, spacing: float) -> Floats32:
     u0, u1, u2 = np.float32(control[0]), np.float32(control[1]), np.float32(control[2])
     v0, v1, v2 = start[V0], start[V1], start[V2]
     w0, w1, w2 = track(v0, v1, v2, u0, u1, u2, m)
-    periods = 2 + int(max(abs(w0) / m.change0, abs(w1) / m.change1, abs(w2) / m.change2))
+    periods = 2 + int(
+        max(abs(w0) / m.max_dv_forward, abs(w1) / m.max_dv_lateral, abs(w2) / m.max_dv_yaw_or_z)
+    )
     # A yaw rate counts as the speed of a point one metre out, which covers a turning footprint.
     fastest = math.sqrt(max(v0 * v0, w0 * w0) + max(v1 * v1, w1 * w1) + max(v2 * v2, w2 * w2))
     parts = max(1, min(1 + int(fastest * m.dt / spacing), MAX_PATH_POINTS // periods))
@@ -93,7 +95,7 @@ def braking_path(start: Floats32, control: Floats, m: Stride, spacing: float) ->
 
 
 @kernel
-def positions(start: Floats32, controls: Floats32, m: Stride) -> Floats:
+def positions(start: Floats32, controls: Floats32, m: StepLimits) -> Floats:
     steps, _, count = controls.shape
     r, path = _repeated(start, count), np.zeros((count, steps + 1, 3))
     for step in range(steps):

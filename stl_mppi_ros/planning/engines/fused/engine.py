@@ -11,7 +11,7 @@ from stl_mppi_ros.numerics.elementwise import ONE, ZERO
 from stl_mppi_ros.numerics.jit import helper, kernel
 from stl_mppi_ros.planning.engines.barrier_terms import Funnel, barrier
 from stl_mppi_ros.planning.engines.cost_terms import (
-    Pull,
+    GoalAttraction,
     Weights,
     heading_cost,
     length,
@@ -19,13 +19,14 @@ from stl_mppi_ros.planning.engines.cost_terms import (
     potential,
     safety_cost,
 )
-from stl_mppi_ros.planning.engines.dynamics import KinematicMotion
+from stl_mppi_ros.planning.engines.dynamics import KinematicDynamics
 from stl_mppi_ros.planning.engines.fused.dynamics import advance
 from stl_mppi_ros.planning.engines.fused.interpreter import SCRATCH_ROWS, interpret
 from stl_mppi_ros.planning.engines.problem import Problem, Samples
 from stl_mppi_ros.planning.program.instructions import Program
 from stl_mppi_ros.planning.program.layout import (
     AHEAD,
+    COST_TO_GO,
     FIXED_ROWS,
     GOAL,
     RULE,
@@ -35,9 +36,8 @@ from stl_mppi_ros.planning.program.layout import (
     V1,
     V2,
     WALL,
-    WAY,
 )
-from stl_mppi_ros.robots.equations import Stride
+from stl_mppi_ros.robots.equations import StepLimits
 
 _BLOCK = 256
 """Samples rolled out together: their rows fit in the first-level cache."""
@@ -48,20 +48,20 @@ _COST, _BARRIER, _HOP = range(3)
 
 
 class FusedEngine:
-    def __init__(self, motion: KinematicMotion, weights: Weights, threads: int) -> None:
-        self._motion, self._weights, self._threads = motion, weights, threads
+    def __init__(self, dynamics: KinematicDynamics, weights: Weights, threads: int) -> None:
+        self._dynamics, self._weights, self._threads = dynamics, weights, threads
 
     def costs(
         self, problem: Problem, state: Floats, t: float, samples: Samples, may_reverse: bool
     ) -> Floats32:
         count = samples.mix.shape[1]
         costs = np.empty(count, np.float32)
-        start = self._motion.column(problem, state, t)
-        stride = self._motion.rollout_stride(may_reverse)
+        start = self._dynamics.column(problem, state, t)
+        stride = self._dynamics.rollout_stride(may_reverse)
         shared = (
             problem.program,
             problem.funnel,
-            problem.pull,
+            problem.attraction,
             self._weights,
             stride,
             start,
@@ -88,9 +88,9 @@ _POOL = ThreadPoolExecutor(64, "rollouts")
 def _roll_out(
     program: Program,
     funnel: Funnel,
-    pull: Pull,
+    attraction: GoalAttraction,
     w: Weights,
-    m: Stride,
+    m: StepLimits,
     start: Floats32,
     samples: Samples,
     begin: int,
@@ -111,14 +111,14 @@ def _roll_out(
                 r[row, k] = start[row]
         interpret(program, program.stage_length, r, scratch, min(count, 1))
         time = start[TIME]
-        h = barrier(r[WALL, 0], r[RULE, 0], r[WAY, 0], r[TARGET, 0], time, funnel)
+        h = barrier(r[WALL, 0], r[RULE, 0], r[COST_TO_GO, 0], r[TARGET, 0], time, funnel)
         for k in range(width):
             totals[_COST, k], totals[_BARRIER, k] = ZERO, h
 
         for step in range(steps):
             time += m.dt
             for axis in range(3):
-                if axis == 0 or (m.high1 if axis == 1 else m.high2):
+                if axis == 0 or (m.max_v_lateral if axis == 1 else m.max_v_yaw_or_z):
                     _sample(samples, step, axis, first, count, wanted)
             for k in range(width):
                 r[TIME, k] = time
@@ -133,29 +133,60 @@ def _roll_out(
             else:
                 _move(r, wanted, totals, width, price, w, _of_kind(m, ONE, ZERO, ZERO))
 
-            if (steps - 1 - step) % int(pull.heading_period):
+            if (steps - 1 - step) % int(attraction.heading_period):
                 interpret(program, program.stage_length, r, scratch, width)
             else:
                 interpret(program, len(program.code), r, scratch, width)
                 for k in range(width):
-                    totals[_COST, k] += heading_cost(r[WAY, k], r[AHEAD, k], pull, w)
+                    totals[_COST, k] += heading_cost(r[COST_TO_GO, k], r[AHEAD, k], attraction, w)
             for k in range(width):
-                wall, rule, way, target = r[WALL, k], r[RULE, k], r[WAY, k], r[TARGET, k]
-                h = barrier(wall, rule, way, target, time, funnel)
+                wall, rule, cost_to_go, target = (
+                    r[WALL, k],
+                    r[RULE, k],
+                    r[COST_TO_GO, k],
+                    r[TARGET, k],
+                )
+                h = barrier(wall, rule, cost_to_go, target, time, funnel)
                 cost = safety_cost(wall, rule, h, totals[_BARRIER, k], totals[_HOP, k], w)
-                totals[_COST, k] += cost + w.stage * potential(way, target, r[GOAL, k], pull, w)
+                totals[_COST, k] += cost + w.stage * potential(
+                    cost_to_go, target, r[GOAL, k], attraction, w
+                )
                 totals[_BARRIER, k] = h
 
         for k in range(count):
-            last = potential(r[WAY, k], r[TARGET, k], r[GOAL, k], pull, w)
+            last = potential(r[COST_TO_GO, k], r[TARGET, k], r[GOAL, k], attraction, w)
             costs[np.uint64(first + k)] = totals[_COST, k] + last
 
 
 @helper
-def _of_kind(m: Stride, turns: float, sideways: float, curvature: float) -> Stride:
-    dt, low0, high0, high1, high2, change0, change1, change2, _, _, _, blend = m
-    return Stride(
-        dt, low0, high0, high1, high2, change0, change1, change2, turns, sideways, curvature, blend
+def _of_kind(m: StepLimits, turns: float, sideways: float, curvature: float) -> StepLimits:
+    (
+        dt,
+        min_v_forward,
+        max_v_forward,
+        max_v_lateral,
+        max_v_yaw_or_z,
+        max_dv_forward,
+        max_dv_lateral,
+        max_dv_yaw_or_z,
+        _,
+        _,
+        _,
+        blend,
+    ) = m
+    return StepLimits(
+        dt,
+        min_v_forward,
+        max_v_forward,
+        max_v_lateral,
+        max_v_yaw_or_z,
+        max_dv_forward,
+        max_dv_lateral,
+        max_dv_yaw_or_z,
+        turns,
+        sideways,
+        curvature,
+        blend,
     )
 
 
@@ -167,7 +198,7 @@ def _move(
     width: int,
     price: tuple[float, float, float],
     w: Weights,
-    m: Stride,
+    m: StepLimits,
 ) -> None:
     for k in range(width):
         u0, u1, u2 = wanted[0, k], wanted[1, k], wanted[2, k]

@@ -13,7 +13,7 @@ from stl_mppi_ros.planning.engines.fused.dynamics import advance
 from stl_mppi_ros.planning.engines.fused.interpreter import SCRATCH_ROWS, interpret
 from stl_mppi_ros.planning.program.instructions import Program
 from stl_mppi_ros.planning.program.layout import COS, SIN, TIME, V0, V1, WALL, X, Y
-from stl_mppi_ros.robots.equations import Stride
+from stl_mppi_ros.robots.equations import StepLimits
 
 _SHUNTING_ERROR = 0.9
 """Radians off course from which a car goes to and fro at full lock."""
@@ -24,40 +24,42 @@ _SHUNTING_GAP = 0.04
 def descend(
     start: Floats32,
     program: Program,
-    way: Floats32,
+    cost_to_go: Floats32,
     x_offset: float,
     y_offset: float,
     cell: float,
     aim: float,
-    m: Stride,
+    m: StepLimits,
     out: Floats32,
 ) -> None:
     """Writes controls [steps, 3]. The offsets lead from the field's origin to the anchor."""
     r, scratch = np.zeros((program.rows, 2), np.float32), np.empty((SCRATCH_ROWS, 2), np.float32)
     for row in range(len(start)):
         r[row, 0] = start[row]
-    accel, turn_accel = m.change0 / m.dt, m.change2 / m.dt
-    gear = m.low0 if start[V0] < 0 else m.high0
+    accel, turn_accel = m.max_dv_forward / m.dt, m.max_dv_yaw_or_z / m.dt
+    gear = m.min_v_forward if start[V0] < 0 else m.max_v_forward
     for step in range(len(out)):
         cos, sin = (r[COS, 0], r[SIN, 0]) if m.turns else (1.0, 0.0)
         vx, vy = cos * r[V0, 0] - sin * r[V1, 0], sin * r[V0, 0] + cos * r[V1, 0]
         # Steer for where the robot will be once a change of course has taken effect.
         ahead = 0.5 * m.dt + 0.35 * math.sqrt(vx * vx + vy * vy) / accel
         x, y = r[X, 0] + ahead * vx + x_offset, r[Y, 0] + ahead * vy + y_offset
-        left, dx, dy = slope(way, x / cell, y / cell)
+        left, dx, dy = slope(cost_to_go, x / cell, y / cell)
         speed = min(math.sqrt(2 * accel * (left + aim)), (left + aim) / m.dt) if left > 0 else 0.0
         forward, sideways = cos * dx + sin * dy, cos * dy - sin * dx
         if m.sideways:
-            speed = min(speed, m.high0 / max(abs(forward), abs(sideways), 1e-6))
+            speed = min(speed, m.max_v_forward / max(abs(forward), abs(sideways), 1e-6))
             u0, u1, u2 = speed * forward, speed * sideways, 0.0
         else:
             error = math.atan2(sideways, forward)
-            rate = min(math.sqrt(turn_accel * abs(error)), 0.5 * abs(error) / m.dt, m.high2)
+            rate = min(
+                math.sqrt(turn_accel * abs(error)), 0.5 * abs(error) / m.dt, m.max_v_yaw_or_z
+            )
             share = max(1 - error * error, 0.6 if m.curvature else 0.0)
-            u0, u1, u2 = min(speed, m.high0) * share, 0.0, math.copysign(rate, error)
-            if m.curvature and m.low0 and speed and abs(error) > _SHUNTING_ERROR:
+            u0, u1, u2 = min(speed, m.max_v_forward) * share, 0.0, math.copysign(rate, error)
+            if m.curvature and m.min_v_forward and speed and abs(error) > _SHUNTING_ERROR:
                 if _runs_out_of_room(program, r, scratch, gear, accel, m.dt):
-                    gear = m.low0 if gear > 0 else m.high0
+                    gear = m.min_v_forward if gear > 0 else m.max_v_forward
                 u0 = min(gear, u0)
         out[step, 0], out[step, 1], out[step, 2] = u0, u1, u2
         advance(r, 0, out[step, 0], out[step, 1], out[step, 2], m)

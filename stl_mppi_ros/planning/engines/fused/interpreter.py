@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats32
-from stl_mppi_ros.numerics.elementwise import ONE, ZERO, clamp, const, greater, lesser, root
+from stl_mppi_ros.numerics.elementwise import ONE, ZERO, clamp, const, maximum, minimum, sqrt
 from stl_mppi_ros.numerics.jit import copy_pair, helper, inner_kernel, kernel
 from stl_mppi_ros.planning.engines.barrier_terms import (
     Funnel,
@@ -17,10 +17,22 @@ from stl_mppi_ros.planning.engines.barrier_terms import (
     smooth_min,
 )
 from stl_mppi_ros.planning.program.instructions import BIAS, GAIN, Op, Program
-from stl_mppi_ros.planning.program.layout import FAR, RULE, TARGET, TIME, WALL, WAY
+from stl_mppi_ros.planning.program.layout import (
+    COST_TO_GO,
+    INACTIVE_MARGIN,
+    RULE,
+    TARGET,
+    TIME,
+    WALL,
+)
 
 SCRATCH_ROWS = 7
-_FAR, _HUGE, _TINY, _TAU = const(FAR), const(1e30), const(1e-20), const(math.tau)
+_INACTIVE_MARGIN, _HUGE, _TINY, _TAU = (
+    const(INACTIVE_MARGIN),
+    const(1e30),
+    const(1e-20),
+    const(math.tau),
+)
 _WITHIN_LAST_CELL = const(1 - 1e-6)
 
 
@@ -56,7 +68,7 @@ def barrier_values(program: Program, funnel: Funnel, states: Floats32) -> Floats
 def _barrier_values(program: Program, funnel: Funnel, states: Floats32, h: Floats32) -> None:
     r = evaluate(program, states)
     for k in range(len(h)):
-        h[k] = barrier(r[WALL, k], r[RULE, k], r[WAY, k], r[TARGET, k], r[TIME, k], funnel)
+        h[k] = barrier(r[WALL, k], r[RULE, k], r[COST_TO_GO, k], r[TARGET, k], r[TIME, k], funnel)
 
 
 @inner_kernel
@@ -74,23 +86,23 @@ def interpret(program: Program, length: int, r: Floats32, scratch: Floats32, cou
         elif op == Op.HYPOT:
             for k in range(count):
                 x, y = r[a, k] - p0, r[b, k] - p1
-                r[o, k] = gain * root(x * x + y * y) + bias
+                r[o, k] = gain * sqrt(x * x + y * y) + bias
         elif op == Op.BOX:
             for k in range(count):
                 r[o, k] = gain * box_distance(r[a, k] - p0, r[b, k] - p1, p2, p3) + bias
         elif op == Op.POLYGON:
             _cross_edges(program.vertices, int(p0), int(p1), r, a, b, scratch, count)
             for k in range(count):
-                r[o, k] = gain * scratch[1, k] * root(scratch[0, k]) + bias
+                r[o, k] = gain * scratch[1, k] * sqrt(scratch[0, k]) + bias
         elif op == Op.SUM:
             for k in range(count):
                 r[o, k] = gain * (p0 * r[a, k] + p1 * r[b, k]) + bias
         elif op == Op.MIN:
             for k in range(count):
-                r[o, k] = gain * lesser(r[a, k], r[b, k]) + bias
+                r[o, k] = gain * minimum(r[a, k], r[b, k]) + bias
         elif op == Op.MAX:
             for k in range(count):
-                r[o, k] = gain * greater(r[a, k], r[b, k]) + bias
+                r[o, k] = gain * maximum(r[a, k], r[b, k]) + bias
         elif op == Op.SMOOTH_MIN:
             for k in range(count):
                 r[o, k] = gain * smooth_min(r[a, k], r[b, k], p0) + bias
@@ -100,9 +112,12 @@ def interpret(program: Program, length: int, r: Floats32, scratch: Floats32, cou
         elif op == Op.GATE:
             for k in range(count):
                 value = r[a, k]
-                r[o, k] = gain * (value if (p0 <= r[TIME, k]) & (r[TIME, k] <= p1) else _FAR) + bias
+                r[o, k] = (
+                    gain * (value if (p0 <= r[TIME, k]) & (r[TIME, k] <= p1) else _INACTIVE_MARGIN)
+                    + bias
+                )
         elif op == Op.HOLD:
-            now = lesser(r[a, 0], ZERO)
+            now = minimum(r[a, 0], ZERO)
             for k in range(count):
                 r[o, k] = gain * _defined(r[a, k] - now) + bias
         elif op == Op.MUL:
@@ -134,7 +149,7 @@ def _rare(op: int, a: float, b: float) -> float:
 @helper
 def _defined(margin: float) -> float:
     """An undefined margin counts as broken."""
-    return margin if margin == margin else -_FAR
+    return margin if margin == margin else -_INACTIVE_MARGIN
 
 
 @helper
@@ -199,6 +214,6 @@ def _cross_edges(
             px, py = r[a, k] - ax, r[b, k] - ay
             along = clamp((px * ex + py * ey) * per_length, ZERO, ONE)
             dx, dy = px - along * ex, py - along * ey
-            scratch[0, k] = lesser(scratch[0, k], dx * dx + dy * dy)
+            scratch[0, k] = minimum(scratch[0, k], dx * dx + dy * dy)
             crosses = ((ay > r[b, k]) != (by > r[b, k])) & ((px * ey < py * ex) == (ey > ZERO))
             scratch[1, k] *= -ONE if crosses else ONE

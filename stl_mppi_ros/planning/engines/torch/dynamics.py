@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
-from stl_mppi_ros.planning.engines.dynamics import KinematicMotion
+from stl_mppi_ros.planning.engines.dynamics import KinematicDynamics
 from stl_mppi_ros.planning.engines.fused.dynamics import MAX_PATH_POINTS
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.engines.torch.signals import Rows, UserSignals, named_signals
@@ -29,7 +29,7 @@ from stl_mppi_ros.planning.program.layout import (
     Z,
 )
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.robots.equations import Stride, displacement, track
+from stl_mppi_ros.robots.equations import StepLimits, displacement, track
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.robots.torch_robot import TorchRobot
 
@@ -37,7 +37,7 @@ _LONGEST_STOP = 10.0
 """Seconds of braking that are checked for a user's robot that never quite comes to rest."""
 
 
-class BuiltInTorchMotion(KinematicMotion):
+class BuiltInTorchDynamics(KinematicDynamics):
     """Rolls out in torch, and adds the user's signals to the states that the shield checks."""
 
     def __init__(
@@ -51,7 +51,7 @@ class BuiltInTorchMotion(KinematicMotion):
     ) -> tuple[Rows, Tensor]:
         """Rows [steps + 1, K] and commands [steps, K, m] for controls [steps, 3, K]."""
         m, start = (
-            Stride(*map(float, self.rollout_stride(may_reverse))),
+            StepLimits(*map(float, self.rollout_stride(may_reverse))),
             self.column(problem, state, t).tolist(),
         )
         count = controls.shape[2]
@@ -88,10 +88,10 @@ class BuiltInTorchMotion(KinematicMotion):
         return _packed(r)
 
 
-class UserTorchMotion:
+class UserTorchDynamics:
     """For a user's robot, a control is the command itself."""
 
-    reach = math.inf
+    rollout_radius = math.inf
 
     def __init__(
         self, robot: TorchRobot, settings: PlannerSettings, dt: float, user: UserSignals

@@ -11,7 +11,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.engines.barrier_terms import Funnel, barrier
 from stl_mppi_ros.planning.engines.cost_terms import (
-    Pull,
+    GoalAttraction,
     Weights,
     heading_cost,
     length,
@@ -20,11 +20,12 @@ from stl_mppi_ros.planning.engines.cost_terms import (
     safety_cost,
 )
 from stl_mppi_ros.planning.engines.problem import Problem, Samples
-from stl_mppi_ros.planning.engines.torch.dynamics import BuiltInTorchMotion, UserTorchMotion
+from stl_mppi_ros.planning.engines.torch.dynamics import BuiltInTorchDynamics, UserTorchDynamics
 from stl_mppi_ros.planning.engines.torch.interpreter import TorchInterpreter
 from stl_mppi_ros.planning.engines.torch.signals import UserSignals, named_signals
 from stl_mppi_ros.planning.program.layout import (
     AHEAD,
+    COST_TO_GO,
     DEFAULTS,
     FIXED_ROWS,
     GOAL,
@@ -35,7 +36,6 @@ from stl_mppi_ros.planning.program.layout import (
     V1,
     V2,
     WALL,
-    WAY,
 )
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
@@ -58,18 +58,18 @@ class TorchEngine:
             self._device = torch.empty(0, device=settings.device).device
         except (RuntimeError, AssertionError) as error:
             raise InputError(f"planner.device: cannot use {settings.device!r}: {error}") from error
-        self.motion: BuiltInTorchMotion | UserTorchMotion
+        self.dynamics: BuiltInTorchDynamics | UserTorchDynamics
         if isinstance(robot, TorchRobot):
-            self.motion, self._own = (
-                UserTorchMotion(robot, settings, dt, signals),
+            self.dynamics, self._own = (
+                UserTorchDynamics(robot, settings, dt, signals),
                 robot.own_signals,
             )
         else:
             assert isinstance(robot, KinematicRobot)
-            self.motion, self._own = BuiltInTorchMotion(robot, settings, dt, signals), ()
+            self.dynamics, self._own = BuiltInTorchDynamics(robot, settings, dt, signals), ()
         self._turns, self._cost, self._signals = robot.limits.turns, cost, signals
         self._weights = Weights(
-            *map(float, Weights.of(settings, robot.limits, self.motion.rollout_dt))
+            *map(float, Weights.of(settings, robot.limits, self.dynamics.rollout_dt))
         )
         self._interpreter = TorchInterpreter(self._device)
 
@@ -83,10 +83,13 @@ class TorchEngine:
         self, problem: Problem, state: Floats, t: float, samples: Samples, may_reverse: bool
     ) -> Tensor:
         w, program, steps = self._weights, problem.program, len(samples.segment)
-        funnel, pull = Funnel(*map(float, problem.funnel)), Pull(*map(float, problem.pull))
+        funnel, attraction = (
+            Funnel(*map(float, problem.funnel)),
+            GoalAttraction(*map(float, problem.attraction)),
+        )
         controls = torch.from_numpy(samples.controls(slice(None))).to(self._device)
         price = torch.from_numpy(samples.price[:steps, :, None]).to(self._device)
-        r, commands = self.motion.roll_out(problem, state, t, controls, may_reverse)
+        r, commands = self.dynamics.roll_out(problem, state, t, controls, may_reverse)
         for row in range(WALL, FIXED_ROWS):
             r[row] = r[TIME].new_full((), float(DEFAULTS[row])).expand_as(r[TIME])
         stage = (price * controls).sum(1)
@@ -97,18 +100,18 @@ class TorchEngine:
                 stage = stage + w.stage * self._cost(after, commands).float()
 
         self._interpreter.run(program, r, slice(program.stage_length))
-        h = barrier(r[WALL], r[RULE], r[WAY], r[TARGET], r[TIME], funnel)
+        h = barrier(r[WALL], r[RULE], r[COST_TO_GO], r[TARGET], r[TIME], funnel)
         v0, v1, v2, wall, rule = (r[row][1:] for row in (V0, V1, V2, WALL, RULE))
-        hop = self.motion.rollout_dt * length(v0, v1, v2 * (not self._turns))
+        hop = self.dynamics.rollout_dt * length(v0, v1, v2 * (not self._turns))
         d0, d1, d2 = (r[row].diff(dim=0) for row in (V0, V1, V2))
         stage = stage + motion_cost(v0, v1, v2, d0, d1, d2, w)
         stage = stage + safety_cost(wall, rule, h[1:], h[:-1], hop, w)
-        potentials = potential(r[WAY][1:], r[TARGET][1:], r[GOAL][1:], pull, w)
+        potentials = potential(r[COST_TO_GO][1:], r[TARGET][1:], r[GOAL][1:], attraction, w)
         total = (stage + w.stage * potentials).sum(0) + potentials[-1]
         if program.stage_length == len(program.code):
             return total
 
-        period = int(pull.heading_period)
+        period = int(attraction.heading_period)
         some = {row: values[1 + (steps - 1) % period :: period] for row, values in r.items()}
         self._interpreter.run(program, some, slice(program.stage_length, None))
-        return total + heading_cost(some[WAY], some[AHEAD], pull, w).sum(0)
+        return total + heading_cost(some[COST_TO_GO], some[AHEAD], attraction, w).sum(0)

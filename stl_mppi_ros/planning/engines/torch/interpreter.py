@@ -12,7 +12,7 @@ from torch import Tensor
 from stl_mppi_ros.numerics.arrays import Floats32
 from stl_mppi_ros.planning.engines.barrier_terms import box_distance, smooth_max, smooth_min
 from stl_mppi_ros.planning.program.instructions import BIAS, GAIN, Op, Program
-from stl_mppi_ros.planning.program.layout import FAR, TIME
+from stl_mppi_ros.planning.program.layout import INACTIVE_MARGIN, TIME
 
 _PLAIN: dict[Op, Callable[[Tensor, Tensor], Tensor]] = {
     Op.MUL: torch.mul,
@@ -65,7 +65,7 @@ class TorchInterpreter:
             case Op.SMOOTH_MAX:
                 return smooth_max(a, b, p[0])
             case Op.GATE:
-                return torch.where((p[0] <= time) & (time <= p[1]), a, FAR)
+                return torch.where((p[0] <= time) & (time <= p[1]), a, INACTIVE_MARGIN)
         return _PLAIN[op](a, b)
 
 

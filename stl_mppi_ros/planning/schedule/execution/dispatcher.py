@@ -14,10 +14,10 @@ from stl_mppi_ros.planning.schedule.search.itinerary import (
     departure,
 )
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
-from stl_mppi_ros.planning.schedule.search.witnesses import Claim
+from stl_mppi_ros.planning.schedule.search.witnesses import Witness
 from stl_mppi_ros.planning.schedule.tasks import Leaf
 from stl_mppi_ros.planning.schedule.travel.legs import Leg
-from stl_mppi_ros.planning.schedule.travel.time_to_go import Guide
+from stl_mppi_ros.planning.schedule.travel.time_to_go import TimeToGo
 from stl_mppi_ros.stl.evaluate import margin
 
 _DEEP_ENOUGH = 0.7
@@ -26,7 +26,7 @@ _CREEP = 0.15
 """A robot that gets no deeper at this share of its top speed is as deep as it will get."""
 
 
-class Dispatch:
+class Dispatcher:
     """The robot is `resting` before it sets out for stop `index`, or else on its way there.
 
     Attributes:
@@ -39,16 +39,16 @@ class Dispatch:
     def __init__(self, schedule: Schedule, guard: float) -> None:
         self.schedule, self._network, self._guard = schedule, schedule.network, guard
         self._reserve = self._network.reserve(schedule.now)
-        self._is_paced = schedule.roads.poses.is_paced
-        claimed = {claim.leaf for claim in schedule.claims if not self._is_paced(claim.leaf)}
+        self._is_paced = schedule.leg_cache.poses.is_paced
+        claimed = {claim.leaf for claim in schedule.witnesses if not self._is_paced(claim.leaf)}
         self._legs = [self._fenced(stop, claimed) for stop in schedule.stops]
         self._served = [schedule.served(index) for index in range(len(self._legs))]
-        self.keep_outs = [claim for claim in schedule.claims if not _within_a_stay(claim)]
+        self.keep_outs = [claim for claim in schedule.witnesses if not _within_a_stay(claim)]
         self.index, self.resting, self.astray = 0, True, False
         self.inside: float | None = None
         self.obligations: tuple[Obligation, ...] = ()
         self.slack = self.completion = math.inf
-        self._guide: Guide | None = None
+        self._time_to_go: TimeToGo | None = None
         self._pending: list[Crossing] = []
         self._counted_on: list[tuple[Leaf, float]] = []
         self._now = self._since = self._ready = self._due = self._review = -math.inf
@@ -65,8 +65,8 @@ class Dispatch:
         return self.inside is not None and self._now >= self._ready
 
     def renew(self, leg: Leg) -> None:
-        """Replaces the current leg with one to the same place on a newer terrain."""
-        self._legs[self.index], self._guide, self._review = leg, None, -math.inf
+        """Replaces the current leg with one to the same place on a newer lattice."""
+        self._legs[self.index], self._time_to_go, self._review = leg, None, -math.inf
 
     def update(self, t: float, signals: Mapping[str, float], holding: Set[Leaf]) -> None:
         self._now, stale = t, t >= self._review
@@ -83,9 +83,9 @@ class Dispatch:
 
     def _fenced(self, stop: Stop, claimed: Set[Leaf]) -> Leg:
         """A stop's leg, with every keep-out that it happens to miss made a wall."""
-        leg, roads = stop.leg, self.schedule.roads
+        leg, leg_cache = stop.leg, self.schedule.leg_cache
         missed = {leaf for leaf, runs in leg.runs.items() if runs == ((0, 1),) and leaf in claimed}
-        return roads.leg(stop.origin, leg.place, leg.walls | missed) or leg
+        return leg_cache.leg(stop.origin, leg.place, leg.walls | missed) or leg
 
     def _crossed(self, holding: Set[Leaf]) -> Crossing | None:
         first = {crossing.leaf: crossing for crossing in reversed(self._pending)}
@@ -98,7 +98,7 @@ class Dispatch:
             if t < self._ready:
                 return False
             network.fix(departure(self.index), t)
-            self.resting, self._guide = False, None
+            self.resting, self._time_to_go = False, None
             self._pending = list(self.schedule.stops[self.index].crossings) if leg else []
             return True
         if leg is None:
@@ -121,21 +121,22 @@ class Dispatch:
         return True
 
     def _is_deep(self, leg: Leg, t: float, spent: float, signals: Mapping[str, float]) -> bool:
-        roads, depth = self.schedule.roads, leg.field.depth
-        creep = depth / (_CREEP * roads.limits.high[0]) + roads.limits.stop_time + 0.5
+        leg_cache, depth = self.schedule.leg_cache, leg.field.depth
+        creep = depth / (_CREEP * leg_cache.limits.high[0]) + leg_cache.limits.stop_time + 0.5
         if t + self._guard >= self._due or spent >= creep:
             return True
-        if roads.poses.is_planar(leg.place):
+        if leg_cache.poses.is_planar(leg.place):
             return bool(
-                roads.room(leg.place).at(signals["x"], signals["y"]) >= _DEEP_ENOUGH * depth
+                leg_cache.depth_field(leg.place).at(signals["x"], signals["y"])
+                >= _DEEP_ENOUGH * depth
             )
         return bool(margin(leg.place.condition, signals) >= _DEEP_ENOUGH * depth)
 
     def _slack(self, t: float, signals: Mapping[str, float]) -> float:
         if self.resting or self.leg is None:
             return self._later_slack - self._haste
-        self._guide = self._guide or Guide(self.leg, self.schedule.roads.limits)
-        remaining = self._guide.remaining(signals) if self.inside is None else 0.0
+        self._time_to_go = self._time_to_go or TimeToGo(self.leg, self.schedule.leg_cache.limits)
+        remaining = self._time_to_go.remaining(signals) if self.inside is None else 0.0
         return min(self._due - t - remaining, self._later_slack) - self._haste
 
     def _retime(self, t: float) -> None:
@@ -168,17 +169,21 @@ class Dispatch:
             visits.append(self._visit(later, start, max(end, start + self._guard)))
         keep_outs = (self._keep_out(claim, t, earliest, latest) for claim in self.keep_outs)
         self.obligations = (*visits, *filter(None, keep_outs))
-        ends = [claim.end.among(earliest) for claim in self.schedule.claims]
+        ends = [claim.end.among(earliest) for claim in self.schedule.witnesses]
         self.completion = max(filter(math.isfinite, ends), default=math.inf)
 
     def _visit(self, index: int, start: float, end: float) -> Obligation:
         place, field = self._legs[index].place, self._legs[index].field
-        claims = self._served[index] or [c for c in self.schedule.claims if c.leaf is place.leaf]
-        approach = Approach(field.way, field.depth)
-        return Obligation(place.condition, start, end, claims[0].clause if claims else 0, approach)
+        witnesses = self._served[index] or [
+            c for c in self.schedule.witnesses if c.leaf is place.leaf
+        ]
+        approach = Approach(field.cost_to_go, field.depth)
+        return Obligation(
+            place.condition, start, end, witnesses[0].clause if witnesses else 0, approach
+        )
 
     def _keep_out(
-        self, claim: Claim, t: float, earliest: list[float], latest: list[float]
+        self, claim: Witness, t: float, earliest: list[float], latest: list[float]
     ) -> Obligation | None:
         opens, closes = map(_key, claim.run)
         if closes is not None and self._network.has_happened(closes):
@@ -200,7 +205,7 @@ def _key(time: float) -> Hashable | None:
     return time.key if isinstance(time, Event) else None
 
 
-def _within_a_stay(claim: Claim) -> bool:
+def _within_a_stay(claim: Witness) -> bool:
     """Whether a stop's own obligation says all that a claim does."""
     match _key(claim.run[0]), _key(claim.run[1]):
         case ("arrival", int(stop)), closes:

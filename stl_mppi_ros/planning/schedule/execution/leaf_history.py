@@ -36,7 +36,7 @@ class _Atom:
         return (old >= 0, old <= 0) != (new >= 0, new <= 0)
 
 
-class Watch:
+class LeafHistory:
     """A sample holds until the next one, as it does for the monitor.
 
     A distance cannot change sign before the robot has travelled that far, so a predicate on a

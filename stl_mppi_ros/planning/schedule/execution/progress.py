@@ -8,12 +8,12 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-from stl_mppi_ros.planning.schedule.execution.leaf_history import Watch
+from stl_mppi_ros.planning.schedule.execution.leaf_history import LeafHistory
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
 from stl_mppi_ros.planning.schedule.search.itinerary import Situation
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Sometime, leaves_of
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, UntilTask, leaves_of
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
-from stl_mppi_ros.planning.schedule.travel.poses import Spot
+from stl_mppi_ros.planning.schedule.travel.poses import Pose
 
 
 class Audit(NamedTuple):
@@ -23,7 +23,7 @@ class Audit(NamedTuple):
     breached: list[Duty]
 
 
-class Ledger:
+class Progress:
     """Duties shrink as time passes and go once met, so an endless patrol takes constant memory."""
 
     def __init__(
@@ -31,7 +31,7 @@ class Ledger:
     ) -> None:
         self.duties, self._guard = duties, guard
         self.leaves = leaves_of(*(duty.task for duty in duties))
-        self.watch = Watch(self.leaves, signals)
+        self.leaf_history = LeafHistory(self.leaves, signals)
         self._ends = any(math.isfinite(duty.end) for duty in duties)
         self._leaves_of = cache(leaves_of)
 
@@ -40,14 +40,14 @@ class Ledger:
         for duty in self.duties:
             for leaf in self._leaves_of(duty.task):
                 needed[leaf] = min(needed.get(leaf, math.inf), duty.start)
-        self.watch.forget(needed)
-        return Situation(t, Spot.of(signals), self.duties, self.watch.history(t))
+        self.leaf_history.forget(needed)
+        return Situation(t, Pose.of(signals), self.duties, self.leaf_history.history(t))
 
     def audit(self, t: float) -> Audit:
         """Strikes off what is met. What is lost is struck off too, or else started afresh."""
-        history, holding = self.watch.history(t), self.watch.holding
+        history, holding = self.leaf_history.history(t), self.leaf_history.holding
         # Only what was done a guard ago counts, so that a monitor will have seen it too.
-        settled, met = Truth(self.watch.history(t - self._guard)), Truth(history)
+        settled, met = Truth(self.leaf_history.history(t - self._guard)), Truth(history)
         possible = Truth(history, lambda leaf: t if leaf in holding else t + 10 * TOLERANCE)
         owed, audit = [], Audit([], [])
         for duty in self.duties:
@@ -82,7 +82,7 @@ class Ledger:
 
     def _is_done(self, t: float, duties: list[Duty]) -> bool:
         end = t - self._guard
-        truth = Truth(self.watch.history(end), mission_end=end)
+        truth = Truth(self.leaf_history.history(end), mission_end=end)
         return self._ends and all(truth.gap(duty) is None for duty in duties)
 
 
@@ -91,7 +91,7 @@ def restarted(duty: Duty, t: float) -> Duty | None:
     if duty.end >= t and (duty.end > duty.start or isinstance(duty.task, Leaf)):
         return replace(duty, start=max(duty.start, t))
     task, gone = duty.task, t - duty.start
-    if isinstance(task, Sometime) and duty.start == duty.end and task.end >= gone:
+    if isinstance(task, UntilTask) and duty.start == duty.end and task.end >= gone:
         task = replace(task, start=max(task.start - gone, 0.0), end=task.end - gone)
         return Duty(task, t, t, duty.clause)
     return None

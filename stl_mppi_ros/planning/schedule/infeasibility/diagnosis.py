@@ -15,7 +15,7 @@ from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
 from stl_mppi_ros.planning.schedule.search.beam import EASY, HURRIED, MAX_STOPS, Attempt, Search
 from stl_mppi_ros.planning.schedule.search.itinerary import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, deadlines, loosened
-from stl_mppi_ros.planning.schedule.travel.lower_bounds import Journeys
+from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
 from stl_mppi_ros.stl.formula import Formula, clauses
 
 _SUBSETS = 60
@@ -94,7 +94,12 @@ def describe(formula: Formula, found: Sequence[int], verb: str) -> str:
 
 
 def refuse(
-    formula: Formula, situation: Situation, search: Search, journeys: Journeys, *, proven: bool
+    formula: Formula,
+    situation: Situation,
+    search: Search,
+    travel_bounds: TravelBounds,
+    *,
+    proven: bool,
 ) -> Refusal:
     """The error for a mission with no schedule. It looks for causes until the search gives up."""
 
@@ -102,7 +107,7 @@ def refuse(
         return time.monotonic() < search.give_up
 
     def impossible(part: Situation) -> bool:
-        return in_time() and is_impossible(part, journeys)
+        return in_time() and is_impossible(part, travel_bounds)
 
     def unsolved(part: Situation) -> bool:
         return search.find(part, HURRIED[1:]) is None and in_time()

@@ -17,19 +17,19 @@ from typing import NamedTuple
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
 from stl_mppi_ros.planning.schedule.search.itinerary import Situation
 from stl_mppi_ros.planning.schedule.tasks import (
-    All,
+    AlwaysTask,
+    AndTask,
     Duty,
-    Either,
     Leaf,
+    OrTask,
     Place,
     Task,
-    Throughout,
-    reach,
+    horizon,
 )
-from stl_mppi_ros.planning.schedule.temporal.dtp import Gap, Orderings
+from stl_mppi_ros.planning.schedule.temporal.dtp import DisjunctiveTemporalProblem, Gap
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
-from stl_mppi_ros.planning.schedule.temporal.stn import Moment
-from stl_mppi_ros.planning.schedule.travel.lower_bounds import Journeys
+from stl_mppi_ros.planning.schedule.temporal.stn import TimePoint
+from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
 
 _MAX_STAYS = 48
 _MAX_CHOICES = 64
@@ -42,19 +42,19 @@ _CROSSING = 5e-4
 
 class _Stay(NamedTuple):
     where: Leaf | Place
-    start: Moment
-    end: Moment
+    start: TimePoint
+    end: TimePoint
 
 
-def is_impossible(situation: Situation, journeys: Journeys) -> bool:
+def is_impossible(situation: Situation, travel_bounds: TravelBounds) -> bool:
     """True only if the duties cannot be met; False says nothing."""
-    if any(_is_out_of_reach(duty, situation, journeys) for duty in situation.duties):
+    if any(_is_out_of_reach(duty, situation, travel_bounds) for duty in situation.duties):
         return True
     pending: list[dict[Hashable, int]] = [{}]
     branches = _BRANCHES
     for _ in range(_MAX_CHOICES):
         choices = pending.pop()
-        relaxation = _Relaxation(situation, journeys, choices)
+        relaxation = _Relaxation(situation, travel_bounds, choices)
         refuted = relaxation.is_too_spread()
         if not refuted:
             refuted, branches = relaxation.orderings().refute(branches)
@@ -68,9 +68,9 @@ def is_impossible(situation: Situation, journeys: Journeys) -> bool:
     return False
 
 
-def _is_out_of_reach(duty: Duty, situation: Situation, journeys: Journeys) -> bool:
-    walls = situation.walls(duty.start + reach(duty.task))
-    possible = Truth(situation.history, partial(journeys.soonest, situation, walls=walls))
+def _is_out_of_reach(duty: Duty, situation: Situation, travel_bounds: TravelBounds) -> bool:
+    walls = situation.walls(duty.start + horizon(duty.task))
+    possible = Truth(situation.history, partial(travel_bounds.soonest, situation, walls=walls))
     return possible.gap(Duty(duty.task, duty.start, duty.start, duty.clause)) is not None
 
 
@@ -78,27 +78,27 @@ class _Relaxation:
     """The stays that the duties need once `choices` are made; other choices are left out."""
 
     def __init__(
-        self, situation: Situation, journeys: Journeys, choices: Mapping[Hashable, int]
+        self, situation: Situation, travel_bounds: TravelBounds, choices: Mapping[Hashable, int]
     ) -> None:
-        self._situation, self._journeys, self._choices = situation, journeys, choices
+        self._situation, self._travel_bounds, self._choices = situation, travel_bounds, choices
         self._holding = situation.holding
         self._lows, self._highs = [0.0], [0.0]
         self._gaps: list[Gap] = []
         self._stays: list[_Stay] = []
         self.open_choice: tuple[Hashable, int] | None = None
         for number, duty in enumerate(situation.duties):
-            self._need(duty.task, Moment(0, duty.start), Moment(0, duty.end), (number,))
+            self._need(duty.task, TimePoint(0, duty.start), TimePoint(0, duty.end), (number,))
 
     def is_too_spread(self) -> bool:
         """Whether the stays due by some time span a tree that takes longer: a tour takes more."""
-        situation, journeys = self._situation, self._journeys
+        situation, travel_bounds = self._situation, self._travel_bounds
         stays = sorted(self._stays, key=lambda stay: stay.start.among(self._highs))
         for count in range(3, len(stays) + 1):
             due = stays[count - 1].start.among(self._highs)
             walls, taken = situation.walls(due), situation.now
             # Prim's algorithm, from where the robot is.
             hops = {
-                stay.where: journeys.soonest(situation, stay.where, walls) - situation.now
+                stay.where: travel_bounds.soonest(situation, stay.where, walls) - situation.now
                 for stay in stays[:count]
             }
             while hops and math.isfinite(due):
@@ -106,25 +106,29 @@ class _Relaxation:
                 taken += hops.pop(here)
                 for there in hops:
                     ways = (
-                        journeys.between(here, there, walls),
-                        journeys.between(there, here, walls),
+                        travel_bounds.between(here, there, walls),
+                        travel_bounds.between(there, here, walls),
                     )
                     hops[there] = min(hops[there], *ways)
             if taken > due + TOLERANCE:
                 return True
         return False
 
-    def orderings(self) -> Orderings:
-        situation, journeys, now = self._situation, self._journeys, Moment(0, self._situation.now)
+    def orderings(self) -> DisjunctiveTemporalProblem:
+        situation, travel_bounds, now = (
+            self._situation,
+            self._travel_bounds,
+            TimePoint(0, self._situation.now),
+        )
         walls = {stay: situation.walls(stay.start.among(self._highs)) for stay in self._stays}
         gaps, pairs = list(self._gaps), []
         for stay in self._stays:
-            soonest = journeys.soonest(situation, stay.where, walls[stay])
-            gaps.append(_gap(Moment(0), stay.start, soonest))
+            soonest = travel_bounds.soonest(situation, stay.where, walls[stay])
+            gaps.append(_gap(TimePoint(0), stay.start, soonest))
         for a, b in combinations(self._stays, 2):
-            if journeys.are_apart(a.where, b.where):
-                there = max(journeys.between(a.where, b.where, walls[b]), _CROSSING)
-                back = max(journeys.between(b.where, a.where, walls[a]), _CROSSING)
+            if travel_bounds.are_apart(a.where, b.where):
+                there = max(travel_bounds.between(a.where, b.where, walls[b]), _CROSSING)
+                back = max(travel_bounds.between(b.where, a.where, walls[a]), _CROSSING)
                 pairs.append((_gap(a.end, b.start, there), _gap(b.end, a.start, back)))
         for stay in self._stays:
             gates = [
@@ -135,46 +139,46 @@ class _Relaxation:
                 and gate.where not in walls[stay]
             ]
             for gate, opens in gates[:_MAX_GATES]:
-                around = journeys.soonest(situation, stay.where, walls[stay] | {gate})
+                around = travel_bounds.soonest(situation, stay.where, walls[stay] | {gate})
                 by = opens.among(self._highs)
-                through = journeys.after_opening(situation, gate, by, stay.where, walls[stay])
+                through = travel_bounds.after_opening(situation, gate, by, stay.where, walls[stay])
                 pairs.append(
-                    (_gap(Moment(0), stay.start, around), _gap(opens, stay.start, through))
+                    (_gap(TimePoint(0), stay.start, around), _gap(opens, stay.start, through))
                 )
-        return Orderings(len(self._lows), gaps, pairs)
+        return DisjunctiveTemporalProblem(len(self._lows), gaps, pairs)
 
-    def _need(self, task: Task, start: Moment, end: Moment, path: tuple[int, ...]) -> None:
+    def _need(self, task: Task, start: TimePoint, end: TimePoint, path: tuple[int, ...]) -> None:
         if len(self._stays) >= _MAX_STAYS or len(self._lows) >= 2 * _MAX_STAYS:
             return
         if isinstance(task, Leaf):
             self._stay(task, start, end, path)
-        elif isinstance(task, All):
+        elif isinstance(task, AndTask):
             for number, part in enumerate(task.parts):
                 self._need(part, start, end, (*path, number))
-        elif isinstance(task, Throughout):
+        elif isinstance(task, AlwaysTask):
             self._need(task.task, start.plus(task.start), end.plus(task.end), path)
         elif start != end:
             for number, instant in enumerate(_instants(task, start, end)):
                 self._need(task, instant, instant, (*path, number))
-        elif isinstance(task, Either):
+        elif isinstance(task, OrTask):
             if (option := self._choose(path, len(task.parts))) is not None:
                 self._need(task.parts[option], start, end, (*path, option))
         else:
-            witness = Moment(len(self._lows))
+            witness = TimePoint(len(self._lows))
             self._lows.append(start.among(self._lows) + task.start)
             self._highs.append(start.among(self._highs) + task.end)
             self._gaps += [_gap(start, witness, task.start), _gap(witness, start, -task.end)]
             self._need(task.task, witness, witness, (*path, 0))
-            if task.meanwhile:
-                self._need(task.meanwhile, start, witness, (*path, 1))
+            if task.left:
+                self._need(task.left, start, witness, (*path, 1))
 
-    def _stay(self, leaf: Leaf, start: Moment, end: Moment, path: tuple[int, ...]) -> None:
+    def _stay(self, leaf: Leaf, start: TimePoint, end: TimePoint, path: tuple[int, ...]) -> None:
         now, spans = self._situation.now, self._situation.history.get(leaf, ())
         low = start.among(self._lows)
         if spans and spans[-1][1] >= low and (low < now or (low == now and not start.node)):
             # The past may already have served it. Only what is left of a fixed span is certain.
             if not start.node and leaf in self._holding and end.among(self._highs) > now:
-                self._stays.append(_Stay(leaf, Moment(0, now), end))
+                self._stays.append(_Stay(leaf, TimePoint(0, now), end))
             return
         option = None
         if start == end and len(leaf.places) > 1 and leaf not in self._holding:
@@ -187,19 +191,19 @@ class _Relaxation:
         return self._choices.get(path)
 
 
-def _instants(task: Task, start: Moment, end: Moment) -> Iterator[Moment]:
+def _instants(task: Task, start: TimePoint, end: TimePoint) -> Iterator[TimePoint]:
     """A few times within a span, far enough apart to need separate visits."""
     yield start
     if start.node == end.node:
         for number in range(1, _INSTANTS):
-            instant = start.plus(number * 1.01 * reach(task))
+            instant = start.plus(number * 1.01 * horizon(task))
             if instant.offset < end.offset:
                 yield instant
     elif math.isfinite(end.offset):
         yield end
 
 
-def _gap(first: Moment, second: Moment, seconds: float) -> Gap:
+def _gap(first: TimePoint, second: TimePoint, seconds: float) -> Gap:
     if seconds == -math.inf:
         return first.node, second.node, seconds
     return first.node, second.node, first.offset - second.offset + seconds

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, Situation
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
-from stl_mppi_ros.planning.schedule.search.subgoals import Demand
+from stl_mppi_ros.planning.schedule.search.subgoals import Subgoal
 from stl_mppi_ros.planning.schedule.search.successors import Moves, Node
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, guarded, reach
-from stl_mppi_ros.planning.schedule.travel.legs import Pace, Roads
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, guarded, horizon
+from stl_mppi_ros.planning.schedule.travel.legs import LegCache, Pace
 
 MAX_STOPS = 400
 """The most stops that one schedule may unroll into."""
@@ -45,7 +45,7 @@ HURRIED = tuple(attempt._replace(widths=(1, 4), budget=500) for attempt in HARD[
 
 class _Option(NamedTuple):
     node: Node
-    demand: Demand
+    subgoal: Subgoal
     place: Place
     leaves: float
 
@@ -61,7 +61,7 @@ class Search:
         overflowed: whether the last `find` gave up an itinerary for having too many stops.
     """
 
-    roads: Roads
+    leg_cache: LegCache
     guard: float
     give_up: float
     driving: Sequence[Place] = ()
@@ -73,7 +73,7 @@ class Search:
         for attempt in attempts:
             posed, renewal = _posed(situation, self.guard if attempt.guarded else 0.0)
             found = [
-                (Schedule(posed, node.itinerary, self.roads, attempt.pace, renewal), node)
+                (Schedule(posed, node.itinerary, self.leg_cache, attempt.pace, renewal), node)
                 for node in self._solutions(posed, attempt)
             ]
             if found:
@@ -88,11 +88,11 @@ class Search:
         return node.doubts, schedule.cost() - _LOYALTY * loyal
 
     def _solutions(self, situation: Situation, attempt: Attempt) -> list[Node]:
-        errands = [d.end + reach(d.task) for d in situation.duties if d.start == d.end]
+        errands = [d.end + horizon(d.task) for d in situation.duties if d.start == d.end]
         later = [d.end for d in situation.duties if d.start > situation.now + 1e-3]
         standing = situation.walls(max(errands + later, default=math.inf) - 4 * self.guard)
-        moves = Moves(self.roads, standing, attempt.pace, attempt.stretch)
-        root = moves.judge(Itinerary.starting(situation, self.roads), situation.duties)
+        moves = Moves(self.leg_cache, standing, attempt.pace, attempt.stretch)
+        root = moves.judge(Itinerary.starting(situation, self.leg_cache), situation.duties)
         if root is None or root.done:
             return [root] if root else []
         found: list[Node] = []
@@ -123,7 +123,7 @@ class Search:
             for option in sorted(options, key=rank):
                 if moves.judged > budget or time.monotonic() > self.give_up:
                     return
-                for child in moves.visits(option.node, option.demand, option.place):
+                for child in moves.visits(option.node, option.subgoal, option.place):
                     rival = children.setdefault(child.signature, child)
                     children[child.signature] = min(rival, child, key=_merit)
                 if len(children) >= (2 * width if rank is _by_time else 1):
@@ -143,23 +143,23 @@ class Search:
 
 def _options(moves: Moves, node: Node) -> Iterator[_Option]:
     itinerary = node.itinerary
-    for demand in dict.fromkeys(node.demands):
-        for place in demand.leaf.places:
+    for subgoal in dict.fromkeys(node.subgoals):
+        for place in subgoal.leaf.places:
             hop = moves.hop(itinerary, place)
-            begin = demand.begin(itinerary.time + hop) if math.isfinite(hop) else None
+            begin = subgoal.begin(itinerary.time + hop) if math.isfinite(hop) else None
             if begin is not None:
-                doubtful = demand.repeat or moves.roads.poses.is_foreign(place)
-                leaves = begin + (demand.dwell if math.isfinite(demand.dwell) else 1e6)
-                yield _Option(node, demand._replace(repeat=doubtful), place, leaves)
+                doubtful = subgoal.repeat or moves.leg_cache.poses.is_foreign(place)
+                leaves = begin + (subgoal.dwell if math.isfinite(subgoal.dwell) else 1e6)
+                yield _Option(node, subgoal._replace(repeat=doubtful), place, leaves)
 
 
 def _by_time(option: _Option) -> tuple[float, ...]:
     node = option.node
-    return node.doubts + option.demand.repeat, node.errands - option.demand.errand, option.leaves
+    return node.doubts + option.subgoal.repeat, node.errands - option.subgoal.errand, option.leaves
 
 
 def _by_deadline(option: _Option) -> tuple[float, ...]:
-    return option.demand.repeat, option.demand.deadline, option.leaves
+    return option.subgoal.repeat, option.subgoal.deadline, option.leaves
 
 
 def _merit(node: Node) -> tuple[float, ...]:
@@ -169,15 +169,15 @@ def _merit(node: Node) -> tuple[float, ...]:
 def _posed(situation: Situation, guard: float) -> tuple[Situation, float]:
     """The situation with guards on its windows and long patrols cut short, and when to look on."""
     now, renewal = situation.now, math.inf
-    ends = [d.end + reach(d.task) - now for d in situation.duties if not _recurs(d)]
-    horizon = max([_LOOK_AHEAD, *filter(math.isfinite, ends)])
+    ends = [d.end + horizon(d.task) - now for d in situation.duties if not _recurs(d)]
+    furthest = max([_LOOK_AHEAD, *filter(math.isfinite, ends)])
     duties = []
     for duty in situation.duties:
         start = max(duty.start - guard, now) if duty.start > now else duty.start
         end = duty.end + guard if duty.end > 0 else 0.0
         if _recurs(duty):
-            period = reach(duty.task) if math.isfinite(reach(duty.task)) else _LOOK_AHEAD
-            ahead = max(4 * period, min(horizon, _MAX_PERIODS * period), 1.0)
+            period = horizon(duty.task) if math.isfinite(horizon(duty.task)) else _LOOK_AHEAD
+            ahead = max(4 * period, min(furthest, _MAX_PERIODS * period), 1.0)
             if end > max(start, now) + 1.5 * ahead:
                 end = max(start, now) + ahead
                 renewal = min(renewal, end - ahead / 2)

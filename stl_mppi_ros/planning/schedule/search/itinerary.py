@@ -9,8 +9,8 @@ from typing import NamedTuple
 from stl_mppi_ros.planning.schedule.satisfaction import Timeline
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Spans, extended
-from stl_mppi_ros.planning.schedule.travel.legs import Leg, Pace, Roads
-from stl_mppi_ros.planning.schedule.travel.poses import Spot
+from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace
+from stl_mppi_ros.planning.schedule.travel.poses import Pose
 
 
 class Event(float):
@@ -49,7 +49,7 @@ class Situation:
     """All that scheduling starts from: the time, the robot, what it owes and what it has done."""
 
     now: float
-    spot: Spot
+    pose: Pose
     duties: tuple[Duty, ...]
     history: Timeline
 
@@ -87,7 +87,7 @@ class Trip(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stop:
-    origin: Spot
+    origin: Pose
     leg: Leg
     trip: Trip
     leaves: float
@@ -96,25 +96,27 @@ class Stop:
 
 @dataclass(frozen=True, eq=False)
 class Itinerary:
-    """Stops so far. At `time` the robot is at `spot`, where the `holding` leaves stay true."""
+    """Stops so far. At `time` the robot is at `pose`, where the `holding` leaves stay true."""
 
     time: float
-    spot: Spot
+    pose: Pose
     timeline: Mapping[Leaf, Spans]
     holding: frozenset[Leaf]
     stops: tuple[Stop, ...] = ()
 
     @classmethod
-    def starting(cls, situation: Situation, roads: Roads) -> Itinerary:
+    def starting(cls, situation: Situation, leg_cache: LegCache) -> Itinerary:
         # A speed limit that is yet to come needs no stop of its own.
-        rules = (leaf for leaf in roads.leaves if roads.poses.is_speed_rule(leaf, situation.spot))
+        rules = (
+            leaf for leaf in leg_cache.leaves if leg_cache.poses.is_speed_rule(leaf, situation.pose)
+        )
         holding = frozenset(leaf for leaf in (*situation.holding, *rules) if leaf.kept)
         timeline, now = dict(situation.history), situation.now
         for leaf in holding:
             timeline[leaf] = extended(timeline[leaf], now, Event.at(now, departure(0)))
-        return cls(now, situation.spot, timeline, holding)
+        return cls(now, situation.pose, timeline, holding)
 
-    def loses(self, leaf: Leaf, leg: Leg, roads: Roads, pace: Pace) -> float | None:
+    def loses(self, leaf: Leaf, leg: Leg, leg_cache: LegCache, pace: Pace) -> float | None:
         """The share of a leg after which a leaf that holds now stops holding, if it does."""
         runs = leg.runs.get(leaf, ())
         if not runs or runs[0][0] > 0:
@@ -122,9 +124,11 @@ class Itinerary:
         if runs[0][1] == 1:
             return None
         # With time to spare, a dwell is spent well inside its place and not at the edge.
-        return 0.0 if pace is Pace.STEADY and roads.is_enclosure(leaf) else runs[0][1]
+        return 0.0 if pace is Pace.STEADY and leg_cache.is_enclosure(leaf) else runs[0][1]
 
-    def then(self, leg: Leg, trip: Trip, leaves: float, roads: Roads, pace: Pace) -> Itinerary:
+    def then(
+        self, leg: Leg, trip: Trip, leaves: float, leg_cache: LegCache, pace: Pace
+    ) -> Itinerary:
         """This itinerary with one more stop."""
         index, target = len(self.stops), leg.place.leaf
         start, end = (
@@ -137,16 +141,16 @@ class Itinerary:
             crossings.append(Crossing(index, share, leaf, holds))
             return Event.at(trip.passes(share), crossings[-1])
 
-        for leaf in roads.leaves:
+        for leaf in leg_cache.leaves:
             if leaf not in self.holding and leaf not in leg.runs:
                 continue
             spans, runs = timeline.get(leaf, ()), leg.runs.get(leaf, ())
             if leaf in self.holding:
-                share = self.loses(leaf, leg, roads, pace)
+                share = self.loses(leaf, leg, leg_cache, pace)
                 until = end if share is None else cross(share, leaf, False) if share else start
                 spans = extended(spans, self.time, until)
                 holding |= {leaf} if share is None else set()
-            elif not roads.poses.is_planar(leaf):
+            elif not leg_cache.poses.is_planar(leaf):
                 continue  # Driving along does not make such a leaf true.
             for first, last in runs:
                 if first > 0 and not (last == 1 and leaf is target):
@@ -157,5 +161,5 @@ class Itinerary:
         arrives = Event.at(trip.arrives, arrival(index))
         timeline[target] = extended(timeline.get(target, ()), arrives, end)
         crossings.sort(key=lambda crossing: crossing.share)
-        stop = Stop(self.spot, leg, trip, leaves, tuple(crossings))
+        stop = Stop(self.pose, leg, trip, leaves, tuple(crossings))
         return Itinerary(leaves, leg.end, timeline, frozenset(holding), (*self.stops, stop))

@@ -13,10 +13,10 @@ from stl_mppi_ros.planning.schedule.search.itinerary import (
     arrival,
     departure,
 )
-from stl_mppi_ros.planning.schedule.search.witnesses import Claim, Claimant
+from stl_mppi_ros.planning.schedule.search.witnesses import Witness, WitnessFinder
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, extended
-from stl_mppi_ros.planning.schedule.temporal.stn import Moment, Network
-from stl_mppi_ros.planning.schedule.travel.legs import Pace, Roads
+from stl_mppi_ros.planning.schedule.temporal.stn import SimpleTemporalNetwork, TimePoint
+from stl_mppi_ros.planning.schedule.travel.legs import LegCache, Pace
 
 PATIENCE = 60.0
 """Seconds. A visit with no deadline is due this long after twice its expected time."""
@@ -34,16 +34,21 @@ class Schedule:
     """
 
     def __init__(
-        self, situation: Situation, itinerary: Itinerary, roads: Roads, pace: Pace, renewal: float
+        self,
+        situation: Situation,
+        itinerary: Itinerary,
+        leg_cache: LegCache,
+        pace: Pace,
+        renewal: float,
     ) -> None:
         self.now, self.stops = situation.now, itinerary.stops
-        self.roads, self.pace, self.renewal = roads, pace, renewal
-        self.travel = [roads.duration(stop.origin, stop.leg, pace) for stop in self.stops]
+        self.leg_cache, self.pace, self.renewal = leg_cache, pace, renewal
+        self.travel = [leg_cache.duration(stop.origin, stop.leg, pace) for stop in self.stops]
         self.haste = [
-            roads.duration(stop.origin, stop.leg, Pace.STEADY) - travel
+            leg_cache.duration(stop.origin, stop.leg, Pace.STEADY) - travel
             for stop, travel in zip(self.stops, self.travel, strict=True)
         ]
-        self.network = network = Network()
+        self.network = network = SimpleTemporalNetwork()
         self._bind_travel()
         timeline = dict(itinerary.timeline)
         for leaf in itinerary.holding:
@@ -51,7 +56,9 @@ class Schedule:
             end = Event.at(math.inf, departure(len(self.stops))) if resting else math.inf
             timeline[leaf] = extended(timeline[leaf], itinerary.time, end)
         truth = Truth(timeline)
-        self.claims = [c for d in situation.duties for c in Claimant(truth, network, d).claims()]
+        self.witnesses = [
+            c for d in situation.duties for c in WitnessFinder(truth, network, d).witnesses()
+        ]
         latest = network.latest()
         self.open_ended = {
             index
@@ -60,14 +67,14 @@ class Schedule:
         }
         for index in self.open_ended:
             due = 2 * self.stops[index].trip.arrives - self.now + PATIENCE
-            network.order(network.event(arrival(index)), Moment(0, due))
+            network.order(network.event(arrival(index)), TimePoint(0, due))
 
-    def served(self, index: int) -> list[Claim]:
+    def served(self, index: int) -> list[Witness]:
         """The claims that the stay at a stop is for."""
         stop = self.stops[index]
         return [
             claim
-            for claim in self.claims
+            for claim in self.witnesses
             if claim.leaf is stop.leg.place.leaf
             and claim.run[0] - TOLERANCE <= stop.trip.arrives <= claim.run[1] + TOLERANCE
         ]

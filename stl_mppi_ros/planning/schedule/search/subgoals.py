@@ -8,11 +8,11 @@ from functools import reduce
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
-from stl_mppi_ros.planning.schedule.tasks import All, Either, Leaf, Task, Throughout
+from stl_mppi_ros.planning.schedule.tasks import AlwaysTask, AndTask, Leaf, OrTask, Task
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Spans, intersection, union
 
 
-class Demand(NamedTuple):
+class Subgoal(NamedTuple):
     """Be in `leaf` for `dwell` seconds within one of `windows`.
 
     A `repeat` is for something that is under way or met already, so it is a last resort. An
@@ -45,49 +45,49 @@ class Prospects:
     idle: Truth
     possible: Truth
 
-    def demands(
+    def subgoals(
         self, task: Task, when: Spans, dwell: float = 0.0, repeat: bool = False
-    ) -> Iterator[Demand]:
+    ) -> Iterator[Subgoal]:
         """The next steps towards making `task` hold for `dwell` seconds within `when`."""
         when = intersection(when, self.possible(task))
         if not when:
             return
         if isinstance(task, Leaf):
-            yield Demand(task, when, dwell, repeat)
-        elif isinstance(task, Either):
+            yield Subgoal(task, when, dwell, repeat)
+        elif isinstance(task, OrTask):
             for part in task.parts:
-                yield from self.demands(part, when, dwell, repeat)
-        elif isinstance(task, All):
+                yield from self.subgoals(part, when, dwell, repeat)
+        elif isinstance(task, AndTask):
             first = [part for part in task.parts if is_immediate(part)]
             later = [part for part in task.parts if part not in first]
             begun = reduce(intersection, map(self.idle, first), when)
             for part in first:
-                yield from self.demands(part, when, dwell, repeat or bool(begun))
+                yield from self.subgoals(part, when, dwell, repeat or bool(begun))
             for part in later:
                 served = bool(intersection(begun, self.idle(part)))
-                yield from self.demands(part, begun, dwell, repeat or served)
-        elif isinstance(task, Throughout):
+                yield from self.subgoals(part, begun, dwell, repeat or served)
+        elif isinstance(task, AlwaysTask):
             length = task.end - task.start
-            yield from self.demands(task.task, _ahead(when, task), dwell + length, repeat)
+            yield from self.subgoals(task.task, _ahead(when, task), dwell + length, repeat)
         else:
-            if task.meanwhile:
-                begun = intersection(when, self.idle(task.meanwhile))
+            if task.left:
+                begun = intersection(when, self.idle(task.left))
                 # What must hold meanwhile is owed all the way, so its own visits come up again.
                 owed = union((a, b + task.end) for a, b in when)
-                yield from self.demands(task.meanwhile, owed, 0.0, repeat)
-                when = begun if is_immediate(task.meanwhile) else when
-            yield from self.demands(task.task, _ahead(when, task), 0.0, repeat)
+                yield from self.subgoals(task.left, owed, 0.0, repeat)
+                when = begun if is_immediate(task.left) else when
+            yield from self.subgoals(task.task, _ahead(when, task), 0.0, repeat)
 
 
 def _ahead(when: Spans, task: Task) -> Spans:
-    assert not isinstance(task, Leaf | All | Either)
+    assert not isinstance(task, Leaf | AndTask | OrTask)
     return union((a + task.start, b + task.end) for a, b in when)
 
 
 def is_immediate(task: Task) -> bool:
     """Whether a task is about where the robot is at its own time, not where it goes afterwards."""
-    if isinstance(task, Throughout):
+    if isinstance(task, AlwaysTask):
         return task.start == 0 and is_immediate(task.task)
-    if isinstance(task, All | Either):
+    if isinstance(task, AndTask | OrTask):
         return all(map(is_immediate, task.parts))
     return isinstance(task, Leaf)

@@ -9,11 +9,11 @@ from functools import cache
 
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, Trip
-from stl_mppi_ros.planning.schedule.search.subgoals import Demand, Prospects, is_immediate
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, Sometime, lags, leaves_of
+from stl_mppi_ros.planning.schedule.search.subgoals import Prospects, Subgoal, is_immediate
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, UntilTask, lags, leaves_of
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
-from stl_mppi_ros.planning.schedule.travel.legs import Leg, Pace, Roads, Walls
-from stl_mppi_ros.planning.schedule.travel.poses import Spot
+from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace, Walls
+from stl_mppi_ros.planning.schedule.travel.poses import Pose
 
 _DETOURS = 3
 _MAX_DOUBTS = 3
@@ -26,7 +26,7 @@ class Node:
 
     Attributes:
         duties: what is still owed, the most urgent first.
-        demands: the visits that would help.
+        subgoals: the visits that would help.
         lifts: the keep-outs in force, and when each ends if the robot stays put.
         done: whether staying put completes the mission.
         waits: the times until which leaves that hold here are of use.
@@ -36,7 +36,7 @@ class Node:
 
     itinerary: Itinerary
     duties: tuple[Duty, ...]
-    demands: tuple[Demand, ...]
+    subgoals: tuple[Subgoal, ...]
     waits: tuple[tuple[Leaf, float], ...]
     lifts: Mapping[Leaf, float]
     done: bool
@@ -47,25 +47,32 @@ class Node:
     def signature(self) -> Hashable:
         """Equal for nodes with the same prospects, of which only the earliest is worth keeping."""
         stops = self.itinerary.stops
-        owed = frozenset((d.leaf, round(d.deadline, 1), d.repeat) for d in self.demands)
+        owed = frozenset((d.leaf, round(d.deadline, 1), d.repeat) for d in self.subgoals)
         return stops[-1].leg.place if stops else None, owed, frozenset(d.task for d in self.duties)
 
 
 class Moves:
     """Grows itineraries for a robot whose legs take `stretch` times their duration at a pace."""
 
-    def __init__(self, roads: Roads, standing: Walls, pace: Pace, stretch: float = 1.0) -> None:
-        self.roads, self._standing, self._pace, self._stretch = roads, standing, pace, stretch
-        self._anchors: dict[Place | None, Spot] = {}
+    def __init__(
+        self, leg_cache: LegCache, standing: Walls, pace: Pace, stretch: float = 1.0
+    ) -> None:
+        self.leg_cache, self._standing, self._pace, self._stretch = (
+            leg_cache,
+            standing,
+            pace,
+            stretch,
+        )
+        self._anchors: dict[Place | None, Pose] = {}
         self._from_anchor = cache(self._time_from)
         self._leaves, self._lags = cache(leaves_of), cache(lags)
         self.judged = 0
 
     def hop(self, itinerary: Itinerary, place: Place) -> float:
         """A low estimate of the time to a place, from one leg for each pair of places."""
-        spot, here = itinerary.spot, itinerary.stops[-1].leg.place if itinerary.stops else None
-        anchor = self._anchors.setdefault(here, spot)
-        away = math.hypot(spot.x - anchor.x, spot.y - anchor.y) / self.roads.limits.high[0]
+        pose, here = itinerary.pose, itinerary.stops[-1].leg.place if itinerary.stops else None
+        anchor = self._anchors.setdefault(here, pose)
+        away = math.hypot(pose.x - anchor.x, pose.y - anchor.y) / self.leg_cache.limits.high[0]
         return max(self._from_anchor(anchor, place) - 1.5 * away, 0.0)
 
     def judge(self, itinerary: Itinerary, duties: tuple[Duty, ...], doubts: int = 0) -> Node | None:
@@ -81,7 +88,7 @@ class Moves:
         sure, possible = Truth(itinerary.timeline), Truth(itinerary.timeline, soonest)
         idle = Truth(itinerary.timeline, lambda leaf: now if leaf in holding else math.inf)
         prospects = Prospects(idle, possible)
-        owed, demands, waits, errands, done = [], [], [], 0, True
+        owed, subgoals, waits, errands, done = [], [], [], 0, True
         lifts: dict[Leaf, float] = {}
         for duty in duties:
             start = sure.gap(duty)
@@ -93,11 +100,11 @@ class Moves:
             due, urgency = idle.gap(duty), math.inf
             asked = list(self._demands(prospects, duty, duty.start if due is None else due))
             rested = now
-            for demand in asked:
-                begin = demand.begin(-math.inf) if demand.leaf in holding else None
-                if begin is not None and now + _SOON < begin + demand.dwell < math.inf:
-                    waits.append((demand.leaf, begin + demand.dwell))
-                    rested = max(rested, begin + demand.dwell)
+            for subgoal in asked:
+                begin = subgoal.begin(-math.inf) if subgoal.leaf in holding else None
+                if begin is not None and now + _SOON < begin + subgoal.dwell < math.inf:
+                    waits.append((subgoal.leaf, begin + subgoal.dwell))
+                    rested = max(rested, begin + subgoal.dwell)
             for leaf in holding.intersection(duty.fences if duty.start <= now + _SOON else ()):
                 ends = _lifts(duty, rested if due is None else math.inf)
                 lifts[leaf] = max(lifts.get(leaf, ends), ends)
@@ -106,85 +113,87 @@ class Moves:
             if due is not None:
                 errand = duty.start == duty.end or isinstance(duty.task, Leaf)
                 asked = [d._replace(errand=errand) for d in asked if d.leaf not in holding]
-                urgency = max((demand.deadline for demand in asked), default=now)
-                demands += asked
+                urgency = max((subgoal.deadline for subgoal in asked), default=now)
+                subgoals += asked
                 errands += errand
                 done = False
             elif doubts < _MAX_DOUBTS:
                 # Staying put would do, but another way of meeting it may free the robot to go.
-                demands += [d._replace(repeat=True) for d in asked if d.leaf not in holding]
+                subgoals += [d._replace(repeat=True) for d in asked if d.leaf not in holding]
             owed.append((urgency, duty))
         owed.sort(key=lambda entry: entry[0])
         remaining = tuple(duty for _, duty in owed)
         return Node(
-            itinerary, remaining, tuple(demands), tuple(waits), lifts, done, errands, doubts
+            itinerary, remaining, tuple(subgoals), tuple(waits), lifts, done, errands, doubts
         )
 
-    def visits(self, node: Node, demand: Demand, place: Place) -> Iterator[Node]:
+    def visits(self, node: Node, subgoal: Subgoal, place: Place) -> Iterator[Node]:
         """The nodes that follow from going to a place for a demand."""
         before = node.itinerary
-        doubts = node.doubts + demand.repeat
+        doubts = node.doubts + subgoal.repeat
         in_use = {leaf for duty in node.duties for leaf in self._leaves(duty.task)}
         resting = bool(before.stops) and before.stops[-1].leg.place.leaf in in_use
-        for leg in self._legs(node, demand, place, in_use):
+        for leg in self._legs(node, subgoal, place, in_use):
             found = False
-            for trip, lingering in self._trips(node, demand, leg):
+            for trip, lingering in self._trips(node, subgoal, leg):
                 # A later start is of use if the sooner ones fail, or cut short a dwell here.
-                begin = demand.begin(trip.arrives)
+                begin = subgoal.begin(trip.arrives)
                 if begin is None or (found and not (lingering and resting)):
                     continue
-                for leaves in self._stays(node, demand, place, begin):
-                    after = before.then(leg, trip, leaves, self.roads, self._pace)
+                for leaves in self._stays(node, subgoal, place, begin):
+                    after = before.then(leg, trip, leaves, self.leg_cache, self._pace)
                     if child := self.judge(after, node.duties, doubts):
-                        found |= not node.waits or child.errands <= node.errands - demand.errand
+                        found |= not node.waits or child.errands <= node.errands - subgoal.errand
                         yield child
 
     @staticmethod
-    def _demands(prospects: Prospects, duty: Duty, time: float) -> Iterator[Demand]:
+    def _demands(prospects: Prospects, duty: Duty, time: float) -> Iterator[Subgoal]:
         if isinstance(duty.task, Leaf):
-            return prospects.demands(duty.task, ((time, duty.end),), max(duty.end - time, 0.0))
-        return prospects.demands(duty.task, ((time, time),))
+            return prospects.subgoals(duty.task, ((time, duty.end),), max(duty.end - time, 0.0))
+        return prospects.subgoals(duty.task, ((time, time),))
 
-    def _travel(self, origin: Spot, leg: Leg) -> float:
-        return self._stretch * self.roads.duration(origin, leg, self._pace)
+    def _travel(self, origin: Pose, leg: Leg) -> float:
+        return self._stretch * self.leg_cache.duration(origin, leg, self._pace)
 
-    def _time_from(self, anchor: Spot, place: Place) -> float:
-        leg = self.roads.leg(anchor, place, self._standing)
+    def _time_from(self, anchor: Pose, place: Place) -> float:
+        leg = self.leg_cache.leg(anchor, place, self._standing)
         if leg is None:
             return math.inf
         return min(0.9 * self._travel(anchor, leg), self._stretch * leg.brisk)
 
-    def _legs(self, node: Node, demand: Demand, place: Place, in_use: set[Leaf]) -> Iterator[Leg]:
+    def _legs(self, node: Node, subgoal: Subgoal, place: Place, in_use: set[Leaf]) -> Iterator[Leg]:
         """Routes around the keep-outs in force, through those that lift, and around triggers."""
         before, lifts = node.itinerary, node.lifts
         while True:
             walls, arrives = frozenset(lifts), math.inf
             for _ in range(_DETOURS):
-                leg = self.roads.leg(before.spot, place, walls)
+                leg = self.leg_cache.leg(before.pose, place, walls)
                 if leg is None:
                     break
-                arrives = min(arrives, before.time + self._travel(before.spot, leg))
+                arrives = min(arrives, before.time + self._travel(before.pose, leg))
                 yield leg
                 crossed = {
                     leaf
                     for leaf in before.holding & in_use
-                    if before.loses(leaf, leg, self.roads, self._pace) is not None
+                    if before.loses(leaf, leg, self.leg_cache, self._pace) is not None
                     and leaf.kept
-                    and self.roads.overlap(place, leaf) > 0
+                    and self.leg_cache.overlap(place, leaf) > 0
                 }
                 if not crossed:
                     break
                 walls |= crossed
             first = min(lifts.values(), default=math.inf)
-            if first >= min(arrives, demand.deadline):
+            if first >= min(arrives, subgoal.deadline):
                 return
             lifts = {leaf: ends for leaf, ends in lifts.items() if ends > first}
 
-    def _trips(self, node: Node, demand: Demand, leg: Leg) -> Iterator[tuple[Trip, bool]]:
+    def _trips(self, node: Node, subgoal: Subgoal, leg: Leg) -> Iterator[tuple[Trip, bool]]:
         """Timings for a leg, soonest first, and whether each lingers at the stop before."""
         before = node.itinerary
-        now, travel = before.time, self._travel(before.spot, leg) + _SOON
-        lost = {leaf: before.loses(leaf, leg, self.roads, self._pace) for leaf in before.holding}
+        now, travel = before.time, self._travel(before.pose, leg) + _SOON
+        lost = {
+            leaf: before.loses(leaf, leg, self.leg_cache, self._pace) for leaf in before.holding
+        }
         # At once, or when what the leg gives up is no longer needed.
         times = {now}
         for leaf, until in node.waits:
@@ -192,7 +201,7 @@ class Moves:
                 times.add(max(until - share * travel + _SOON, now))
         yield from ((Trip(time, travel), False) for time in sorted(times))
         # Just in time for the window.
-        begin = demand.begin(now + travel)
+        begin = subgoal.begin(now + travel)
         if begin is not None and begin - travel > now + _SOON:
             yield Trip(begin - travel, travel), True
         # With a wait on the way, for a keep-out that lasts for some time after leaving a place.
@@ -206,22 +215,22 @@ class Moves:
                         False,
                     )
 
-    def _stays(self, node: Node, demand: Demand, place: Place, begin: float) -> Iterator[float]:
+    def _stays(self, node: Node, subgoal: Subgoal, place: Place, begin: float) -> Iterator[float]:
         """When to leave: after the dwell, or at once if another visit fits within the place."""
-        if math.isinf(demand.dwell):
+        if math.isinf(subgoal.dwell):
             yield begin
             return
-        yield begin + demand.dwell
-        if demand.dwell and any(
-            other.leaf is not demand.leaf and self.roads.overlap(place, other.leaf) > 0
-            for other in node.demands
+        yield begin + subgoal.dwell
+        if subgoal.dwell and any(
+            other.leaf is not subgoal.leaf and self.leg_cache.overlap(place, other.leaf) > 0
+            for other in node.subgoals
         ):
             yield begin
 
 
 def _lifts(duty: Duty, met: float) -> float:
     """When a duty's keep-out could end, given the time by which staying put meets the duty."""
-    if not isinstance(duty.task, Sometime):
+    if not isinstance(duty.task, UntilTask):
         return duty.end
     # What ends an `until` may look ahead, and so hold before the robot has set out.
     return met if is_immediate(duty.task.task) else min(met, duty.end + duty.task.start)

@@ -13,56 +13,56 @@ from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
 from stl_mppi_ros.planning.schedule.tasks import (
-    All,
+    AlwaysTask,
+    AndTask,
     Duty,
-    Either,
     Leaf,
-    Sometime,
+    OrTask,
     Task,
-    Throughout,
+    UntilTask,
 )
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Span, Spans, intersection
-from stl_mppi_ros.planning.schedule.temporal.stn import Moment, Network
+from stl_mppi_ros.planning.schedule.temporal.stn import SimpleTemporalNetwork, TimePoint
 
 _NEAR = 5 * TOLERANCE
 
 
-class Claim(NamedTuple):
+class Witness(NamedTuple):
     """`leaf` holds throughout [start, end], within the timeline's interval `run`."""
 
     leaf: Leaf
-    start: Moment
-    end: Moment
+    start: TimePoint
+    end: TimePoint
     run: Span
     clause: int
 
 
-class Claimant:
-    def __init__(self, truth: Truth, network: Network, duty: Duty) -> None:
+class WitnessFinder:
+    def __init__(self, truth: Truth, network: SimpleTemporalNetwork, duty: Duty) -> None:
         self._truth, self._network, self._duty = truth, network, duty
 
-    def claims(self) -> Iterator[Claim]:
+    def witnesses(self) -> Iterator[Witness]:
         duty = self._duty
-        return self._hold(duty.task, Moment(0, duty.start), Moment(0, duty.end))
+        return self._hold(duty.task, TimePoint(0, duty.start), TimePoint(0, duty.end))
 
-    def _hold(self, task: Task, start: Moment, end: Moment) -> Iterator[Claim]:
+    def _hold(self, task: Task, start: TimePoint, end: TimePoint) -> Iterator[Witness]:
         match task:
             case Leaf():
                 run = _nearest(self._truth(task), self._when(start))
                 self._network.order(self._network.moment(run[0]), start)
                 self._network.order(end, self._network.moment(run[1]))
-                yield Claim(task, start, end, run, self._duty.clause)
-            case All(parts):
+                yield Witness(task, start, end, run, self._duty.clause)
+            case AndTask(parts):
                 for part in parts:
                     yield from self._hold(part, start, end)
-            case Throughout(first, last, inner):
+            case AlwaysTask(first, last, inner):
                 yield from self._hold(inner, start.plus(first), end.plus(last))
-            case Either():
+            case OrTask():
                 yield from self._cover(task, start, end)
-            case Sometime():
+            case UntilTask():
                 yield from self._witness(task, start, end)
 
-    def _cover(self, task: Either, start: Moment, end: Moment) -> Iterator[Claim]:
+    def _cover(self, task: OrTask, start: TimePoint, end: TimePoint) -> Iterator[Witness]:
         """Shares a span out among alternatives, preferring the one that owes nothing later."""
         state = task.parts[0] if isinstance(task.parts[0], Leaf) else None
         while True:
@@ -82,11 +82,11 @@ class Claimant:
             yield from self._hold(part, start, handover)
             start = handover
 
-    def _witness(self, task: Sometime, start: Moment, end: Moment) -> Iterator[Claim]:
+    def _witness(self, task: UntilTask, start: TimePoint, end: TimePoint) -> Iterator[Witness]:
         """Serves a span with stays, each of which begins before the one before it runs out."""
         network, runs = self._network, self._truth(task.task)
-        if task.meanwhile:
-            runs = intersection(runs, (_nearest(self._truth(task.meanwhile), self._when(start)),))
+        if task.left:
+            runs = intersection(runs, (_nearest(self._truth(task.left), self._when(start)),))
         since, last = start, self._when(end) + task.start
         opens = self._when(start) + task.start
         for a, b in [run for run in runs if run[1] >= opens - _NEAR] or runs[-1:]:
@@ -94,7 +94,7 @@ class Claimant:
             network.order(first, since.plus(task.end), window=task.end - task.start)
             final = b >= last - _NEAR or b == runs[-1][1]
             if final and math.isinf(last):
-                second = Moment(0, math.inf)
+                second = TimePoint(0, math.inf)
             else:
                 stays = max(self._when(first), min(b, last))
                 second = first if start == end else network.free(stays)
@@ -104,10 +104,10 @@ class Claimant:
                 network.order(end.plus(task.start), second)
                 break
             since = second.plus(-task.start)
-        if task.meanwhile:
-            yield from self._hold(task.meanwhile, start, second)
+        if task.left:
+            yield from self._hold(task.left, start, second)
 
-    def _when(self, moment: Moment) -> float:
+    def _when(self, moment: TimePoint) -> float:
         return moment.among(self._network.expected)
 
 

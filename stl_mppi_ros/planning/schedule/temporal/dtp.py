@@ -16,7 +16,7 @@ _NEVER = 1e9
 _ROUNDING = 1e-4
 
 
-class Orderings:
+class DisjunctiveTemporalProblem:
     def __init__(self, size: int, gaps: Sequence[Gap], pairs: Sequence[tuple[Gap, Gap]]) -> None:
         self._size, self._gaps = size, gaps
         table = np.array(pairs, float).reshape(-1, 2, 3)

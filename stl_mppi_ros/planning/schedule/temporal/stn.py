@@ -14,14 +14,14 @@ _SWEEPS = 30
 _RESERVES = (0.3, 0.15, 0.07, 0.03)
 
 
-class Moment(NamedTuple):
+class TimePoint(NamedTuple):
     """One of a network's times, plus an offset. Time 0 is the start of the mission."""
 
     node: int
     offset: float = 0.0
 
-    def plus(self, seconds: float) -> Moment:
-        return Moment(self.node, self.offset + seconds)
+    def plus(self, seconds: float) -> TimePoint:
+        return TimePoint(self.node, self.offset + seconds)
 
     def among(self, times: list[float]) -> float:
         return times[self.node] + self.offset
@@ -35,7 +35,7 @@ class _Bound(NamedTuple):
     window: float
 
 
-class Network:
+class SimpleTemporalNetwork:
     """Holds one solution, `expected`, and finds the earliest and latest as times get fixed."""
 
     def __init__(self) -> None:
@@ -44,24 +44,24 @@ class Network:
         self._fixed = {0: 0.0}
         self._bounds: list[_Bound] = []
 
-    def free(self, expected: float) -> Moment:
+    def free(self, expected: float) -> TimePoint:
         """A new time that nothing binds yet."""
         self.expected.append(float(expected))
-        return Moment(len(self.expected) - 1)
+        return TimePoint(len(self.expected) - 1)
 
-    def moment(self, time: float) -> Moment:
+    def moment(self, time: float) -> TimePoint:
         """The moment of an event, or of a fixed time."""
         if not isinstance(time, Event):
-            return Moment(0, time)
+            return TimePoint(0, time)
         if time.key not in self._events:
             self._events[time.key] = self.free(time).node
         return self.event(time.key)
 
-    def event(self, key: Hashable) -> Moment:
-        return Moment(self._events[key])
+    def event(self, key: Hashable) -> TimePoint:
+        return TimePoint(self._events[key])
 
     def order(
-        self, first: Moment, second: Moment, travel: float | None = None, window: float = 0.0
+        self, first: TimePoint, second: TimePoint, travel: float | None = None, window: float = 0.0
     ) -> None:
         """Binds `first` to come no later than `second`.
 
@@ -78,7 +78,7 @@ class Network:
     def has_happened(self, key: Hashable) -> bool:
         return self._events[key] in self._fixed
 
-    def rewound(self) -> Network:
+    def rewound(self) -> SimpleTemporalNetwork:
         """This network as it was before any event had happened."""
         network = copy(self)
         network._fixed = {0: 0.0}

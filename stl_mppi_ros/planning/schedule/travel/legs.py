@@ -15,10 +15,10 @@ import numpy as np
 from stl_mppi_ros.geometry.fast_marching import route
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Terrain
+from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Lattice
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.planning.schedule.temporal.intervals import Spans
-from stl_mppi_ros.planning.schedule.travel.poses import Poses, Spot
+from stl_mppi_ros.planning.schedule.travel.poses import Pose, Poses
 from stl_mppi_ros.robots import travel_time as timing
 from stl_mppi_ros.robots.base import Limits
 from stl_mppi_ros.stl.formula import Formula, clauses
@@ -43,7 +43,7 @@ class Pace(Enum):
 class Field(NamedTuple):
     """The way to a place within some walls, and the points [n, 2] that lie `depth` inside it."""
 
-    way: Raster
+    cost_to_go: Raster
     depth: float
     core: Floats
 
@@ -64,7 +64,7 @@ class Leg:
     place: Place
     walls: Walls
     field: Field
-    end: Spot
+    end: Pose
     points: Floats
     bearing: float
     length: float
@@ -74,13 +74,13 @@ class Leg:
     runs: Mapping[Leaf, Spans]
 
 
-class Roads:
-    """The legs that a robot can travel on one terrain, computed on demand and kept."""
+class LegCache:
+    """The legs that a robot can travel on one lattice, computed on demand and kept."""
 
-    def __init__(self, terrain: Terrain, limits: Limits, leaves: Iterable[Leaf]) -> None:
-        self.terrain, self.limits, self.leaves = terrain, limits, tuple(leaves)
+    def __init__(self, lattice: Lattice, limits: Limits, leaves: Iterable[Leaf]) -> None:
+        self.lattice, self.limits, self.leaves = lattice, limits, tuple(leaves)
         self.poses = Poses(limits)
-        self.room = cache(self._room)
+        self.depth_field = cache(self._depth_field)
         self.field = cache(self._field)
         self.shortest = cache(self._shortest)
         self.overlap = cache(self._overlap)
@@ -89,9 +89,9 @@ class Roads:
         self._legs: dict[tuple[object, ...], Leg | None] = {}
         self._older = self._legs.copy()
 
-    def leg(self, origin: Spot, place: Place, walls: Walls) -> Leg | None:
+    def leg(self, origin: Pose, place: Place, walls: Walls) -> Leg | None:
         """The leg from about `origin`, or None if there is no way."""
-        snap = 2 * self.terrain.cell
+        snap = 2 * self.lattice.cell
         turned = round(origin.yaw, 1) if "yaw" in self.poses.inputs(place) else 0.0
         cell = round(origin.x / snap), round(origin.y / snap), round(origin.z, 1)
         key = cell, turned, place, walls
@@ -104,7 +104,7 @@ class Roads:
         """Forgets the legs unused since the last call, or an endless patrol would hoard them."""
         self._older, self._legs = self._legs, {}
 
-    def duration(self, origin: Spot, leg: Leg, pace: Pace) -> float:
+    def duration(self, origin: Pose, leg: Leg, pace: Pace) -> float:
         launch = timing.launch_time(
             self.limits, origin.yaw, origin.vx, origin.vy, leg.bearing, leg.length
         )
@@ -114,58 +114,62 @@ class Roads:
         if pace is Pace.BRISK or not leg.length:
             return launch / 2 + brisk
         # The shortest way hugs the walls, and starts from the edge of the place before.
-        way = float(self.shortest(leg.place, leg.walls).at(origin.x, origin.y))
-        return brisk * min(max(way - origin.depth, 0.0) / leg.length, 1.0)
+        cost_to_go = float(self.shortest(leg.place, leg.walls).at(origin.x, origin.y))
+        return brisk * min(max(cost_to_go - origin.depth, 0.0) / leg.length, 1.0)
 
-    def _room(self, part: Leaf | Place) -> Raster:
-        return self.terrain.room(part.condition)
+    def _depth_field(self, part: Leaf | Place) -> Raster:
+        return self.lattice.depth_field(part.condition)
 
     def _conditions_of(self, walls: Walls) -> frozenset[Formula]:
         return frozenset(wall.condition for wall in walls)
 
     def _shortest(self, target: Leaf | Place, walls: Walls) -> Raster:
-        return self.terrain.way(target.condition, self._conditions(walls), optimistic=True)
+        return self.lattice.cost_to_go(target.condition, self._conditions(walls), optimistic=True)
 
     def _overlap(self, first: Leaf | Place, second: Leaf | Place) -> float:
         """The greatest margin that a point has in both sets."""
-        return float(np.minimum(self.room(first).values, self.room(second).values).max())
+        return float(
+            np.minimum(self.depth_field(first).values, self.depth_field(second).values).max()
+        )
 
     def _is_enclosure(self, leaf: Leaf) -> bool:
         """Whether a leaf is a place to be in, rather than the outside of one to keep out of."""
-        room = self.room(leaf).values
-        return bool(max(room[[0, -1]].max(), room[:, [0, -1]].max()) < 0)
+        depth_field = self.depth_field(leaf).values
+        return bool(max(depth_field[[0, -1]].max(), depth_field[:, [0, -1]].max()) < 0)
 
     def _is_seam(self, place: Place) -> bool:
         """Whether a place is where two sets merely touch, which no robot can aim for."""
-        rooms = (self.terrain.room(part).values for part in clauses(place.condition))
-        wide = [room for room in rooms if room.max() > self.terrain.cell]
+        depth_fields = (self.lattice.depth_field(part).values for part in clauses(place.condition))
+        wide = [
+            depth_field for depth_field in depth_fields if depth_field.max() > self.lattice.cell
+        ]
         return any((first + second).max() <= TOUCHING for first, second in combinations(wide, 2))
 
     def _field(self, place: Place, walls: Walls) -> Field | None:
-        room = self.room(place)
-        tiny = room.values.max() < room.cell
+        depth_field = self.depth_field(place)
+        tiny = depth_field.values.max() < depth_field.cell
         if self._is_seam(place) if tiny else any(self.overlap(place, wall) <= 0 for wall in walls):
             return None
-        way = self.terrain.way(place.condition, self._conditions(walls))
-        depth = self.terrain.depth(place.condition, self._conditions(walls))
-        rows, columns = np.nonzero((room.values >= depth) & (way.values <= 0))
+        cost_to_go = self.lattice.cost_to_go(place.condition, self._conditions(walls))
+        depth = self.lattice.depth(place.condition, self._conditions(walls))
+        rows, columns = np.nonzero((depth_field.values >= depth) & (cost_to_go.values <= 0))
         if not (rows.size or tiny):
             return None
-        return Field(way, depth, np.column_stack(room.points(columns, rows)))
+        return Field(cost_to_go, depth, np.column_stack(depth_field.points(columns, rows)))
 
-    def _trace(self, origin: Spot, place: Place, walls: Walls) -> Leg | None:
+    def _trace(self, origin: Pose, place: Place, walls: Walls) -> Leg | None:
         field = self.field(place, walls)
-        if field is None or field.way.at(origin.x, origin.y) >= UNREACHABLE / 100:
+        if field is None or field.cost_to_go.at(origin.x, origin.y) >= UNREACHABLE / 100:
             return None
-        path = route(field.way, origin.x, origin.y)
+        path = route(field.cost_to_go, origin.x, origin.y)
         outside = _length(path)
-        if len(field.core) and self.room(place).at(*path[-1]) < field.depth:
+        if len(field.core) and self.depth_field(place).at(*path[-1]) < field.depth:
             path = np.vstack([path, field.core[np.hypot(*(field.core - path[-1]).T).argmin()]])
         length = _length(path)
         times, brisk, bearing, heading = np.zeros(len(path)), 0.0, origin.yaw, origin.yaw
         if length > 0:
             along = np.append(0.0, np.hypot(*np.diff(path, axis=0).T).cumsum())
-            count = int(np.clip(length / (4 * field.way.cell), 2, _TIMED_POINTS))
+            count = int(np.clip(length / (4 * field.cost_to_go.cell), 2, _TIMED_POINTS))
             marks = np.linspace(0, length, count + 1)
             coarse = np.column_stack([np.interp(marks, along, axis) for axis in path.T])
             ceiling = self.poses.speed_limits(coarse, origin.z, walls)
@@ -174,7 +178,7 @@ class Roads:
             times, brisk = np.interp(along, marks, steady), float(np.interp(outside, marks, fast))
             bearing, heading = (math.atan2(*(coarse[i + 1] - coarse[i])[::-1]) for i in (0, -2))
         x, y = path[-1].tolist()
-        arrival = Spot(x, y, origin.z, heading, depth=field.depth)
+        arrival = Pose(x, y, origin.z, heading, depth=field.depth)
         end, settling = self.poses.settle(arrival, place, walls, float(times[-1]))
         shares = times / times[-1] if times[-1] else times
         runs = {
@@ -185,10 +189,10 @@ class Roads:
         runs = {leaf: spans for leaf, spans in runs.items() if spans}
         return Leg(place, walls, field, end, path, bearing, outside, times, brisk, settling, runs)
 
-    def _runs(self, leaf: Leaf, path: Floats, shares: Floats, end: Spot) -> Spans:
+    def _runs(self, leaf: Leaf, path: Floats, shares: Floats, end: Pose) -> Spans:
         if not self.poses.allows(leaf, end):
             return ()
-        inside = self.room(leaf).at(*path.T) >= 0
+        inside = self.depth_field(leaf).at(*path.T) >= 0
         # A rule slows the robot for as long as it lasts, but nothing else does.
         if self.poses.is_paced(leaf) and not leaf.rule and len(path) > 1:
             inside = inside & self.poses.holds_at_speed(leaf, path, end.z)

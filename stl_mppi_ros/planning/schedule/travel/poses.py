@@ -26,7 +26,7 @@ _OPEN = 1e3
 """The clearance to assume where only the speed is in question."""
 
 
-class Spot(NamedTuple):
+class Pose(NamedTuple):
     """Where the robot is and how it moves; `depth` is how far inside the place that it visits."""
 
     x: float
@@ -38,7 +38,7 @@ class Spot(NamedTuple):
     depth: float = 0.0
 
     @classmethod
-    def of(cls, signals: Mapping[str, float]) -> Spot:
+    def of(cls, signals: Mapping[str, float]) -> Pose:
         return cls(*(float(signals.get(name, 0.0)) for name in cls._fields[:6]))
 
 
@@ -52,7 +52,7 @@ class Poses:
         self.inputs = cache(self._inputs)
 
     def is_planar(self, part: Leaf | Place) -> bool:
-        """Whether the terrain knows all about a condition."""
+        """Whether the lattice knows all about a condition."""
         return self.inputs(part) <= {"x", "y", "clearance", "x" if self._flies else "z"}
 
     def is_foreign(self, part: Leaf | Place) -> bool:
@@ -63,41 +63,41 @@ class Poses:
         """Whether a condition depends on how fast the robot goes."""
         return bool(self.inputs(part) & _VELOCITY) and not self.is_foreign(part)
 
-    def is_speed_rule(self, leaf: Leaf, spot: Spot) -> bool:
+    def is_speed_rule(self, leaf: Leaf, pose: Pose) -> bool:
         """Whether a leaf is a rule that the robot can meet at a spot just by slowing down."""
         if not (leaf.rule and self.is_paced(leaf)):
             return False
-        resting = {**spot._asdict(), **dict.fromkeys(_VELOCITY, 0.0), "clearance": _OPEN}
+        resting = {**pose._asdict(), **dict.fromkeys(_VELOCITY, 0.0), "clearance": _OPEN}
         return bool(margin(leaf.condition, resting) >= 0)
 
     def holds_at_speed(self, leaf: Leaf, points: Floats, z: float) -> NDArray[np.bool_]:
         """Where a leaf holds for a robot that drives a route [n, 2] as fast as it can."""
         return self._allowed(leaf, points, z)[:, -1]
 
-    def allows(self, leaf: Leaf, spot: Spot) -> bool:
+    def allows(self, leaf: Leaf, pose: Pose) -> bool:
         """False if a leaf about height or heading is known to fail at a spot."""
-        return not self._is_posed(leaf) or bool(margin(leaf.condition, spot._asdict()) >= 0)
+        return not self._is_posed(leaf) or bool(margin(leaf.condition, pose._asdict()) >= 0)
 
     def settle(
-        self, spot: Spot, place: Place, walls: Iterable[Leaf], travel: float
-    ) -> tuple[Spot, float]:
+        self, pose: Pose, place: Place, walls: Iterable[Leaf], travel: float
+    ) -> tuple[Pose, float]:
         """The nearest pose that a place accepts, and the seconds that it adds to `travel`."""
         if not self._is_posed(place):
-            return spot, self._limits.stop_time / 2 if self.inputs(place) & _VELOCITY else 0.0
-        name, values = ("z", spot.z + _CLIMBS) if self._flies else ("yaw", _HEADINGS)
-        signals = {**spot._asdict(), name: values}
+            return pose, self._limits.stop_time / 2 if self.inputs(place) & _VELOCITY else 0.0
+        name, values = ("z", pose.z + _CLIMBS) if self._flies else ("yaw", _HEADINGS)
+        signals = {**pose._asdict(), name: values}
         parts: list[Leaf | Place] = [place, *filter(self._is_posed, walls)]
         margins = np.min([margin(part.condition, signals) for part in parts], axis=0)
-        good = values[margins >= min(np.nanmax(margins), spot.depth / 2)]
+        good = values[margins >= min(np.nanmax(margins), pose.depth / 2)]
         if not good.size:
-            return spot, 0.0
+            return pose, 0.0
         if self._flies:
-            z = float(good[np.abs(good - spot.z).argmin()])
-            climb = timing.move_time(abs(z - spot.z), self._limits.high[2], self._limits.accel[2])
-            return spot._replace(z=z), max(climb - travel, 0.0)
-        turns = np.abs((good - spot.yaw + math.pi) % math.tau - math.pi)
+            z = float(good[np.abs(good - pose.z).argmin()])
+            climb = timing.move_time(abs(z - pose.z), self._limits.high[2], self._limits.accel[2])
+            return pose._replace(z=z), max(climb - travel, 0.0)
+        turns = np.abs((good - pose.yaw + math.pi) % math.tau - math.pi)
         seconds = timing.turn_time(self._limits, float(turns.min()))
-        return spot._replace(yaw=float(good[turns.argmin()])), seconds
+        return pose._replace(yaw=float(good[turns.argmin()])), seconds
 
     def speed_limits(self, points: Floats, z: float, walls: Iterable[Leaf]) -> Floats:
         """The highest speed along a route that the walls allow at each of its points [n, 2]."""
