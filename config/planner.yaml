@@ -1,5 +1,5 @@
 # Parameters of the planner and the monitor for a real robot. Every value shown is the default.
-# Copy this file and give it to planner.launch.py as params_file. docs/parameters.md lists them all.
+# Copy this file and give it to planner.launch.py as params_file. docs/reference/parameters.md lists them all.
 
 /**/stl_planner:
   ros__parameters:

@@ -1,4 +1,4 @@
-"""Writes docs/parameters.md: `python tools/parameter_page.py > docs/parameters.md`."""
+"""Prints docs/reference/parameters.md from the settings themselves."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from stl_mppi_ros.nodes.sim.node import SimParameters
 _OPENING = """\
 # Parameters
 
-<!-- Generated: python tools/parameter_page.py > docs/parameters.md -->
+<!-- Generated: python tools/parameter_page.py > docs/reference/parameters.md -->
 
 An integer is accepted for a double. A wrong value is refused by name; the planner then stays
 unconfigured until it has been set right. [config/planner.yaml](../config/planner.yaml) is a file
-to start from, and [integration.md](integration.md#tuning-by-symptom) says what to change when.
+to start from, and the [guide](../guides/integration.md#tuning-by-symptom) says what to change when.
 
 The planner's {live} may change at any time, and hold from the next
 mission on. Its other parameters can be set only while it is unconfigured. The monitor and the

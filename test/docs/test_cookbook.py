@@ -9,7 +9,7 @@ import yaml
 from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.scenario import ScenarioFile
 
-PAGE = (Path(__file__).parents[2] / "docs" / "cookbook.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/guides/cookbook.md").read_text()
 YARD = yaml.safe_load(re.search(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[1])
 SECTIONS = dict(section.split("\n", 1) for section in PAGE.split("\n## ")[1:])
 

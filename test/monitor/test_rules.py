@@ -1,4 +1,4 @@
-"""The rules that docs/monitor.md states, each for both monitors."""
+"""The rules that docs/reference/monitor.md states, each for both monitors."""
 
 import math
 from itertools import islice

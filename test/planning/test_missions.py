@@ -146,12 +146,12 @@ def test_the_example_with_its_own_model_cost_and_predicate():
 
 
 def test_the_api_page_lists_every_public_name():
-    page = (ROOT / "docs" / "python-api.md").read_text()
+    page = (ROOT / "docs/reference/python-api.md").read_text()
     assert [name for name in api.__all__ if f"`{name}" not in page] == []
 
 
 def test_the_example_on_the_api_page_meets_its_mission(capsys):
-    page = (ROOT / "docs" / "python-api.md").read_text()
+    page = (ROOT / "docs/reference/python-api.md").read_text()
     exec(page.split("```python")[1].split("```")[0], {})
     assert capsys.readouterr().out.startswith("SATISFIED")
 

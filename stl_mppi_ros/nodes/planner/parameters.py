@@ -1,4 +1,4 @@
-"""The planner node's parameters. The ROS declarations and docs/parameters.md derive from these."""
+"""The planner node's parameters. Their ROS declarations and manual page derive from these."""
 
 from __future__ import annotations
 

@@ -20,8 +20,8 @@ ROOT = Path(__file__).parents[3]
 
 
 def test_the_parameter_page_is_current():
-    advice = "run: python -m parameter_page > docs/parameters.md"
-    assert (ROOT / "docs/parameters.md").read_text() == page(), advice
+    advice = "run: python tools/parameter_page.py > docs/reference/parameters.md"
+    assert (ROOT / "docs/reference/parameters.md").read_text() == page(), advice
 
 
 @pytest.mark.parametrize(
