@@ -41,5 +41,15 @@ install(PROGRAMS scripts/planner scripts/monitor scripts/sim DESTINATION lib/${P
 install(PROGRAMS scripts/stl-mppi DESTINATION bin)
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest QUIET)  # The ROS wheels may lack it.
+  if(ament_cmake_pytest_FOUND)
+    # The other folders need no ROS, and some need PyTorch and the benchmarks' peers.
+    foreach(folder nodes launch)
+      ament_add_pytest_test(${folder} test/${folder} TIMEOUT 1800)
+    endforeach()
+  endif()
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -4,12 +4,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml \
 	$(wildcard msg/* action/* launch/*.py config/* scripts/*)
+QUICK_TESTS := $(addprefix test/,files geometry world robots stl monitor planning traces) \
+	--ignore=test/planning/test_missions.py --ignore=test/planning/schedule/test_soundness.py
 
 # A sourced ROS, or another environment's wheels, would shadow the wheels in $(VENV).
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint clean
+.PHONY: demo test quick lint clean
 
 demo: $(VENV)/.installed
 	$(BIN)/stl-mppi demo $(SCENARIO)
@@ -17,8 +19,13 @@ demo: $(VENV)/.installed
 test: lint
 	$(BIN)/pytest $(PYTEST_ARGS)
 
+# The core's tests, without those that start nodes or drive whole missions.
+quick: $(VENV)/.development
+	$(BIN)/pytest $(QUICK_TESTS) $(PYTEST_ARGS)
+
 lint: $(VENV)/.development
 	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
