@@ -15,21 +15,16 @@ from rich.table import Table
 from rich.text import Text
 
 from stl_mppi_ros.files.text import printable
-from stl_mppi_ros.msg import PlannerStatus, Verdict
+from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.nodes.bringup.demo import RoverRun
 
 _STARTING = "Starting planner, monitor and simulator. The first start compiles the kernels."
-_STATES = {
-    getattr(PlannerStatus, name): name.lower()
-    for name in dir(PlannerStatus)
-    if name.isupper() and isinstance(getattr(PlannerStatus, name), int)
-}
 _MARKS = {
     Verdict.UNDECIDED: Text("undecided", "yellow"),
     Verdict.SATISFIED: Text("satisfied", "bold green"),
     Verdict.VIOLATED: Text("violated", "bold red"),
 }
-_LINE_PERIOD = 3.0
+_LINE_PERIOD = 3.0  # Seconds.
 _MAX_CLAUSES = 16
 
 
@@ -50,7 +45,7 @@ def show_progress() -> Iterator[Callable[[Sequence[RoverRun]], None]]:
             printed_at = time.monotonic()
             for run in runs:
                 clauses = run.verdict.clauses
-                met = sum(clause.verdict == Verdict.SATISFIED for clause in clauses)
+                met = sum(Verdict(clause.verdict) is Verdict.SATISFIED for clause in clauses)
                 console.print(f"{_status(run)}  {met}/{len(clauses)} clauses met", soft_wrap=True)
 
     yield print_lines
@@ -72,7 +67,7 @@ def _board(runs: Sequence[RoverRun]) -> RenderableType | None:
         for clause in run.verdict.clauses[:_MAX_CLAUSES]:
             table.add_row(
                 Text(owner + " ".join(printable(clause.text).split())),
-                _MARKS[clause.verdict],
+                _MARKS[Verdict(clause.verdict)],
                 f"{clause.robustness_lower:.2f} to {clause.robustness_upper:.2f}",
             )
     return Group(*(Text(_status(run), "bold") for run in runs), table)
@@ -80,16 +75,16 @@ def _board(runs: Sequence[RoverRun]) -> RenderableType | None:
 
 def _status(run: RoverRun) -> str:
     status = run.status
-    if status is None or not run.motions:
+    if status is None or not run.states:
         return f"{run.scenario.name}  starting"
-    motion = run.motions[-1]
+    state = run.states[-1]
     parts = [
         run.scenario.name,
-        f"{_STATES[status.state]:8}",
+        f"{run.planner_state:8}",
         f"{status.mission_time:5.1f} s",
-        f"at ({motion.x:5.2f}, {motion.y:5.2f})",
-        f"{motion.signals()['speed']:.2f} m/s",
+        f"at ({state.x:5.2f}, {state.y:5.2f})",
+        f"{state.signals()['speed']:.2f} m/s",
     ]
-    if status.state == PlannerStatus.RUNNING and math.isfinite(status.slack):
+    if run.planner_state == "running" and math.isfinite(status.slack):
         parts.append(f"slack {status.slack:4.1f} s")
     return "  ".join([*parts, printable(status.reason)]).rstrip()

@@ -20,12 +20,12 @@ from stl_mppi_ros.errors import InfeasibleError, InputError, StlMppiError
 from stl_mppi_ros.files.text import printable, quote
 from stl_mppi_ros.monitor.verdict import Verdict as Outcome
 from stl_mppi_ros.msg import PlannerStatus, StlSpec, Verdict
-from stl_mppi_ros.nodes.common.conversions import LATCHED, mission_to_msg
+from stl_mppi_ros.nodes.common.conversions import LATCHED, STATE_NAMES, mission_to_msg
 from stl_mppi_ros.stl.mission import Mission
 
 _ENDED = (PlannerStatus.FINISHED, PlannerStatus.FAILED, PlannerStatus.CANCELED)
 _LEAD_IN = 1.0  # Seconds that a new monitor gets to hear odometry.
-_LAST_WORD = 3.0  # Seconds that the monitor gets to decide after the planner has ended.
+_VERDICT_GRACE = 3.0  # Seconds that the monitor gets to decide after the planner has ended.
 
 
 @contextmanager
@@ -101,6 +101,11 @@ class MissionClient:
         """satisfied, violated or undecided."""
         return Outcome(self.verdict.verdict).name.lower()
 
+    @property
+    def planner_state(self) -> str:
+        """The name of the planner's state, such as running; empty until it has been heard."""
+        return STATE_NAMES[self.status.state] if self.status else ""
+
     def summary(self) -> str:
         """The verdict, with the robustness that proves it or what went wrong."""
         verdict = self.verdict
@@ -142,7 +147,7 @@ class MissionClient:
     def is_over(self) -> bool:
         """The monitor has decided, or has had its time since the planner stopped."""
         decided = self.verdict.verdict != Verdict.UNDECIDED
-        return decided or time.monotonic() > self._ended_at + _LAST_WORD
+        return decided or time.monotonic() > self._ended_at + _VERDICT_GRACE
 
     def send(self, mission: Mission, timeout: float) -> None:
         """Returns once the planner has accepted the mission. Each of two waits has the timeout."""

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.transform import yaw_from_quaternion
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.wheeled import DiffDrive
@@ -97,4 +98,4 @@ class MujocoRover:
 
     def _pose(self) -> tuple[complex, float]:
         x, y, _, w, i, j, k = self._data.qpos[:7]
-        return complex(x, y), math.atan2(2 * (w * k + i * j), 1 - 2 * (j * j + k * k))
+        return complex(x, y), yaw_from_quaternion(i, j, k, w)

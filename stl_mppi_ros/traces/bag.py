@@ -9,6 +9,7 @@ import numpy as np
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import quote, shorten
+from stl_mppi_ros.geometry.transform import rotation_matrix
 from stl_mppi_ros.numerics.arrays import Floats
 
 _STORAGE_SUFFIXES = (".db3", ".mcap")
@@ -102,13 +103,11 @@ def _numbers(message: Any, received: int) -> tuple[float, ...]:
 
 def _signals(table: Floats) -> dict[str, Floats]:
     """As in the monitor node, a message with a NaN or with no orientation tells nothing."""
-    from scipy.spatial.transform import Rotation
-
     sound = np.isfinite(table).all(axis=1) & (np.abs(table[:, 3:7]).max(axis=1) > 1e-6)
-    matrices = Rotation.from_quat(np.where(sound[:, None], table[:, 3:7], 1.0)).as_matrix()
+    matrices = np.array(rotation_matrix(*np.where(sound, table[:, 3:7].T, 1.0)))
     signals = dict(zip("xyz", table[:, :3].T, strict=True))
-    signals["yaw"] = np.arctan2(matrices[:, 1, 0], matrices[:, 0, 0])
+    signals["yaw"] = np.arctan2(matrices[1, 0], matrices[0, 0])
     if table.shape[1] > 7:
-        velocity = np.einsum("nij,nj->in", matrices, table[:, 7:])
+        velocity = np.einsum("ijn,nj->in", matrices, table[:, 7:])
         signals.update(zip(("vx", "vy", "vz"), velocity, strict=True))
     return {name: np.where(sound, values, np.nan) for name, values in signals.items()}

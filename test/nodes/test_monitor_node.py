@@ -18,9 +18,9 @@ from stl_mppi_ros.msg import StlSpec, Verdict
 from stl_mppi_ros.nodes.common.conversions import (
     LATCHED,
     grid_to_msg,
-    quaternion_from_yaw,
     seconds_from_stamp,
     stamp_from_seconds,
+    yaw_to_msg,
 )
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 
@@ -307,7 +307,7 @@ def test_a_mission_in_a_turned_and_shifted_frame(ros, puppet):
     localiser = TransformStamped(child_frame_id="odom")
     localiser.header.frame_id = "map"
     localiser.transform.translation.x = 10.0
-    localiser.transform.rotation = quaternion_from_yaw(math.pi / 2)
+    localiser.transform.rotation = yaw_to_msg(math.pi / 2)
     broadcaster = tf2_ros.StaticTransformBroadcaster(ros.node)
     broadcaster.sendTransform(localiser)
     puppet.start_monitor(x=2.0)

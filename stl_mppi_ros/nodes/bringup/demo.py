@@ -39,7 +39,7 @@ class RoverRun(MissionClient):
     def __init__(self, node: Node, rover: Rover, clock: PacedClock) -> None:
         super().__init__(node, rover.scenario.name, rover.namespace)
         self.scenario = rover.scenario
-        self.motions: list[StampedState] = []
+        self.states: list[StampedState] = []
         self.start = math.inf
         self._clock = clock
         self._odometry_pulse = clock.pulse(1 / rover.odometry_rate)
@@ -52,37 +52,37 @@ class RoverRun(MissionClient):
     def is_ready(self) -> bool:
         monitor_is_up = self.monitor_is_up()
         # A second of odometry leaves the monitor time to have some too.
-        has_odometry = self.motions and self.motions[-1].stamp - self.motions[0].stamp > 1.0
+        has_odometry = self.states and self.states[-1].stamp - self.states[0].stamp > 1.0
         if not monitor_is_up:
-            self.motions.clear()
+            self.states.clear()
         return bool(self.planner_listens() and monitor_is_up and has_odometry)
 
     def is_at_rest(self) -> bool:
-        return self.motions[-1].signals()["speed"] < 0.01
+        return self.states[-1].signals()["speed"] < 0.01
 
     def trace(self) -> Trace | None:
         """Every signal from time 0 on, with the true clearance; None if it has not started."""
-        motions = [motion for motion in self.motions if motion.stamp >= self.start]
-        if len(motions) < 2:
+        states = [state for state in self.states if state.stamp >= self.start]
+        if len(states) < 2:
             return None
         scenario, robot = self.scenario, self.scenario.robot
         world = TrueWorld(scenario.world.shapes, scenario.grid, scenario.settings.unknown_is_free)
-        rows = [motion.signals() for motion in motions]
+        rows = [state.signals() for state in states]
         for row in rows:
             row["clearance"] = robot.gap(robot.state(**row), world.distance)
         columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        return Trace(np.array([motion.stamp - self.start for motion in motions]), columns)
+        return Trace(np.array([state.stamp - self.start for state in states]), columns)
 
     def gap_to(self, other: RoverRun) -> float:
         """The least distance between the two rovers' discs."""
-        ours, theirs = (np.array([(m.stamp, m.x, m.y) for m in r.motions]).T for r in (self, other))
+        ours, theirs = (np.array([(m.stamp, m.x, m.y) for m in r.states]).T for r in (self, other))
         dx, dy = (ours[axis] - np.interp(ours[0], theirs[0], theirs[axis]) for axis in (1, 2))
         radii = self.scenario.robot.radius + other.scenario.robot.radius
         return float(np.hypot(dx, dy).min() - radii)
 
     def _on_odometry(self, message: Odometry) -> None:
-        self.motions.append(state_from_msg(message))
-        self._odometry_pulse.last = self.motions[-1].stamp
+        self.states.append(state_from_msg(message))
+        self._odometry_pulse.last = self.states[-1].stamp
 
     def _on_command(self, _command: object) -> None:
         if self.status and self.status.state == PlannerStatus.RUNNING:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import array
 import math
+from typing import Literal, TypeAlias
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -21,14 +22,29 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import validate
+from stl_mppi_ros.geometry import transform
 from stl_mppi_ros.geometry.regions import Box, Circle, Region, Sphere
 from stl_mppi_ros.monitor.verdict import Judgement
-from stl_mppi_ros.msg import ClauseVerdict, StlSpec, Verdict
+from stl_mppi_ros.msg import ClauseVerdict, PlannerStatus, StlSpec, Verdict
 from stl_mppi_ros.msg import Region as RegionMessage
 from stl_mppi_ros.stl.mission import Mission, Objective, RegionEntry
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STATE_NAMES = {
+    getattr(PlannerStatus, name.upper()): name
+    for name in (
+        "idle",
+        "waiting",
+        "preparing",
+        "running",
+        "paused",
+        "finished",
+        "failed",
+        "canceled",
+    )
+}
+CommandType: TypeAlias = Literal["twist", "twist_stamped", "accel", "accel_stamped"]
 COMMAND_MESSAGES = {
     "twist": Twist,
     "twist_stamped": TwistStamped,
@@ -51,13 +67,13 @@ def stamp_from_seconds(seconds: float) -> Time:
     return Time(sec=whole + carry, nanosec=nanoseconds)
 
 
-def quaternion_from_yaw(yaw: float) -> Quaternion:
-    return Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+def quaternion_from_msg(message: Quaternion) -> transform.Quaternion:
+    return message.x, message.y, message.z, message.w
 
 
-def yaw_from_quaternion(q: Quaternion) -> float:
-    """The heading of a quaternion of any length; 0 for a zero one."""
-    return math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+def yaw_to_msg(yaw: float) -> Quaternion:
+    x, y, z, w = transform.quaternion_from_yaw(yaw)
+    return Quaternion(x=x, y=y, z=z, w=w)
 
 
 def point(x: float, y: float, z: float = 0.0) -> Point:
@@ -144,7 +160,7 @@ def grid_from_msg(message: GridMessage) -> OccupancyGrid:
     if not 0 < len(message.data) == info.width * info.height:
         raise InputError(f"map: {info.width} x {info.height} cells but {len(message.data)} values")
     origin = info.origin.position.x, info.origin.position.y
-    yaw = yaw_from_quaternion(info.origin.orientation)
+    yaw = transform.yaw_from_quaternion(*quaternion_from_msg(info.origin.orientation))
     if not (np.isfinite([*origin, yaw, info.resolution]).all() and info.resolution > 0):
         raise InputError("map: the origin must be finite and the resolution positive")
     values = np.array(message.data, np.int8).reshape(info.height, info.width)
@@ -157,7 +173,7 @@ def grid_to_msg(grid: OccupancyGrid) -> GridMessage:
     message.info.height, message.info.width = grid.values.shape
     message.info.resolution = float(grid.resolution)
     message.info.origin.position = point(*grid.origin)
-    message.info.origin.orientation = quaternion_from_yaw(grid.yaw)
+    message.info.origin.orientation = yaw_to_msg(grid.yaw)
     return message
 
 

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-from typing import NamedTuple, TypeAlias
-
-from geometry_msgs.msg import Quaternion
 from rclpy.node import Node
 from rclpy.time import Time
 
 from stl_mppi_ros.errors import InputError, StlMppiError
-from stl_mppi_ros.nodes.common.conversions import seconds_from_stamp
-from stl_mppi_ros.world.occupancy import OccupancyGrid
+from stl_mppi_ros.geometry.transform import Transform
+from stl_mppi_ros.nodes.common.conversions import quaternion_from_msg, seconds_from_stamp
 
 try:
     import tf2_ros
 except ImportError:  # The ROS wheels have none.
     tf2_ros = None
-
-_Row: TypeAlias = tuple[float, float, float]
 
 
 class FrameError(StlMppiError):
@@ -33,51 +26,6 @@ class FrameError(StlMppiError):
 def frame_name(frame_id: str) -> str:
     """Drivers ported from ROS 1 may still send the leading slash that tf2 refuses."""
     return frame_id.lstrip("/")
-
-
-def rotation_matrix(quaternion: Quaternion, owner: str) -> tuple[_Row, _Row, _Row]:
-    """Raises InputError, naming `owner`, unless the quaternion is near unit length."""
-    x, y, z, w = quaternion.x, quaternion.y, quaternion.z, quaternion.w
-    squared_norm = x * x + y * y + z * z + w * w
-    if not 0.25 < squared_norm < 4.0:
-        raise InputError(f"{owner} has no orientation: its quaternion is ({x}, {y}, {z}, {w})")
-    s = 2.0 / squared_norm
-    return (
-        (1.0 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w)),
-        (s * (x * y + z * w), 1.0 - s * (x * x + z * z), s * (y * z - x * w)),
-        (s * (x * z - y * w), s * (y * z + x * w), 1.0 - s * (x * x + y * y)),
-    )
-
-
-class Transform(NamedTuple):
-    """The pose of one level frame in another. Only a sensor's frame may be `upside_down`."""
-
-    x: float = 0.0
-    y: float = 0.0
-    z: float = 0.0
-    yaw: float = 0.0
-    upside_down: bool = False
-
-    @classmethod
-    def of(cls, x: float, y: float, z: float, quaternion: Quaternion, owner: str) -> Transform:
-        """Raises InputError, naming `owner`, if the numbers are not a pose."""
-        if not math.isfinite(x + y + z):
-            raise InputError(f"{owner} holds NaN or infinity")
-        rotation = rotation_matrix(quaternion, owner)
-        return cls(x, y, z, math.atan2(rotation[1][0], rotation[0][0]), rotation[2][2] < 0.0)
-
-    def vector(self, x: float, y: float) -> tuple[float, float]:
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return cos * x - sin * y, sin * x + cos * y
-
-    def point(self, x: float, y: float) -> tuple[float, float]:
-        dx, dy = self.vector(x, y)
-        return self.x + dx, self.y + dy
-
-    def grid(self, grid: OccupancyGrid) -> OccupancyGrid:
-        if self == Transform():
-            return grid
-        return replace(grid, origin=self.point(*grid.origin), yaw=grid.yaw + self.yaw)
 
 
 class Frames:
@@ -111,9 +59,9 @@ class Frames:
         made = seconds_from_stamp(found.header.stamp)  # Zero for a static transform.
         if stamp is not None and made > 0.0 and stamp - made > self._timeout:
             raise FrameError(f"the {name} is over {self._timeout:g} s old")
-        shift = found.transform.translation
+        shift, rotation = found.transform.translation, quaternion_from_msg(found.transform.rotation)
         try:
-            return Transform.of(shift.x, shift.y, shift.z, found.transform.rotation, f"the {name}")
+            return Transform.of(shift.x, shift.y, shift.z, rotation, f"the {name}")
         except InputError as error:
             raise FrameError(str(error)) from None
 

@@ -8,7 +8,8 @@ import numpy as np
 from sensor_msgs.msg import LaserScan
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, Transform
+from stl_mppi_ros.geometry.transform import Transform
+from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.world.scan import Scan
 
@@ -21,7 +22,7 @@ class ScanReader:
         self._mount = Transform(mount[0], mount[1], yaw=mount[2]) if mount else None
 
     def read(self, message: LaserScan, base: StampedState) -> Scan:
-        """`base` is the robot's motion, in the mission's frame, at the scan's stamp.
+        """`base` is the robot's state, in the mission's frame, at the scan's stamp.
 
         Raises InputError for a scan that says nothing, and FrameError if its mounting is unknown.
         """
@@ -30,11 +31,11 @@ class ScanReader:
             raise InputError("the scan holds no valid reading")
         mount = self._mount or self._look_up_mount(message.header.frame_id, base)
         x, y = Transform(base.x, base.y, yaw=base.yaw).point(mount.x, mount.y)
-        sense = -1.0 if mount.upside_down else 1.0
+        direction = -1.0 if mount.upside_down else 1.0
         return Scan(
             pose=(x, y, base.yaw + mount.yaw),
-            angle_min=sense * message.angle_min,
-            angle_increment=sense * message.angle_increment,
+            angle_min=direction * message.angle_min,
+            angle_increment=direction * message.angle_increment,
             range_min=message.range_min,
             range_max=message.range_max,
             ranges=ranges,

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid as GridMessage
 from sensor_msgs.msg import LaserScan
 
 from stl_mppi_ros.errors import InputError, StlMppiError
+from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.nodes.common.conversions import LATCHED, grid_from_msg, seconds_from_stamp
 from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
-from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, Transform, frame_name
+from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
 from stl_mppi_ros.nodes.inputs.laser_scan import ScanReader
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
 from stl_mppi_ros.world.obstacle_map import ObstacleMap, load_kernels
@@ -157,7 +158,8 @@ class Obstacles:
             placement.obstacle_map = obstacle_map
 
     def _build(self, message: GridMessage, transform: Transform, old: ObstacleMap) -> ObstacleMap:
-        grid = transform.grid(grid_from_msg(message))
+        grid = grid_from_msg(message)
+        grid = replace(grid, origin=transform.point(*grid.origin), yaw=grid.yaw + transform.yaw)
         if (
             old.grid is not None
             and (grid.resolution, grid.origin, grid.yaw)

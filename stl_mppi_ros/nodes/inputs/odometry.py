@@ -1,4 +1,4 @@
-"""Checks odometry and turns it into the robot's motion in the odometry's own frame."""
+"""Checks odometry and turns it into the robot's state in the odometry's own frame."""
 
 from __future__ import annotations
 
@@ -9,8 +9,14 @@ from typing import NamedTuple
 from nav_msgs.msg import Odometry
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.nodes.common.conversions import seconds_from_stamp
-from stl_mppi_ros.nodes.inputs.frames import Transform, frame_name, rotation_matrix
+from stl_mppi_ros.geometry.transform import (
+    Transform,
+    check_quaternion,
+    rotation_matrix,
+    yaw_from_quaternion,
+)
+from stl_mppi_ros.nodes.common.conversions import quaternion_from_msg, seconds_from_stamp
+from stl_mppi_ros.nodes.inputs.frames import frame_name
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Robot
 
@@ -38,7 +44,8 @@ class StampedState(NamedTuple):
         pose = {"x": self.x, "y": self.y, "z": self.z, "yaw": self.yaw}
         return {**pose, "vx": self.vx, "vy": self.vy, "vz": self.vz, "speed": speed}
 
-    def state(self, robot: Robot) -> Floats:
+    def as_array(self, robot: Robot) -> Floats:
+        """In the layout of the robot's model."""
         return robot.state(**self.signals(), yaw_rate=self.yaw_rate)
 
     def at(self, stamp: float) -> StampedState:
@@ -53,7 +60,7 @@ class StampedState(NamedTuple):
         )
 
     def transformed(self, transform: Transform, frame: str) -> StampedState:
-        """The same motion in `frame`, which `transform` leads to."""
+        """The same state in `frame`, which `transform` leads to."""
         if frame == self.frame:
             return self
         x, y = transform.point(self.x, self.y)
@@ -70,7 +77,9 @@ def state_from_msg(message: Odometry) -> StampedState:
     spin = (angular.x, angular.y, angular.z)
     if not math.isfinite(sum((position.x, position.y, position.z, *velocity, *spin))):
         raise InputError("odometry holds NaN or infinity")
-    rotation = rotation_matrix(message.pose.pose.orientation, "odometry")
+    quaternion = quaternion_from_msg(message.pose.pose.orientation)
+    check_quaternion(quaternion, "odometry")
+    rotation = rotation_matrix(*quaternion)
 
     def in_parent_frame(axis: int, vector: tuple[float, float, float]) -> float:
         row = rotation[axis]
@@ -83,7 +92,7 @@ def state_from_msg(message: Odometry) -> StampedState:
         x=position.x,
         y=position.y,
         z=position.z,
-        yaw=math.atan2(rotation[1][0], rotation[0][0]),
+        yaw=yaw_from_quaternion(*quaternion),
         vx=in_parent_frame(0, velocity),
         vy=in_parent_frame(1, velocity),
         vz=in_parent_frame(2, velocity),
@@ -102,19 +111,19 @@ class OdometryReader:
 
         Without `not_after`, one stamp in the far future would shut out all that follow it.
         """
-        motion = state_from_msg(message)
-        if motion.stamp > not_after:
+        state = state_from_msg(message)
+        if state.stamp > not_after:
             raise InputError("odometry is stamped in the future: check use_sim_time and the clocks")
-        if self.history and motion.stamp == self.history[-1].stamp:
+        if self.history and state.stamp == self.history[-1].stamp:
             raise InputError("odometry repeats its stamp")
-        if self.history and motion.stamp < self.history[-1].stamp:
+        if self.history and state.stamp < self.history[-1].stamp:
             raise InputError("odometry stamps run backwards")
-        self.history.append(motion)
-        return motion
+        self.history.append(state)
+        return state
 
     def at(self, stamp: float) -> StampedState:
-        """The motion at a recent time, from the last sample before it. There must be a sample."""
-        earlier = (motion for motion in reversed(self.history) if motion.stamp <= stamp)
+        """The state at a recent time, from the last sample before it. There must be a sample."""
+        earlier = (state for state in reversed(self.history) if state.stamp <= stamp)
         return next(earlier, self.history[0]).at(stamp)
 
     def reset(self) -> None:

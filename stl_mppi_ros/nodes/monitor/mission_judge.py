@@ -1,4 +1,4 @@
-"""One mission under the monitor's watch: from odometry samples to a verdict."""
+"""One mission under the monitor's judge: from odometry samples to a verdict."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ PATIENCE = 5.0
 class Sample(NamedTuple):
     """`follows_blind_spell`: time passed unobserved before it, whatever the stamps say."""
 
-    motion: StampedState
+    state: StampedState
     extra_signals: Mapping[str, float]
     follows_blind_spell: bool
 
@@ -69,7 +69,7 @@ class MissionJudge:
         """Take the samples that came before the mission did, from the one in force at time 0."""
         if self._start is not None:
             for sample in history:
-                if sample.motion.stamp <= self._start:
+                if sample.state.stamp <= self._start:
                     self._waiting.clear()
                 self._waiting.append(sample)
             self._judge_waiting()
@@ -86,35 +86,35 @@ class MissionJudge:
 
     def _judge_waiting(self) -> None:
         while self._waiting:
-            motion, extra_signals, follows_blind_spell = self._waiting[0]
+            state, extra_signals, follows_blind_spell = self._waiting[0]
             if self._start is None:
-                self._start = motion.stamp
+                self._start = state.stamp
             signals = {**self._unknown, **extra_signals}
             self.fault = ""
             try:
-                self._measure(motion, signals)
+                self._measure(state, signals)
             except (NotReadyError, FrameError) as error:
                 self.fault = str(error)
                 # Only the opening waits: later, a fresh scan must not vouch for a stale spell.
-                waited = self._waiting[-1].motion.stamp - motion.stamp
+                waited = self._waiting[-1].state.stamp - state.stamp
                 if self.mission_time == -math.inf and waited < PATIENCE:
                     return
             if follows_blind_spell and self.mission_time > -math.inf:
                 self.monitor.update(self.mission_time + 2 * TIME_TOLERANCE, self._unknown)
-            self.mission_time = motion.stamp - self._start
+            self.mission_time = state.stamp - self._start
             self.monitor.update(self.mission_time, signals)
             self._waiting.popleft()
 
-    def _measure(self, motion: StampedState, signals: dict[str, float]) -> None:
+    def _measure(self, state: StampedState, signals: dict[str, float]) -> None:
         """Fills in `signals` as far as it gets."""
-        self.frame = frame = self.frame or self._obstacles.map_frame or motion.frame
-        signals["speed"] = motion.signals()["speed"]  # The same in every frame.
-        placed = motion.transformed(self._frames.lookup(frame, motion.frame, motion.stamp), frame)
+        self.frame = frame = self.frame or self._obstacles.map_frame or state.frame
+        signals["speed"] = state.signals()["speed"]  # The same in every frame.
+        placed = state.transformed(self._frames.lookup(frame, state.frame, state.stamp), frame)
         signals.update(placed.signals())
         if "clearance" in self._unknown:
             self._obstacles.check_arrived()
             if self._obstacles.map_frame is None and not self._obstacles.has_scan:
                 raise NotReadyError("clearance needs a map or a scan")
-            distance = np.vectorize(self._obstacles.in_frame(frame, motion.stamp).clearance, "d")
-            state = self._body.state(x=placed.x, y=placed.y, yaw=placed.yaw)
-            signals["clearance"] = self._body.gap(state, distance)
+            distance = np.vectorize(self._obstacles.in_frame(frame, state.stamp).clearance, "d")
+            pose = self._body.state(x=placed.x, y=placed.y, yaw=placed.yaw)
+            signals["clearance"] = self._body.gap(pose, distance)

@@ -79,7 +79,7 @@ class MonitorNode(Node):
         )
         self._signals = TopicSignals(endpoints, settings.signals, settings.signal_timeout)
         self._history: deque[Sample] = deque()
-        self._watch: MissionJudge | None = None
+        self._judge: MissionJudge | None = None
         self._spec: StlSpec | None = None
         self._verdict = Verdict()
         self._latest_time = self._observed_at = -math.inf
@@ -103,9 +103,9 @@ class MonitorNode(Node):
         """The ROS time. If it has jumped back, what follows is another run, not this mission's."""
         now = self.get_clock().now().nanoseconds * 1e-9
         if now < self._latest_time - self._settings.max_gap:
-            if self._watch:
+            if self._judge:
                 self._mission_fault = "the clock jumped back, so the mission is no longer judged"
-                self._take(StlSpec(id=self._watch.spec.id), None)
+                self._take(StlSpec(id=self._judge.spec.id), None)
             self._history.clear()
             for stamped in (self._odometry, self._frames, self._obstacles):
                 stamped.reset()
@@ -120,14 +120,14 @@ class MonitorNode(Node):
         self._spec, self._mission_fault = spec, ""
         if not spec.formula:
             self._take(spec, None)
-        elif not (self._watch and _is_same_mission(spec, self._watch.spec)):
+        elif not (self._judge and _is_same_mission(spec, self._judge.spec)):
             try:
-                self._take(spec, self._make_watch(spec))
+                self._take(spec, self._make_judge(spec))
             except InputError as error:
                 self._mission_fault = f"refused the mission {quote(spec.id)}: {error}"
 
-    def _make_watch(self, spec: StlSpec) -> MissionJudge:
-        watch = MissionJudge(
+    def _make_judge(self, spec: StlSpec) -> MissionJudge:
+        judge = MissionJudge(
             spec,
             self._frames,
             self._obstacles,
@@ -135,40 +135,40 @@ class MonitorNode(Node):
             body=self._body if self._body.footprint else _disc(spec.robot_radius),
             max_gap=self._settings.max_gap,
         )
-        watch.catch_up(self._history)
+        judge.catch_up(self._history)
         self.get_logger().info(f"judging the mission {quote(spec.id)}")
-        return watch
+        return judge
 
-    def _take(self, spec: StlSpec, watch: MissionJudge | None) -> None:
-        """End the present mission with its last verdict, and go on to `watch`."""
+    def _take(self, spec: StlSpec, judge: MissionJudge | None) -> None:
+        """End the present mission with its last verdict, and go on to `judge`."""
         self._publish_verdict()
-        self._watch = watch
+        self._judge = judge
         self._monitored.publish(spec)
         self._publish_verdict()
 
     def _on_odometry(self, message: Odometry) -> None:
         now = self._now()
         try:
-            motion = self._odometry.read(message, now + _CLOCK_SKEW)
+            state = self._odometry.read(message, now + _CLOCK_SKEW)
         except InputError as error:
             self._odometry_fault = str(error)
             return
         # Stamps that step back and then catch up leave no gap of their own.
         was_blind = bool(self._odometry_fault) and now - self._observed_at > self._settings.max_gap
         self._odometry_fault, self._observed_at = "", now
-        sample = Sample(motion, self._signals.values(now), was_blind)
+        sample = Sample(state, self._signals.values(now), was_blind)
         self._history.append(sample)
-        while self._history[0].motion.stamp < motion.stamp - PATIENCE:
+        while self._history[0].state.stamp < state.stamp - PATIENCE:
             self._history.popleft()
-        if self._watch:
-            self._watch.observe(sample)
-            if self._watch.monitor.judgement.verdict != self._verdict.verdict:
+        if self._judge:
+            self._judge.observe(sample)
+            if self._judge.monitor.judgement.verdict != self._verdict.verdict:
                 self._publish_verdict()
 
     def _publish_verdict(self) -> None:
-        if self._watch is None or (verdict := self._watch.verdict()) == self._verdict:
+        if self._judge is None or (verdict := self._judge.verdict()) == self._verdict:
             return
-        clause = self._watch.monitor.judgement.deciding_clause
+        clause = self._judge.monitor.judgement.deciding_clause
         if clause and (verdict.id, verdict.verdict) != (self._verdict.id, self._verdict.verdict):
             self.get_logger().info(
                 f"the mission {quote(verdict.id)} is {clause.verdict.name.lower()}, "
@@ -183,19 +183,19 @@ class MonitorNode(Node):
         self._signals.connect()
         if self._history:
             # Maps and scans are taken in all along, so that the next mission finds them ready.
-            latest = self._history[-1].motion
-            frame = self._watch.frame if self._watch else ""
+            latest = self._history[-1].state
+            frame = self._judge.frame if self._judge else ""
             frame = frame or self._obstacles.map_frame or latest.frame
             self._obstacles.keep_only([frame])
-            with suppress(StlMppiError):  # The watch reports it, if it matters to the mission.
+            with suppress(StlMppiError):  # The judge reports it, if it matters to the mission.
                 self._obstacles.in_frame(frame, latest.stamp)
 
     def _diagnose(self) -> None:
-        now, watch, verdict = self._now(), self._watch, self._verdict
+        now, judge, verdict = self._now(), self._judge, self._verdict
         silent = now - self._observed_at > self._settings.max_gap
         faults = [
             self._odometry_fault or ("no odometry within max_gap" if silent else ""),
-            watch.fault if watch else "",
+            judge.fault if judge else "",
             self._mission_fault,
             *self._signals.warnings(now),
             *self._endpoints.mismatches(),
@@ -207,9 +207,9 @@ class MonitorNode(Node):
         self._logged = set(warnings)
 
         outcome = Outcome(verdict.verdict).name.lower()
-        broken = [c.text for c in verdict.clauses if c.verdict == Verdict.VIOLATED] if watch else []
+        broken = [c.text for c in verdict.clauses if c.verdict == Verdict.VIOLATED] if judge else []
         self._diagnostics.publish(
-            outcome if watch else "no mission",
+            outcome if judge else "no mission",
             {
                 "mission": verdict.id,
                 "verdict": outcome,

@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections import deque
 
-from stl_mppi_ros.nodes.common.conversions import COMMAND_MESSAGES
+from stl_mppi_ros.geometry.transform import Transform
+from stl_mppi_ros.nodes.common.conversions import COMMAND_MESSAGES, CommandType, command_topic
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
-from stl_mppi_ros.nodes.inputs.frames import Transform
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
-from stl_mppi_ros.nodes.planner.parameters import CommandType
 from stl_mppi_ros.robots.base import Twist as Command
 
 ZERO: Command = (0.0, 0.0, 0.0, 0.0)
+_REMEMBERED = 4096
+"""Accelerations kept for dead reckoning: 40 s at 100 Hz, longer than braking takes."""
 
 
 def _advice(wanted_type: str) -> str:
@@ -31,11 +32,11 @@ class Commands:
         self._message = self._body = COMMAND_MESSAGES[command_type]()
         if command_type.endswith("_stamped"):
             self._body = self._message.accel if self.are_accelerations else self._message.twist
-        topic = "cmd_accel" if self.are_accelerations else "cmd_vel"
+        topic = command_topic(command_type)
         self._publisher = endpoints.publisher(type(self._message), topic, 10, _advice)
         self._base_frame = "base_link"
         # When each acceleration was sent, and the integral of all that went before it.
-        self._sent: deque[tuple[float, Command, Command]] = deque(maxlen=4096)
+        self._sent: deque[tuple[float, Command, Command]] = deque(maxlen=_REMEMBERED)
         self._odometry_stamp = math.nan
         self._integral_at_odometry = ZERO
 
@@ -57,24 +58,24 @@ class Commands:
                 self._odometry_stamp = math.nan
             self._sent.append((seconds, (x, y, z, yaw), self._integral(seconds)))
 
-    def reckon(self, motion: StampedState, now: float) -> StampedState:
-        """`motion` with the velocity that accelerations sent since have added.
+    def reckon(self, state: StampedState, now: float) -> StampedState:
+        """`state` with the velocity that accelerations sent since have added.
 
         Without it, braking on stale odometry would never see the robot slow down.
         """
-        self._base_frame = motion.base_frame or self._base_frame
+        self._base_frame = state.base_frame or self._base_frame
         if not self._sent:
-            return motion
-        if motion.stamp != self._odometry_stamp:
-            self._odometry_stamp = motion.stamp
-            self._integral_at_odometry = self._integral(motion.stamp)
+            return state
+        if state.stamp != self._odometry_stamp:
+            self._odometry_stamp = state.stamp
+            self._integral_at_odometry = self._integral(state.stamp)
         forward, left, up, turn = (
             after - before
             for after, before in zip(self._integral(now), self._integral_at_odometry, strict=True)
         )
-        vx, vy = Transform(yaw=motion.yaw).vector(forward, left)
-        return motion._replace(
-            vx=motion.vx + vx, vy=motion.vy + vy, vz=motion.vz + up, yaw_rate=motion.yaw_rate + turn
+        vx, vy = Transform(yaw=state.yaw).vector(forward, left)
+        return state._replace(
+            vx=state.vx + vx, vy=state.vy + vy, vz=state.vz + up, yaw_rate=state.yaw_rate + turn
         )
 
     def _integral(self, until: float) -> Command:

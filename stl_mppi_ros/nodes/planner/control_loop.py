@@ -36,7 +36,7 @@ _LATE = 2.0
 class ControlLoop:
     """
     Attributes:
-        job: the mission that runs, or else the last one.
+        request: the mission that runs, or else the last one.
         spec: that mission as published on `active_spec`.
         step: its last planning step, which took `step_time` seconds.
         fault: why it is paused, if it is.
@@ -68,22 +68,22 @@ class ControlLoop:
         self.queue = RequestQueue(endpoints, self.planner, self.inputs, on_refusal)
         self._active_spec = endpoints.publisher(StlSpec, "active_spec", LATCHED)
         endpoints.subscription(Path, "objective_path", self._on_path, 1)
-        self.job: MissionRequest | None = None
+        self.request: MissionRequest | None = None
         self.spec = StlSpec()
         self.prepared: MissionRun | None = None
         self.step: Step | None = None
         self.step_time = 0.0
-        self.motion: StampedState | None = None
+        self.state: StampedState | None = None
         self.fault = ""
         self._path: Path | None = None
         self._obstacle_map = ObstacleMap()
         self._stop_at_once = False
         self._was_slow = False
-        self._last_tick = self._time = 0.0
+        self.origin = self._last_tick = self._time = 0.0
 
     @property
     def running(self) -> MissionRequest | None:
-        return self.job if self.job is not None and self.job.outcome is None else None
+        return self.request if self.request is not None and self.request.outcome is None else None
 
     def tick(self, now: float) -> None:
         """Send this period's command."""
@@ -93,8 +93,8 @@ class ControlLoop:
                 self._on_clock_reset(-gap)
             if ready := self.queue.advance(now):
                 self._start(*ready, now)
-            if job := self.running:
-                self._drive(job, now, gap)
+            if request := self.running:
+                self._drive(request, now, gap)
             else:
                 self._brake(now, at_once=self._stop_at_once)
         except Exception as error:  # The robot must stop, whatever went wrong.
@@ -102,8 +102,8 @@ class ControlLoop:
                 self._logger.error(traceback.format_exc())
             self.end(Outcome.FAILED, f"the planning step raised {error!r}", at_once=True)
             self._brake(now, at_once=True)
-        if self.job is not None and not self.running and not self.driver.is_engaged:
-            self.job.release()
+        if self.request is not None and not self.running and not self.driver.is_engaged:
+            self.request.release()
 
     def tidy(self, now: float) -> None:
         """Keep the obstacles up to date in the frames that matter, so a mission need not wait."""
@@ -119,8 +119,8 @@ class ControlLoop:
     def end(self, outcome: Outcome, reason: str, *, at_once: bool = False) -> None:
         """End the running mission. The ticks that follow stop the robot."""
         self._stop_at_once |= at_once
-        if job := self.running:
-            job.end(outcome, reason)
+        if request := self.running:
+            request.end(outcome, reason)
             self.planner.cancel()
             self.fault, self._path = "", None
 
@@ -132,32 +132,33 @@ class ControlLoop:
         self.driver.brake(self.inputs.latest, now, at_once=at_once)
 
     def _start(
-        self, job: MissionRequest, prepared: MissionRun, motion: StampedState, now: float
+        self, request: MissionRequest, prepared: MissionRun, state: StampedState, now: float
     ) -> None:
-        if self.job is not None:
-            self.job.end(Outcome.PREEMPTED, f"replaced by {job.id!r}")
-            self.job.release()
-        self.job, self.step, self.fault, self._stop_at_once = job, None, "", False
-        job.zero, self._time, self.prepared = motion.stamp, 0.0, prepared
-        self._obstacle_map = self.inputs.obstacles.in_frame(job.mission.frame, now)
+        if self.request is not None:
+            self.request.end(Outcome.PREEMPTED, f"replaced by {request.id!r}")
+            self.request.release()
+        self.request, self.step, self.fault, self._stop_at_once = request, None, "", False
+        self.origin = state.stamp if request.origin is None else request.origin
+        self._time, self.prepared = 0.0, prepared
+        self._obstacle_map = self.inputs.obstacles.in_frame(request.mission.frame, now)
         self.planner.set_obstacle_map(self._obstacle_map)
         self.planner.start(prepared)
-        if job.mission.objective is not None:
+        if request.mission.objective is not None:
             self._path = None
-        if job.resumes is not None:
-            self.spec = job.resumes
+        if request.resumes is not None:
+            self.spec = request.resumes
         else:
-            self.spec = mission_to_msg(job.mission)
-            self.spec.id, self.spec.robot_radius = job.id, float(self._robot.radius)
-            self.spec.header.stamp = stamp_from_seconds(job.zero)
+            self.spec = mission_to_msg(request.mission)
+            self.spec.id, self.spec.robot_radius = request.id, float(self._robot.radius)
+            self.spec.header.stamp = stamp_from_seconds(self.origin)
         self._active_spec.publish(self.spec)
-        if job.on_end is not None:
-            job.monitor = Monitor(prepared.formula, self._parameters.odom_timeout)
-            self._judge(motion)
+        if request.on_end is not None:
+            request.monitor = Monitor(prepared.formula, self._parameters.odom_timeout)
+            self._judge(state)
 
-    def _drive(self, job: MissionRequest, now: float, gap: float) -> None:
+    def _drive(self, request: MissionRequest, now: float, gap: float) -> None:
         try:
-            motion = self._observe(job.mission.frame, now)
+            state = self._observe(request.mission.frame, now)
         except (NotReadyError, FrameError) as error:
             self.fault = str(error)
             self._brake(now, at_once=True)
@@ -169,9 +170,9 @@ class ControlLoop:
             self._was_slow = False
             self._brake(now, at_once=False)
             return
-        self._time = max(self._time, now - job.zero)
+        self._time = max(self._time, now - self.origin)
         began = time.perf_counter()
-        self.step = self.planner.step(self._time, motion.state(self._robot))
+        self.step = self.planner.step(self._time, state.as_array(self._robot))
         self.step_time = time.perf_counter() - began
         self._wait_until_due()
         self.driver.send(self.step)
@@ -182,10 +183,10 @@ class ControlLoop:
             self.end(Outcome.FAILED, self.step.reason)
 
     def _observe(self, frame: str, now: float) -> StampedState:
-        """Give the planner the world as it is now, and return the robot's motion in it."""
+        """Give the planner the world as it is now, and return the robot's state in it."""
         inputs = self.inputs
         measured = self.driver.commands.reckon(inputs.fresh(now), now)
-        self.motion = inputs.in_frame(measured, frame).at(now)
+        self.state = inputs.in_frame(measured, frame).at(now)
         obstacle_map = inputs.obstacles.in_frame(frame, now)
         if obstacle_map is not self._obstacle_map:
             self._obstacle_map = obstacle_map
@@ -194,7 +195,7 @@ class ControlLoop:
             self.planner.set_neighbours(inputs.neighbours(frame, now))
         if self._path is not None:
             self._follow(self._path, frame)
-        return self.motion
+        return self.state
 
     def _on_path(self, path: Path) -> None:
         self._path = path
@@ -207,20 +208,25 @@ class ControlLoop:
         except (InputError, FrameError) as error:
             self._logger.warning(f"ignoring objective_path: {error}", throttle_duration_sec=5.0)
 
-    def _judge(self, motion: StampedState) -> None:
+    def _judge(self, state: StampedState) -> None:
         """An action's verdict rests on odometry as it was measured, never on dead reckoning."""
-        job = self.job
-        if job is None or job.monitor is None or job.on_end is None or self.prepared is None:
+        request = self.request
+        if (
+            request is None
+            or request.monitor is None
+            or request.on_end is None
+            or self.prepared is None
+        ):
             return
         try:
-            motion = self.inputs.in_frame(motion, job.mission.frame)
+            state = self.inputs.in_frame(state, request.mission.frame)
         except FrameError:
             return
-        signals = self.prepared.signals(motion.state(self._robot), self._obstacle_map)
+        signals = self.prepared.signals(state.as_array(self._robot), self._obstacle_map)
         if self.fault:  # The scan may be stale.
             signals.pop("clearance", None)
-        job.monitor.update(motion.stamp - job.zero, signals | motion.signals())
-        job.judged = motion
+        request.monitor.update(state.stamp - self.origin, signals | state.signals())
+        request.judged = state
 
     def _on_clock_reset(self, span: float) -> None:
         """Most likely a simulation was reset. Mission time has lost its meaning."""

@@ -36,7 +36,7 @@ class Driver:
         self.commands.send(step.acceleration if self.commands.are_accelerations else step.velocity)
         self._rests = 0
 
-    def brake(self, motion: StampedState | None, now: float, *, at_once: bool = False) -> None:
+    def brake(self, state: StampedState | None, now: float, *, at_once: bool = False) -> None:
         """One period of stopping. `at_once` leaves the limits of a velocity command to the base."""
         if not self.is_engaged:
             return
@@ -44,10 +44,10 @@ class Driver:
         if at_once and not self.commands.are_accelerations:
             self.commands.send(ZERO)
             self._planner.halt()
-        elif motion is None:
+        elif state is None:
             return
         else:
-            step = self._planner.brake(self.commands.reckon(motion, now).state(self._robot))
+            step = self._planner.brake(self.commands.reckon(state, now).as_array(self._robot))
             self.send(step)
             # A velocity of zero is all that can be asked of a base, whatever odometry then says.
             is_done = not self.commands.are_accelerations and max(map(abs, step.velocity)) < 1e-9

@@ -25,12 +25,12 @@ class PlannerInputs:
         self,
         endpoints: Endpoints,
         parameters: PlannerParameters,
-        on_motion: Callable[[StampedState], None],
+        on_state: Callable[[StampedState], None],
     ) -> None:
         self._node = endpoints.node
         self._clock = endpoints.node.get_clock()
         self._parameters = parameters
-        self._on_motion = on_motion
+        self._on_state = on_state
         # One period early, so that the stop has been sent when the timeout is up.
         timeout = parameters.odom_timeout
         self._max_age = max(timeout - parameters.period, timeout / 2)
@@ -63,17 +63,17 @@ class PlannerInputs:
 
     def fresh(self, now: float) -> StampedState:
         """The last sound odometry, in its own frame."""
-        motion = self.latest
-        if motion is not None and now - motion.stamp <= self._max_age:
-            return motion
+        state = self.latest
+        if state is not None and now - state.stamp <= self._max_age:
+            return state
         if self._odometry_fault:
             raise NotReadyError(self._odometry_fault)
-        if motion is None:
+        if state is None:
             raise NotReadyError(f"no odometry on {self._topic} yet")
         raise NotReadyError(f"odometry is stale: none for {self._parameters.odom_timeout:g} s")
 
-    def in_frame(self, motion: StampedState, frame: str) -> StampedState:
-        return motion.transformed(self.frames.lookup(frame, motion.frame, motion.stamp), frame)
+    def in_frame(self, state: StampedState, frame: str) -> StampedState:
+        return state.transformed(self.frames.lookup(frame, state.frame, state.stamp), frame)
 
     def natural_frame(self, now: float) -> str:
         """The map's frame if there is a map, and else the odometry's."""
@@ -82,27 +82,27 @@ class PlannerInputs:
     def check_arrived(self) -> None:
         """A mission must not start blind to an input that is only late."""
         self.obstacles.check_arrived(self._parameters.require_map, self._parameters.require_scan)
-        for topic, motion in self._others.items():
-            if motion is None and self._node.count_publishers(topic):
+        for topic, state in self._others.items():
+            if state is None and self._node.count_publishers(topic):
                 raise NotReadyError(f"no odometry on {topic} yet")
 
     def neighbours(self, frame: str, now: float) -> list[Neighbour]:
         """The other robots as they are now. One that has fallen silent is taken to stand still."""
         radius = self._parameters.neighbour_radius or self._parameters.robot.radius
         neighbours = []
-        for motion in filter(None, self._others.values()):
-            if abs(now - motion.stamp) > self._parameters.odom_timeout:
+        for state in filter(None, self._others.values()):
+            if abs(now - state.stamp) > self._parameters.odom_timeout:
                 # Its transform has probably stopped with it, so an old one will do.
-                last = motion.transformed(self.frames.lookup(frame, motion.frame), frame)
+                last = state.transformed(self.frames.lookup(frame, state.frame), frame)
                 neighbours.append(Neighbour(last.x, last.y, 0.0, 0.0, radius))
             else:
-                other = self.in_frame(motion, frame).at(now)
+                other = self.in_frame(state, frame).at(now)
                 neighbours.append(Neighbour(other.x, other.y, other.vx, other.vy, radius))
         return neighbours
 
     def warnings(self, now: float) -> Iterator[str]:
-        for topic, motion in self._others.items():
-            if abs(now - (motion.stamp if motion else math.inf)) > self._parameters.odom_timeout:
+        for topic, state in self._others.items():
+            if abs(now - (state.stamp if state else math.inf)) > self._parameters.odom_timeout:
                 yield f"no fresh odometry from the neighbour on {topic}"
 
     def reset(self) -> None:
@@ -114,14 +114,14 @@ class PlannerInputs:
     def _on_odometry(self, message: Odometry) -> None:
         now = self.now()
         try:
-            motion = self._odometry.read(message, now + self._parameters.odom_timeout)
+            state = self._odometry.read(message, now + self._parameters.odom_timeout)
         except InputError as error:
             self._odometry_fault = str(error)
             return
         self._odometry_fault = ""
-        if now - motion.stamp > self._max_age:
+        if now - state.stamp > self._max_age:
             self._odometry_fault = "odometry is stale on arrival: check use_sim_time and the clocks"
-        self._on_motion(motion)
+        self._on_state(state)
 
     def _on_neighbour(self, topic: str, message: Odometry) -> None:
         with suppress(InputError):  # It soon shows as a silent neighbour.

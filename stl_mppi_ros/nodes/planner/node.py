@@ -114,16 +114,16 @@ class PlannerNode(LifecycleNode):
             return ""
         return "it cannot change while the planner is configured; deactivate and clean up first"
 
-    def _submit(self, job: MissionRequest) -> None:
+    def _submit(self, request: MissionRequest) -> None:
         if self._session is not None:
-            self._session.submit(job)
+            self._session.submit(request)
         else:
-            job.end(Outcome.INVALID, "the planner is not active")
-            job.release()
+            request.end(Outcome.INVALID, "the planner is not active")
+            request.release()
 
-    def _cancel(self, job: MissionRequest) -> None:
+    def _cancel(self, request: MissionRequest) -> None:
         if self._session is not None:
-            self._session.cancel(job)
+            self._session.cancel(request)
 
 
 def main(args: list[str] | None = None) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Literal, TypeAlias
 
 from pydantic import Field, field_validator
 from rclpy.exceptions import InvalidTopicNameException
@@ -11,11 +10,10 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema
+from stl_mppi_ros.nodes.common.conversions import CommandType
 from stl_mppi_ros.nodes.planner.requests.standing_spec import SiteRules
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.catalogue import DEFAULT_ROBOT, RobotEntry
-
-CommandType: TypeAlias = Literal["twist", "twist_stamped", "accel", "accel_stamped"]
 
 LIVE = ("standing_spec", "frame", "goal")
 """Parameters and groups that may change while configured. They hold from the next mission on."""

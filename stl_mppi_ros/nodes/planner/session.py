@@ -46,9 +46,9 @@ class Session:
         self._resumer: Resumer | None = None
         self._endpoints = endpoints = Endpoints(node)
         try:
-            self._reports = StatusPublisher(endpoints, parameters.period, on_status)
+            self._status = StatusPublisher(endpoints, parameters.period, on_status)
             self._loop = ControlLoop(
-                endpoints, parameters, self._reports.refuse, self._wait_until_due
+                endpoints, parameters, self._status.refuse, self._wait_until_due
             )
             self._markers = MarkerPublisher(endpoints, parameters.marker_rate)
             if may_resume and parameters.resume:
@@ -77,8 +77,8 @@ class Session:
             loop.withdraw()
         loop.queue.clear(reason)
         loop.end(Outcome.CANCELED, reason, at_once=True)
-        if loop.job is not None:
-            loop.job.release()
+        if loop.request is not None:
+            loop.request.release()
         if loop.driver.is_engaged and not loop.driver.commands.are_accelerations:
             loop.driver.let_go()
         self._tick()
@@ -88,20 +88,20 @@ class Session:
         self._is_closing = True
         self._wind_down()
 
-    def submit(self, job: MissionRequest) -> None:
+    def submit(self, request: MissionRequest) -> None:
         if not self._is_active:
-            self._loop.queue.drop(job, Outcome.INVALID, "the planner is not active")
+            self._loop.queue.drop(request, Outcome.INVALID, "the planner is not active")
             return
         self._stop_resuming()
-        self._loop.queue.submit(job, self._read_parameters())
+        self._loop.queue.submit(request, self._read_parameters())
 
-    def cancel(self, job: MissionRequest) -> None:
+    def cancel(self, request: MissionRequest) -> None:
         reason = "canceled by the client"
-        if job is self._loop.running:
+        if request is self._loop.running:
             self._loop.withdraw()
             self._loop.end(Outcome.CANCELED, reason)
-        elif job.outcome is None:
-            self._loop.queue.drop(job, Outcome.CANCELED, reason)
+        elif request.outcome is None:
+            self._loop.queue.drop(request, Outcome.CANCELED, reason)
 
     def _on_spec(self, spec: StlSpec) -> None:
         self.submit(MissionRequest(spec, spec.id))
@@ -119,7 +119,7 @@ class Session:
         now = loop.inputs.now()
         loop.tick(now)
         try:
-            self._reports.update(loop, now)
+            self._status.update(loop, now)
             if self._is_active:
                 loop.tidy(now)
                 if self._resumer is not None:
@@ -141,7 +141,7 @@ class Session:
         now = loop.inputs.now()
         if now == self._clock_reading:
             loop.driver.brake(None, now, at_once=True)
-            self._reports.update(loop, now, "/clock is paused" if now else "no /clock yet")
+            self._status.update(loop, now, "/clock is paused" if now else "no /clock yet")
             self._wind_down()
         self._clock_reading = now
 

@@ -8,7 +8,12 @@ from collections.abc import Callable
 
 from stl_mppi_ros.files.text import printable
 from stl_mppi_ros.msg import PlannerStatus
-from stl_mppi_ros.nodes.common.conversions import LATCHED, seconds_from_stamp, stamp_from_seconds
+from stl_mppi_ros.nodes.common.conversions import (
+    LATCHED,
+    STATE_NAMES,
+    seconds_from_stamp,
+    stamp_from_seconds,
+)
 from stl_mppi_ros.nodes.common.diagnostics import Diagnostics
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.planner.control_loop import ControlLoop
@@ -23,10 +28,6 @@ _ENDINGS = {
     Outcome.FAILED: PlannerStatus.FAILED,
     Outcome.CANCELED: PlannerStatus.CANCELED,
 }
-_STATE_NAMES = {
-    getattr(PlannerStatus, name.upper()): name
-    for name in ("idle", "waiting", "preparing", "running", "paused", "finished", "failed")
-} | {PlannerStatus.CANCELED: "canceled"}
 
 
 class StatusPublisher:
@@ -40,7 +41,7 @@ class StatusPublisher:
         self._publisher = endpoints.publisher(PlannerStatus, "planner_status", LATCHED)
         self._diagnostics = Diagnostics(endpoints)
         self._status = PlannerStatus()
-        self._job: MissionRequest | None = None
+        self._request: MissionRequest | None = None
         self._said: tuple[int, str, str] = (PlannerStatus.IDLE, "", "")
         self._mismatches: list[str] = []
         self._status_due = self._diagnostics_due = self._slow_until = -math.inf
@@ -48,19 +49,19 @@ class StatusPublisher:
         self._slow_steps = 0
         self._counted_step: object = None
 
-    def refuse(self, job: MissionRequest) -> None:
+    def refuse(self, request: MissionRequest) -> None:
         status = self._status
-        status.refused_id, status.refusal = job.id, job.reason
-        status.infeasible = job.outcome is Outcome.INFEASIBLE
-        lines = "\n".join(map(printable, job.reason.splitlines()))
-        self._logger.error(f"refused mission {job.id!r}: {lines}")
+        status.refused_id, status.refusal = request.id, request.reason
+        status.infeasible = request.outcome is Outcome.INFEASIBLE
+        lines = "\n".join(map(printable, request.reason.splitlines()))
+        self._logger.error(f"refused mission {request.id!r}: {lines}")
         self._status_due = -math.inf
 
     def update(self, loop: ControlLoop, now: float, trouble: str = "") -> None:
         """Cheap enough for every period. `trouble` overrides the pilot's own reason."""
         wall = time.monotonic()
-        if loop.job is not self._job:
-            self._job = loop.job
+        if loop.request is not self._request:
+            self._request = loop.request
             self._status.refused_id, self._status.refusal, self._status.infeasible = "", "", False
         if loop.step_time > self._period and loop.step is not self._counted_step:
             self._counted_step, self._slow_step = loop.step, loop.step_time
@@ -82,7 +83,7 @@ class StatusPublisher:
             self._publish_diagnostics(loop, now, wall)
 
     def _log(self, state: int, mission_id: str, reason: str) -> None:
-        line = _STATE_NAMES[state] + (f": {printable(reason)}" if reason else "")
+        line = STATE_NAMES[state] + (f": {printable(reason)}" if reason else "")
         line = f"mission {mission_id!r} {line}" if mission_id else line
         if reason and state not in (PlannerStatus.WAITING, PlannerStatus.CANCELED):
             self._logger.warning(line)
@@ -95,7 +96,7 @@ class StatusPublisher:
         status.reason = reason or status.refusal
         status.header.stamp = stamp_from_seconds(now)
         status.step_time = loop.step_time
-        if loop.job is None or status.state in (PlannerStatus.WAITING, PlannerStatus.PREPARING):
+        if loop.request is None or status.state in (PlannerStatus.WAITING, PlannerStatus.PREPARING):
             status.mission_time = status.barrier = status.slack = 0.0
         elif loop.running:
             status.header.frame_id = loop.spec.header.frame_id
@@ -123,27 +124,27 @@ class StatusPublisher:
             warnings.append(slow)
             self._logger.warning(slow, throttle_duration_sec=30.0)
         values = {
-            "state": _STATE_NAMES[state],
+            "state": STATE_NAMES[state],
             "mission": mission_id,
             "step time (ms)": f"{loop.step_time * 1e3:.2f}",
             "slow steps": self._slow_steps,
         }
-        self._diagnostics.publish(_STATE_NAMES[state], values, warnings=warnings, errors=errors)
+        self._diagnostics.publish(STATE_NAMES[state], values, warnings=warnings, errors=errors)
 
 
 def _situation(loop: ControlLoop) -> tuple[int, str, str]:
     """State, mission id and reason. A running mission comes before one that is on its way."""
-    if job := loop.running:
+    if request := loop.running:
         if loop.fault:
-            return PlannerStatus.PAUSED, job.id, loop.fault
-        return PlannerStatus.RUNNING, job.id, loop.step.reason if loop.step else ""
-    if job := loop.queue.first:
+            return PlannerStatus.PAUSED, request.id, loop.fault
+        return PlannerStatus.RUNNING, request.id, loop.step.reason if loop.step else ""
+    if request := loop.queue.first:
         waiting_for = loop.queue.waiting_for
         return (
             PlannerStatus.WAITING if waiting_for else PlannerStatus.PREPARING,
-            job.id,
+            request.id,
             waiting_for,
         )
-    if loop.job is not None and loop.job.outcome is not None:
-        return _ENDINGS[loop.job.outcome], loop.job.id, loop.job.reason
+    if loop.request is not None and loop.request.outcome is not None:
+        return _ENDINGS[loop.request.outcome], loop.request.id, loop.request.reason
     return PlannerStatus.IDLE, "", ""

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.nodes.inputs.frames import Transform
+from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Twist
 from stl_mppi_ros.robots.kinematic import KinematicRobot

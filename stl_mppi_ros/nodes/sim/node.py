@@ -20,16 +20,16 @@ from stl_mppi_ros.files.schema import Schema
 from stl_mppi_ros.nodes.common.conversions import (
     COMMAND_MESSAGES,
     LATCHED,
+    CommandType,
     command_topic,
     grid_to_msg,
     point,
-    quaternion_from_yaw,
     stamp_from_seconds,
+    yaw_to_msg,
 )
 from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
 from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
 from stl_mppi_ros.nodes.common.parameters import declare
-from stl_mppi_ros.nodes.planner.parameters import CommandType
 from stl_mppi_ros.nodes.sim.base import SimulatedBase
 from stl_mppi_ros.sim.scenario import load_scenario
 from stl_mppi_ros.sim.simulator import Simulator
@@ -132,7 +132,7 @@ class SimNode(Node):
         message = Odometry(header=self._header(self._frame), child_frame_id=self._base_frame)
         pose, twist = message.pose.pose, message.twist.twist
         pose.position = position = point(signals["x"], signals["y"], signals["z"])
-        pose.orientation = quaternion_from_yaw(signals["yaw"])
+        pose.orientation = yaw_to_msg(signals["yaw"])
         twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z = robot.twist(state)
         self._odometry.publish(message)
         if self._transforms:

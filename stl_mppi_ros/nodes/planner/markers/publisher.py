@@ -69,9 +69,9 @@ class MarkerPublisher:
             publisher.publish(draw(loop, header, now))
 
     def _extend_trail(self, loop: ControlLoop) -> None:
-        if loop.motion is None:
+        if loop.state is None:
             return
-        here = loop.motion.x, loop.motion.y, loop.motion.z
+        here = loop.state.x, loop.state.y, loop.state.z
         if not self._visited or math.dist(here, self._visited[-1]) > _TRAIL_SPACING:
             self._visited.append(here)
         if len(self._visited) > _TRAIL_POINTS:  # The older half loses every other point.
@@ -108,13 +108,13 @@ class MarkerPublisher:
         return Path(header=header, poses=self._poses[: len(rows)])
 
     def _mission(self, loop: ControlLoop, header: Header, now: float) -> MarkerArray:
-        if loop.job is None or loop.prepared is None or loop.motion is None:
+        if loop.request is None or loop.prepared is None or loop.state is None:
             return MarkerArray()
         if self._regions is None:
-            self._regions = RegionMarkers(loop.job.mission, loop.prepared.formula)
+            self._regions = RegionMarkers(loop.request.mission, loop.prepared.formula)
         view = loop.planner.view(0) if loop.running else None
         obligations = view.obligations if view else ()
-        markers = self._regions.draw(obligations, now - loop.job.zero, loop.motion)
+        markers = self._regions.draw(obligations, now - loop.origin, loop.state)
         if view and view.funnel and len(ends := contour(*view.funnel, _FUNNEL_SEGMENTS)):
             markers.append(self._funnel.through(ends))
         if len(self._visited) > 1:

@@ -43,25 +43,27 @@ class MissionAction:
         return bool(self._goals)
 
     def report(self, status: PlannerStatus) -> None:
-        for job, goal in self._goals.items():
-            if job.id == status.mission_id and job.on_end is not None:
-                goal.publish_feedback(ExecuteMission.Feedback(status=status, verdict=job.verdict()))
+        for request, goal in self._goals.items():
+            if request.id == status.mission_id and request.on_end is not None:
+                goal.publish_feedback(
+                    ExecuteMission.Feedback(status=status, verdict=request.verdict())
+                )
 
     async def _execute(self, goal: ServerGoalHandle) -> ExecuteMission.Result:
         ended = Future(executor=self._node.executor)
         spec = goal.request.mission
-        job = MissionRequest(spec, spec.id, on_end=ended.set_result)
-        self._goals[job] = goal
+        request = MissionRequest(spec, spec.id, on_end=ended.set_result)
+        self._goals[request] = goal
         if goal.is_cancel_requested:
-            job.end(Outcome.CANCELED, "canceled by the client")
+            request.end(Outcome.CANCELED, "canceled by the client")
         else:
-            self._submit(job)
+            self._submit(request)
             await ended
-        del self._goals[job]
+        del self._goals[request]
         result = ExecuteMission.Result(
-            outcome=job.outcome, reason=job.reason, verdict=job.verdict()
+            outcome=request.outcome, reason=request.reason, verdict=request.verdict()
         )
-        if job.outcome is Outcome.FINISHED and result.verdict.verdict == Verdict.SATISFIED:
+        if request.outcome is Outcome.FINISHED and result.verdict.verdict == Verdict.SATISFIED:
             goal.succeed()
         elif goal.is_cancel_requested:
             goal.canceled()
@@ -70,6 +72,6 @@ class MissionAction:
         return result
 
     def _on_cancel(self, goal: ServerGoalHandle) -> CancelResponse:
-        for job in [job for job, its_goal in self._goals.items() if its_goal == goal]:
-            self._cancel(job)
+        for request in [request for request, its_goal in self._goals.items() if its_goal == goal]:
+            self._cancel(request)
         return CancelResponse.ACCEPT

@@ -10,7 +10,8 @@ from nav_msgs.msg import Path
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.regions import Circle
-from stl_mppi_ros.nodes.inputs.frames import Transform
+from stl_mppi_ros.geometry.transform import Transform
+from stl_mppi_ros.nodes.common.conversions import quaternion_from_msg
 from stl_mppi_ros.nodes.planner.parameters import GoalSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.mission import Mission, Objective
@@ -22,7 +23,8 @@ class GoalPoseRequest(NamedTuple):
 
     def checked(self) -> Transform:
         """Raises InputError if it is not a pose."""
-        position, orientation = self.pose.pose.position, self.pose.pose.orientation
+        position = self.pose.pose.position
+        orientation = quaternion_from_msg(self.pose.pose.orientation)
         return Transform.of(position.x, position.y, position.z, orientation, "the goal pose")
 
     def mission(self, robot: Robot, frame: str, transform: Transform) -> Mission:

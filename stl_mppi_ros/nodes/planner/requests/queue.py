@@ -27,7 +27,7 @@ _MAX_QUEUED = 32
 
 @dataclass(eq=False)
 class _Entry:
-    job: MissionRequest
+    request: MissionRequest
     parameters: PlannerParameters
     checked: Future[tuple[Mission | GoalPoseRequest, SiteRules]]
     prepared: Future[MissionRun] | None = None
@@ -58,32 +58,36 @@ class RequestQueue:
 
     @property
     def first(self) -> MissionRequest | None:
-        return self._entries[0].job if self._entries else None
+        return self._entries[0].request if self._entries else None
 
-    def submit(self, job: MissionRequest, parameters: PlannerParameters) -> None:
+    def submit(self, request: MissionRequest, parameters: PlannerParameters) -> None:
         if len(self._entries) == _MAX_QUEUED:
-            self.drop(self._entries[1].job, Outcome.PREEMPTED, "too many missions came after it")
-        job.received = self._inputs.now()
-        self._entries.append(_Entry(job, parameters, self._worker.submit(_check, job, parameters)))
+            self.drop(
+                self._entries[1].request, Outcome.PREEMPTED, "too many missions came after it"
+            )
+        request.received = self._inputs.now()
+        self._entries.append(
+            _Entry(request, parameters, self._worker.submit(_check, request, parameters))
+        )
 
-    def drop(self, job: MissionRequest, outcome: Outcome, reason: str) -> None:
+    def drop(self, request: MissionRequest, outcome: Outcome, reason: str) -> None:
         for entry in self._entries:
-            if entry.job is job:
+            if entry.request is request:
                 entry.checked.cancel()
-        if job is self.first:
+        if request is self.first:
             self.waiting_for, self.frame = "", None
-        self._entries = [entry for entry in self._entries if entry.job is not job]
-        job.end(outcome, reason)
+        self._entries = [entry for entry in self._entries if entry.request is not request]
+        request.end(outcome, reason)
         if outcome in (Outcome.INVALID, Outcome.INFEASIBLE):
-            self._on_refusal(job)
-        job.release()
+            self._on_refusal(request)
+        request.release()
 
     def clear(self, reason: str) -> None:
         while self.first is not None:
             self.drop(self.first, Outcome.CANCELED, reason)
 
     def advance(self, now: float) -> tuple[MissionRequest, MissionRun, StampedState] | None:
-        """A mission that can start now, with the motion that is its time 0."""
+        """A mission that can start now, with the state that is its time 0."""
         self._weed()
         if not self._entries or not self._entries[0].checked.done():
             return None
@@ -93,9 +97,9 @@ class RequestQueue:
         except (NotReadyError, FrameError) as error:
             self.waiting_for = str(error)
             if isinstance(error, FrameError) and error.lasting:
-                self._refuse(entry.job, error)
+                self._refuse(entry.request, error)
         except Exception as error:  # Whatever is wrong with this mission, the running one goes on.
-            self._refuse(entry.job, error)
+            self._refuse(entry.request, error)
         return None
 
     def _weed(self) -> None:
@@ -104,68 +108,70 @@ class RequestQueue:
             if not entry.checked.done():
                 return
             if error := entry.checked.exception():
-                self._refuse(entry.job, error)
+                self._refuse(entry.request, error)
             elif self.waiting_for:
-                self.drop(self._entries[0].job, Outcome.PREEMPTED, f"replaced by {entry.job.id!r}")
+                self.drop(
+                    self._entries[0].request, Outcome.PREEMPTED, f"replaced by {entry.request.id!r}"
+                )
 
     def _advance(
         self, entry: _Entry, now: float
     ) -> tuple[MissionRequest, MissionRun, StampedState] | None:
-        inputs, job = self._inputs, entry.job
-        request, rules = entry.checked.result()
-        motion = inputs.fresh(now)
+        inputs, request = self._inputs, entry.request
+        content, rules = entry.checked.result()
+        state = inputs.fresh(now)
         if entry.prepared is None:
             inputs.check_arrived()
-            job.mission = self._place(request, rules, entry, now)
-            self.frame = job.mission.frame
-        frame = job.mission.frame
-        motion = inputs.in_frame(motion, frame)
+            request.mission = self._place(content, rules, entry, now)
+            self.frame = request.mission.frame
+        frame = request.mission.frame
+        state = inputs.in_frame(state, frame)
         obstacle_map = inputs.obstacles.in_frame(frame, now)
         inputs.neighbours(frame, now)
         self.waiting_for = ""
         if entry.prepared is None:
-            state = motion.state(entry.parameters.robot)
+            start = state.as_array(entry.parameters.robot)
             entry.prepared = self._worker.submit(
-                self._planner.prepare, job.mission, state, obstacle_map
+                self._planner.prepare, request.mission, start, obstacle_map
             )
         if not entry.prepared.done():
             return None
         prepared = entry.prepared.result()
         # The clock may have jumped back since; then any sample will do.
-        if motion.stamp < job.received <= now:
+        if state.stamp < request.received <= now:
             return None
         self._entries.remove(entry)
         self.frame = None
-        return job, prepared, motion
+        return request, prepared, state
 
     def _place(
-        self, request: Mission | GoalPoseRequest, rules: SiteRules, entry: _Entry, now: float
+        self, content: Mission | GoalPoseRequest, rules: SiteRules, entry: _Entry, now: float
     ) -> Mission:
         site = rules.frame or frame_name(entry.parameters.frame) or self._inputs.natural_frame(now)
-        if isinstance(request, GoalPoseRequest):
-            transform = self._inputs.frames.lookup(site, request.pose.header.frame_id, now)
-            mission = request.mission(entry.parameters.robot, site, transform)
+        if isinstance(content, GoalPoseRequest):
+            transform = self._inputs.frames.lookup(site, content.pose.header.frame_id, now)
+            mission = content.mission(entry.parameters.robot, site, transform)
         else:
-            mission = replace(request, frame=frame_name(request.frame) or site)
-        return mission if entry.job.resumes else rules.join(mission, site)
+            mission = replace(content, frame=frame_name(content.frame) or site)
+        return mission if entry.request.resumes else rules.join(mission, site)
 
-    def _refuse(self, job: MissionRequest, error: BaseException) -> None:
+    def _refuse(self, request: MissionRequest, error: BaseException) -> None:
         reason = str(error)
         if not isinstance(error, InputError | InfeasibleError | FrameError):
             self._logger.error("".join(traceback.format_exception(error)))
             reason = f"preparing it raised {error!r}"
         infeasible = isinstance(error, InfeasibleError)
-        self.drop(job, Outcome.INFEASIBLE if infeasible else Outcome.INVALID, reason)
+        self.drop(request, Outcome.INFEASIBLE if infeasible else Outcome.INVALID, reason)
 
 
 def _check(
-    job: MissionRequest, parameters: PlannerParameters
+    request: MissionRequest, parameters: PlannerParameters
 ) -> tuple[Mission | GoalPoseRequest, SiteRules]:
     rules = SiteRules(parameters.standing_spec)
-    if isinstance(job.request, GoalPoseRequest):
-        job.request.checked()
-        return job.request, rules
-    mission = mission_from_msg(job.request)
+    if isinstance(request.content, GoalPoseRequest):
+        request.content.checked()
+        return request.content, rules
+    mission = mission_from_msg(request.content)
     # By itself, so that an error points at a column of what the user wrote.
     replace(mission, regions={**rules.regions, **mission.regions}).formula()
     return mission, rules

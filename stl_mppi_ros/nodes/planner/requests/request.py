@@ -29,20 +29,21 @@ class Outcome(IntEnum):
 class MissionRequest:
     """
     Attributes:
-        request: what was asked for.
+        content: what was asked for.
         on_end: called once, when `outcome` is final. With it, the planner judges the mission too.
-        resumes: the mission, as first accepted, of which `request` is the remainder.
+        resumes: the mission, as first accepted, of which `content` is the remainder.
         mission: the request as it is planned, with its frame and the site rules.
-        zero: the stamp of the odometry from which the planner counts time.
+        origin: the ROS time from which the formula's windows count. Unless it is given, it is
+            the stamp of the odometry at which the mission starts.
     """
 
-    request: StlSpec | GoalPoseRequest
+    content: StlSpec | GoalPoseRequest
     id: str = ""
     on_end: Callable[[MissionRequest], None] | None = None
     resumes: StlSpec | None = None
     received: float = 0.0
     mission: Mission = field(default_factory=lambda: Mission(""))
-    zero: float = 0.0
+    origin: float | None = None
     monitor: Monitor | None = None
     judged: StampedState | None = None
     outcome: Outcome | None = None
