@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future
 from functools import partial
 
 from stl_mppi_ros.errors import InfeasibleError
@@ -13,10 +12,11 @@ from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions
+from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import next_visit
 from stl_mppi_ros.planning.routing.extent import mission_bounds, with_obstacles
 from stl_mppi_ros.planning.routing.lattice import Lattice
-from stl_mppi_ros.planning.routing.objective import Pursuit, Submit
+from stl_mppi_ros.planning.routing.objective import Pursuit
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.schedule.execution.executive import Executive
 from stl_mppi_ros.planning.settings import PlannerSettings
@@ -48,11 +48,11 @@ class MissionRun:
         dt: float,
         seed: int,
         extensions: Extensions,
-        submit: Submit,
+        jobs: JobRunner,
     ) -> None:
         own = robot.own_signals if isinstance(robot, TorchRobot) else ()
         self.formula = mission.formula(robot.radius, {*BUILT_IN_SIGNALS, *own, *extensions.signals})
-        self._robot, self._settings, self._submit = robot, settings, submit
+        self._robot, self._settings, self._jobs = robot, settings, jobs
         self._user_signals = extensions.signals
         self._reads_clearance = "clearance" in signal_names(self.formula)
         signals = self.signals(state, obstacle_map)
@@ -63,7 +63,7 @@ class MissionRun:
         self._version = obstacle_map.version
         self._lattice = self._survey(self._bounds, obstacle_map.snapshot())
         self._checked = self._surveyed = 0.0
-        self._renewal: Future[Lattice] | None = None
+        self._renewal: Job[Lattice] | None = None
 
         self._robot, self.executive = self._schedule(state, dt)
         self.controller = Controller(self._robot, settings, dt, seed, extensions)
@@ -74,11 +74,20 @@ class MissionRun:
 
     def set_objective(self, objective: Objective | None) -> None:
         earlier, self._pursuit = self._pursuit, None
+        if earlier:
+            earlier.cancel()
         if objective and (objective.goal or objective.path):
             self._widen_to(objective)
-            self._pursuit = Pursuit(objective, self._robot, self._submit)
+            self._pursuit = Pursuit(objective, self._robot, self._jobs)
             if earlier:
                 self._pursuit.keep_leading_from(earlier)
+
+    def cancel(self) -> None:
+        """Cancels the mission's background jobs."""
+        for work in (self.executive, self._pursuit, self._renewal):
+            if work:
+                work.cancel()
+        self._renewal = None
 
     def signals(self, state: Floats, obstacle_map: ObstacleMap) -> dict[str, float]:
         """The value of every signal that the mission reads."""
@@ -114,7 +123,7 @@ class MissionRun:
         for robot in _paces(self._robot, span(self._bounds)):
             try:
                 executive = Executive(
-                    self.formula, robot, self._lattice, state, self._settings, dt, self._submit
+                    self.formula, robot, self._lattice, state, self._settings, dt, self._jobs
                 )
             except InfeasibleError as error:
                 refusal = error
@@ -151,7 +160,7 @@ class MissionRun:
                 or (is_old and obstacle_map.version != self._version)
             ):
                 self._world, self._version, self._surveyed = world, obstacle_map.version, t
-                self._renewal = self._submit(
+                self._renewal = self._jobs.submit(
                     partial(self._survey, self._bounds, obstacle_map.snapshot())
                 )
         if self._renewal and self._renewal.done():

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +11,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, UserSignal
+from stl_mppi_ros.planning.jobs import JobRunner
 from stl_mppi_ros.planning.latency import Latency
 from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.safety.shield import Decision
@@ -58,7 +57,7 @@ class Planner:
             raise InputError(f"dt must be a positive number of seconds, not {dt}")
         self.robot, self.settings, self.dt = robot, settings or PlannerSettings(), dt
         self._seed, self._extensions = seed, Extensions(cost, signals or {})
-        self._worker = ThreadPoolExecutor(1, "planning") if background else None
+        self._jobs = JobRunner(background)
         self._obstacle_map = ObstacleMap()
         self._neighbours: Sequence[Neighbour] = ()
         self._mission: MissionRun | None = None
@@ -108,14 +107,17 @@ class Planner:
             self.dt,
             self._seed,
             self._extensions,
-            self._submit,
+            self._jobs,
         )
 
     def start(self, prepared: MissionRun) -> None:
         """Replaces the running mission. Its time starts at 0 with the next step."""
+        self.cancel()
         self._mission = prepared
 
     def cancel(self) -> None:
+        if self._mission:
+            self._mission.cancel()
         self._mission = None
 
     def step(self, t: float, state: Floats) -> Step:
@@ -147,8 +149,7 @@ class Planner:
         return self._mission.controller.view(rollouts) if self._mission else View()
 
     def close(self) -> None:
-        if self._worker:
-            self._worker.shutdown(wait=False, cancel_futures=True)
+        self._jobs.close()
 
     def _issue(
         self,
@@ -192,16 +193,6 @@ class Planner:
             shielded,
             infeasible,
         )
-
-    def _submit(self, job: Callable[[], Any]) -> Future[Any]:
-        if self._worker:
-            return self._worker.submit(job)
-        future: Future[Any] = Future()
-        try:
-            future.set_result(job())
-        except Exception as error:
-            future.set_exception(error)
-        return future
 
 
 def _checked(state: Floats) -> Floats:

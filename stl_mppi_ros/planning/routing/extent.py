@@ -9,6 +9,7 @@ import numpy as np
 from stl_mppi_ros.geometry.bounds import Bounds, grown, span, union
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Distance, Formula, Predicate, walk
 from stl_mppi_ros.stl.rewrite import as_region, inputs
@@ -22,6 +23,7 @@ def mission_bounds(formula: Formula, points: Sequence[Sequence[float]]) -> Bound
     boxes: list[Bounds] = [(p[0], p[1], p[0], p[1]) for p in points]
     keep_outs: list[Bounds] = []
     for node in dict.fromkeys(n for n in walk(formula) if isinstance(n, Predicate)):
+        checkpoint()
         if found := as_region(node.margin):
             region, sign, offset = found
             (keep_outs if sign > 0 else boxes).append(grown(region.bounds, abs(offset)))

@@ -15,6 +15,7 @@ from stl_mppi_ros.geometry.fast_marching import UNREACHABLE, march
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.geometry.regions import Circle, Sphere
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
@@ -145,6 +146,7 @@ class Lattice:
         seeds = np.where(
             depth_field > -0.75 * self.cell, np.maximum(-depth_field, 0), np.float32(np.inf)
         )
+        checkpoint()
         return march(np.abs(seeds), slowness, self.cell)
 
     def _slowness(self, walls: frozenset[Formula], optimistic: bool) -> Grid:
@@ -181,6 +183,7 @@ class Lattice:
         return np.where(distances > 0, distances + beyond, distances).astype(np.float32)
 
     def _depth_field(self, condition: Formula) -> Grid:
+        checkpoint()
         match condition:
             case And(operands):
                 return self._intersection(operands)
@@ -220,6 +223,7 @@ class Lattice:
         depth_field = self._filled(_EVERYWHERE)
         near = 2 * (self._settings.comfort + self._settings.margin + self.cell + _MAX_DEPTH)
         for operand in operands:
+            checkpoint()
             found = as_region(operand.margin) if isinstance(operand, Predicate) else None
             if found is None or found[1] < 0 or isinstance(found[0], Sphere):
                 np.minimum(depth_field, self._depth_field(operand), out=depth_field)
@@ -243,6 +247,7 @@ class Lattice:
         return Raster(np.ascontiguousarray(values, np.float32), self.bounds[:2], self.cell)
 
     def _kept(self, key: Hashable, compute: Callable[[], Grid]) -> Raster:
+        checkpoint()
         with self._lock:
             raster = self._cache.pop(key, None)
         raster = raster or self._raster(compute())

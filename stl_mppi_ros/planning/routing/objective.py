@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from functools import partial
 
 import numpy as np
 
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.geometry.regions import Circle
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
 from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Lattice
 from stl_mppi_ros.planning.routing.path_progress import PathProgress
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.formula import Call, Distance, Formula, Predicate
 from stl_mppi_ros.stl.mission import Objective
-
-Submit: TypeAlias = Callable[[Callable[[], Any]], "Future[Any]"]
 
 _RESERVE_SECONDS = 2.0
 _STALL_SECONDS = 1.0
@@ -36,13 +34,13 @@ class ObjectiveTarget:
 class Pursuit:
     """Decides at each step whether the objective or the next visit leads, and where to."""
 
-    def __init__(self, objective: Objective, robot: Robot, submit: Submit) -> None:
-        self._robot, self._submit = robot, submit
+    def __init__(self, objective: Objective, robot: Robot, jobs: JobRunner) -> None:
+        self._robot, self._jobs = robot, jobs
         flies = not robot.limits.turns and robot.limits.high[2] > 0
         self._point = tuple(objective.goal or ())[: 3 if flies else 2]
         self._path = PathProgress(np.array(objective.path)) if objective.path else None
         self._goal: ObjectiveTarget | None = None
-        self._renewal: Future[ObjectiveTarget] | None = None
+        self._renewal: Job[ObjectiveTarget] | None = None
         self._made_for: tuple[Lattice, list[int], int] | None = None
         self._yielded_to: tuple[Formula, int] | None = None
         self._moved = (-math.inf, (math.inf, math.inf, math.inf))
@@ -64,16 +62,23 @@ class Pursuit:
         made_for = lattice, list(map(id, walls)), self._path.piece_end if self._path else 0
         if self._renewal is None and made_for != self._made_for:
             self._made_for = made_for
-            self._renewal = self._submit(
-                lambda: self._field(lattice, frozenset(walls), piece, x, y)
+            self._renewal = self._jobs.submit(
+                partial(_target, lattice, tuple(walls), self._point, piece, x, y)
             )
-        if self._renewal and self._renewal.done():
+        if self._renewal and self._renewal.done() and not self._renewal.is_cancelled:
             renewal, self._renewal = self._renewal, None
             self._goal = renewal.result()
         return self._goal
 
+    def cancel(self) -> None:
+        """Cancels the field being computed, if any. Call it when the objective is dropped."""
+        if self._renewal:
+            self._renewal.cancel()
+            self._renewal = self._made_for = None
+
     def keep_leading_from(self, earlier: Pursuit) -> None:
         """Takes over from the objective that this one replaces, so the robot does not waver."""
+        earlier.cancel()
         self._goal, self._yielded_to, self._moved = (
             earlier._goal,
             earlier._yielded_to,
@@ -98,18 +103,25 @@ class Pursuit:
             self._yielded_to = visit.condition, visit.clause
         return self._yielded_to == (visit.condition, visit.clause)
 
-    def _field(
-        self, lattice: Lattice, walls: frozenset[Formula], piece: Floats | None, x: float, y: float
-    ) -> ObjectiveTarget:
-        point = self._point if piece is None else tuple(piece[-1].tolist())
-        # The end of a piece may lie in a keep-out; then a wider circle around it will do.
-        for radius in (lattice.cell,) if piece is None else (lattice.cell, 1.0, 2.5):
-            target = Predicate(Call("neg", (Distance(Circle((point[0], point[1]), radius)),)))
-            cost_to_go = (
-                lattice.cost_to_go(target, walls)
-                if piece is None
-                else lattice.cost_to_go_along(piece, target, walls)
-            )
-            if cost_to_go.at(x, y) < UNREACHABLE:
-                return ObjectiveTarget(point, cost_to_go)
-        return ObjectiveTarget(point, None)
+
+def _target(
+    lattice: Lattice,
+    walls: tuple[Formula, ...],
+    goal: tuple[float, ...],
+    piece: Floats | None,
+    x: float,
+    y: float,
+) -> ObjectiveTarget:
+    """The cost to go to the goal, or along a piece of the path, for a robot at (x, y)."""
+    point = goal if piece is None else tuple(piece[-1].tolist())
+    # The end of a piece may lie in a keep-out; then a wider circle around it will do.
+    for radius in (lattice.cell,) if piece is None else (lattice.cell, 1.0, 2.5):
+        target = Predicate(Call("neg", (Distance(Circle((point[0], point[1]), radius)),)))
+        cost_to_go = (
+            lattice.cost_to_go(target, frozenset(walls))
+            if piece is None
+            else lattice.cost_to_go_along(piece, target, frozenset(walls))
+        )
+        if cost_to_go.at(x, y) < UNREACHABLE:
+            return ObjectiveTarget(point, cost_to_go)
+    return ObjectiveTarget(point, None)

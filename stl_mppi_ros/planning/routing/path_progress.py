@@ -22,6 +22,7 @@ class PathProgress:
 
     def __init__(self, corners: Floats) -> None:
         self._points = _evenly_spaced(corners)
+        self._points.flags.writeable = False  # Pieces are views, and go to another thread.
         self._at: int | None = None
         self.piece_end = 0
 

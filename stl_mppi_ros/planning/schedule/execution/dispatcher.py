@@ -127,8 +127,7 @@ class Dispatcher:
             return True
         if leg_cache.poses.is_planar(leg.place):
             return bool(
-                leg_cache.depth_field(leg.place).at(signals["x"], signals["y"])
-                >= _DEEP_ENOUGH * depth
+                leg.field.depth_field.at(signals["x"], signals["y"]) >= _DEEP_ENOUGH * depth
             )
         return bool(margin(leg.place.condition, signals) >= _DEEP_ENOUGH * depth)
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from enum import Enum, auto
 from functools import partial
 from typing import Any
 
 from stl_mppi_ros.errors import InfeasibleError
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatcher
@@ -35,18 +36,35 @@ _GRAZE = 0.05
 """A keep-out that is broken by less is reported, but the mission goes on."""
 
 
+class Mode(Enum):
+    """What the executive is doing. FINISHED and HALTED are final."""
+
+    FOLLOWING = auto()
+    """Dispatching a schedule that is still valid."""
+    RESCHEDULING = auto()
+    """The schedule is void or gone. The last obligations stand until a new one is found."""
+    ESCAPING = auto()
+    """Leaving a keep-out that the robot is inside."""
+    FINISHED = auto()
+    """Nothing is owed but unbounded `always` parts."""
+    HALTED = auto()
+    """The mission is lost, and the robot should stop."""
+
+
 class Executive:
     """Schedules a mission, follows its progress, and schedules again when it has to.
 
-    The constructor finds the first schedule or raises InfeasibleError. Later slow work goes
-    through `submit`, and the obligations stand as they are until it is done.
+        FOLLOWING <-> RESCHEDULING -> FINISHED or HALTED, and ESCAPING while inside a keep-out
+
+    The constructor finds the first schedule or raises InfeasibleError, and may run on any thread.
+    After it, only the control thread may call. Later slow work goes to `jobs`, one piece at a time,
+    and the obligations stand until it is done. A job gets an immutable `Situation`, and leg caches
+    that only jobs use.
 
     Attributes:
         obligations: what is still owed, the same tuple until something changes. Those with an
             approach come first, in the order of travel.
         slack: seconds that the robot can lose and still keep the schedule at a steady pace.
-        finished: nothing is owed but unbounded `always` parts.
-        halted: the robot should stop for good.
         dispatcher: the schedule being driven, if there is one.
     """
 
@@ -58,23 +76,23 @@ class Executive:
         state: Floats,
         settings: PlannerSettings,
         dt: float,
-        submit: Callable[[Callable[[], Any]], Future[Any]],
+        jobs: JobRunner,
     ) -> None:
-        self._scheduler, self._submit = Scheduler(formula, settings, dt), submit
+        self._scheduler, self._jobs = Scheduler(formula, settings, dt), jobs
         self._stops_when_lost = settings.on_missed_deadline == "stop"
         signals, guard = robot.signals(state), self._scheduler.guard
         self._progress = Progress(duties_of(formula, guard), signals, guard)
         self._leg_cache = self._trusted = LegCache(lattice, robot.limits, self._progress.leaves)
-        self._job: tuple[Future[Any], Callable[[Any, float], None]] | None = None
-        self._breached: list[Duty] = []
+        self._job: tuple[Job[Any], Callable[[Any, float], None]] | None = None
+        self._breached: tuple[Duty, ...] = ()
         self._escape: Obligation | None = None
-        self._escaping = self._outdated = self._spoilt = False
+        self._is_violated = False  # For certain: a graze of a keep-out does not count.
         self._lost = self._blocked = ""
         self._next_audit = self._revised = self._slack_then = 0.0
         self._renewed: tuple[int, LegCache] | None = None
         self.obligations: tuple[Obligation, ...] = ()
         self.slack = math.inf
-        self.finished = self.halted = False
+        self.mode = Mode.FOLLOWING
         self.dispatcher: Dispatcher | None = None
         self._begin(signals)
 
@@ -82,6 +100,20 @@ class Executive:
     def problem(self) -> str:
         """What has been lost or broken, or what a blocked way is about to cost; else empty."""
         return self._lost or self._blocked
+
+    @property
+    def finished(self) -> bool:
+        return self.mode is Mode.FINISHED
+
+    @property
+    def halted(self) -> bool:
+        return self.mode is Mode.HALTED
+
+    def cancel(self) -> None:
+        """Cancels the job under way, if any. Call it when the mission is dropped."""
+        if self._job:
+            self._job[0].cancel()
+            self._job = self._renewed = None
 
     def set_lattice(self, lattice: Lattice) -> None:
         """The world has changed. Fields and schedule follow from the next `update` on."""
@@ -100,6 +132,12 @@ class Executive:
             self._commission(t, signals)
             if self._collect(t):
                 self._follow(t, signals)
+
+    def _enter(self, mode: Mode) -> None:
+        """Changes mode, unless it is final, and cancels the job that served the old one."""
+        if not (self.halted or self.finished):
+            self.mode = mode
+        self.cancel()
 
     def _begin(self, signals: Mapping[str, float]) -> None:
         situation = self._progress.situation(0.0, signals)
@@ -121,9 +159,10 @@ class Executive:
             dispatcher.update(t, signals, self._progress.leaf_history.holding)
             self.obligations, self.slack = dispatcher.obligations, dispatcher.slack
             if dispatcher.index != before:
-                self._job = None
+                self.cancel()
                 self._next_audit = min(self._next_audit, t + self._scheduler.guard)
-            self._outdated |= dispatcher.astray and not self._breached
+            if dispatcher.astray and not self._breached and self.mode is Mode.FOLLOWING:
+                self._enter(Mode.RESCHEDULING)
 
     def _audit(self, t: float, signals: Mapping[str, float]) -> None:
         self._next_audit = t + _AUDIT_PERIOD
@@ -135,14 +174,13 @@ class Executive:
         if lost:
             name = clause_name(self._scheduler.formula, lost[0].clause)
             self._give_up(f"{name} can no longer be met", t)
-            self._job, self._outdated = None, True
-        if self._escaping:
+        if self.mode is Mode.ESCAPING:
             self._check_escape(t, signals)
         elif not (self.halted or self._is_arriving):
             if self._progress.close(t):
-                self._job, self._outdated = None, True
-            self.finished = self._progress.is_finished(t)
-            if self.finished:
+                self._enter(Mode.RESCHEDULING)
+            if self._progress.is_finished(t):
+                self._enter(Mode.FINISHED)
                 self._stand_down(t)
 
     @property
@@ -151,14 +189,14 @@ class Executive:
         return self.dispatcher is not None and self.dispatcher.arriving
 
     def _note_breaches(self, breached: list[Duty], signals: Mapping[str, float]) -> None:
-        self._breached = breached
+        self._breached = tuple(breached)
         for duty in breached:
             name = clause_name(self._scheduler.formula, duty.clause)
             self._lost = self._lost or f"{name} is broken"
             deep = bool(margin(duty.fences[0].condition, signals) < -_GRAZE)
-            self._spoilt |= deep
-            if (deep or self.dispatcher is None) and not self._escaping:
-                self._escaping, self._job = True, None
+            self._is_violated |= deep
+            if (deep or self.dispatcher is None) and self.mode is not Mode.ESCAPING:
+                self._enter(Mode.ESCAPING)
                 self._stand_down(duty.start)
 
     def _check_escape(self, t: float, signals: Mapping[str, float]) -> None:
@@ -168,23 +206,27 @@ class Executive:
                 return
         elif self._breached:
             return
-        self._escaping, self._escape, self._job, self._outdated = False, None, None, True
+        self._escape = None
         self._stand_down(t)
-        self.halted = self._spoilt and self._stops_when_lost
+        halts = self._is_violated and self._stops_when_lost
+        self._enter(Mode.HALTED if halts else Mode.RESCHEDULING)
 
     def _commission(self, t: float, signals: Mapping[str, float]) -> None:
         """Submits the slow work that is most needed, if any is."""
         progress, dispatcher, leg_cache = self._progress, self.dispatcher, self._leg_cache
-        if self._escaping:
+        if self.mode is Mode.ESCAPING:
             if self._escape is None and self._breached:
                 work = partial(self._scheduler.escape, progress.situation(t, signals), leg_cache)
-                self._job = self._submit(partial(work, self._breached)), self._take_escape
+                self._job = self._jobs.submit(partial(work, self._breached)), self._take_escape
         elif self._needs_revising(t):
             self._revised, self._slack_then = t, min(self.slack, 0.0)
             stops = dispatcher.schedule.stops[dispatcher.index :] if dispatcher else ()
-            driving = [stop.leg.place for stop in stops]
+            driving = tuple(stop.leg.place for stop in stops)
             revise = partial(self._scheduler.revise, progress.situation(t, signals), leg_cache)
-            self._job = self._submit(partial(revise, self._trusted, driving)), self._take_revision
+            self._job = (
+                self._jobs.submit(partial(revise, self._trusted, driving)),
+                self._take_revision,
+            )
         elif (
             dispatcher
             and (leg := dispatcher.leg)
@@ -195,13 +237,13 @@ class Executive:
             # With no leaves to follow along the route, this costs a single field.
             bare = LegCache(leg_cache.lattice, leg_cache.limits, ())
             trace = partial(bare.leg, Pose.of(signals), leg.place, leg.walls)
-            self._job = self._submit(trace), self._take_leg
+            self._job = self._jobs.submit(trace), self._take_leg
 
     def _needs_revising(self, t: float) -> bool:
         dispatcher, since = self.dispatcher, t - self._revised
         if self._breached or self._is_arriving or (since < _RETRY and self._revised > 0):
             return False
-        if dispatcher is None or self._outdated or t >= dispatcher.schedule.renewal:
+        if dispatcher is None or self.mode is Mode.RESCHEDULING or t >= dispatcher.schedule.renewal:
             return True
         self._slack_then = min(max(self._slack_then, self.slack), 0.0)
         ahead = len(dispatcher.schedule.stops) - dispatcher.index
@@ -213,28 +255,26 @@ class Executive:
         )
 
     def _collect(self, t: float) -> bool:
-        if self._job is None or not self._job[0].done():
+        if self._job is None or not self._job[0].done() or self._job[0].is_cancelled:
             return False
-        (future, take), self._job = self._job, None
-        take(future.result(), t)
+        (job, take), self._job = self._job, None
+        take(job.result(), t)
         return True
 
     def _take_leg(self, leg: Leg | None, t: float) -> None:
         if leg is None:
-            self._outdated = True
+            self._enter(Mode.RESCHEDULING)
         elif self.dispatcher:
             self.dispatcher.renew(leg)
 
     def _take_revision(self, revision: Revision, t: float) -> None:
-        self._blocked, self._outdated = revision.blocked, revision.dispatcher is None
+        self._blocked = revision.blocked
         if revision.lost:
             self._progress.duties = revision.duties
             self._give_up(revision.lost, t)
-        if revision.dispatcher:
-            self.dispatcher, self._trusted = (
-                revision.dispatcher,
-                revision.dispatcher.schedule.leg_cache,
-            )
+        self._enter(Mode.FOLLOWING if revision.dispatcher else Mode.RESCHEDULING)
+        if dispatcher := revision.dispatcher:
+            self.dispatcher, self._trusted = dispatcher, dispatcher.schedule.leg_cache
             self._slack_then = -math.inf
 
     def _take_escape(self, escape: Obligation | None, t: float) -> None:
@@ -242,13 +282,13 @@ class Executive:
         if escape:
             self._escape, self.obligations, self.slack = escape, (escape, *self.obligations), 0.0
         else:
-            self.halted = True
+            self._enter(Mode.HALTED)
 
     def _give_up(self, reason: str, t: float) -> None:
         self._lost = self._lost or reason
-        self._spoilt = True
-        if not self._escaping:
-            self.halted = self._stops_when_lost
+        self._is_violated = True
+        if self.mode is not Mode.ESCAPING:
+            self._enter(Mode.HALTED if self._stops_when_lost else Mode.RESCHEDULING)
             self._stand_down(t)
 
     def _stand_down(self, t: float) -> None:

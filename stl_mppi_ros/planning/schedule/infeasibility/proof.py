@@ -14,6 +14,7 @@ from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
+from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
 from stl_mppi_ros.planning.schedule.search.itinerary import Situation
 from stl_mppi_ros.planning.schedule.tasks import (
@@ -53,6 +54,7 @@ def is_impossible(situation: Situation, travel_bounds: TravelBounds) -> bool:
     pending: list[dict[Hashable, int]] = [{}]
     branches = _BRANCHES
     for _ in range(_MAX_CHOICES):
+        checkpoint()
         choices = pending.pop()
         relaxation = _Relaxation(situation, travel_bounds, choices)
         refuted = relaxation.is_too_spread()
@@ -69,6 +71,7 @@ def is_impossible(situation: Situation, travel_bounds: TravelBounds) -> bool:
 
 
 def _is_out_of_reach(duty: Duty, situation: Situation, travel_bounds: TravelBounds) -> bool:
+    checkpoint()
     walls = situation.walls(duty.start + horizon(duty.task))
     possible = Truth(situation.history, partial(travel_bounds.soonest, situation, walls=walls))
     return possible.gap(Duty(duty.task, duty.start, duty.start, duty.clause)) is not None
@@ -102,6 +105,7 @@ class _Relaxation:
                 for stay in stays[:count]
             }
             while hops and math.isfinite(due):
+                checkpoint()
                 here = min(hops, key=hops.__getitem__)
                 taken += hops.pop(here)
                 for there in hops:
@@ -126,6 +130,7 @@ class _Relaxation:
             soonest = travel_bounds.soonest(situation, stay.where, walls[stay])
             gaps.append(_gap(TimePoint(0), stay.start, soonest))
         for a, b in combinations(self._stays, 2):
+            checkpoint()
             if travel_bounds.are_apart(a.where, b.where):
                 there = max(travel_bounds.between(a.where, b.where, walls[b]), _CROSSING)
                 back = max(travel_bounds.between(b.where, a.where, walls[a]), _CROSSING)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, Situation
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.search.subgoals import Subgoal
@@ -121,6 +122,7 @@ class Search:
             children: dict[object, Node] = {}
             options = [option for node in beam for option in _options(moves, node)]
             for option in sorted(options, key=rank):
+                checkpoint()
                 if moves.judged > budget or time.monotonic() > self.give_up:
                     return
                 for child in moves.visits(option.node, option.subgoal, option.place):

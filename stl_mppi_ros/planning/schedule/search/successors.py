@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
+from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, Trip
 from stl_mppi_ros.planning.schedule.search.subgoals import Prospects, Subgoal, is_immediate
@@ -77,6 +78,7 @@ class Moves:
 
     def judge(self, itinerary: Itinerary, duties: tuple[Duty, ...], doubts: int = 0) -> Node | None:
         """The node for an itinerary, or None if it has lost a duty."""
+        checkpoint()
         self.judged += 1
         now, holding = itinerary.time, itinerary.holding
 

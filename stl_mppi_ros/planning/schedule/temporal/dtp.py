@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.jobs import checkpoint
 
 Gap: TypeAlias = tuple[int, int, float]
 """(i, j, seconds): time j is at least that much later than time i. Time 0 is the origin."""
@@ -34,6 +35,7 @@ class DisjunctiveTemporalProblem:
         while pending:
             if branches <= 0:
                 return False, 0
+            checkpoint()
             branches -= 1
             least = pending.pop()
             if not self._propagate(least):

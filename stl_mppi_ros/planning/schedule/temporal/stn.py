@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from copy import copy
 from typing import NamedTuple
 
+from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.schedule.search.itinerary import Event
 
 _SETTLED = 1e-3
@@ -125,6 +126,7 @@ class SimpleTemporalNetwork:
         arcs = [arc for arc in arcs if arc[1] not in fixed]
         arcs.sort(key=lambda arc: sign * self.expected[arc[0]])
         for _ in range(_SWEEPS + len(times) // 4):
+            checkpoint()
             moved = False
             for source, target, gap in arcs:
                 if times[source] + gap > times[target]:

@@ -15,6 +15,7 @@ import numpy as np
 from stl_mppi_ros.geometry.fast_marching import route
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Lattice
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.planning.schedule.temporal.intervals import Spans
@@ -44,6 +45,7 @@ class Field(NamedTuple):
     """The way to a place within some walls, and the points [n, 2] that lie `depth` inside it."""
 
     cost_to_go: Raster
+    depth_field: Raster
     depth: float
     core: Floats
 
@@ -155,9 +157,12 @@ class LegCache:
         rows, columns = np.nonzero((depth_field.values >= depth) & (cost_to_go.values <= 0))
         if not (rows.size or tiny):
             return None
-        return Field(cost_to_go, depth, np.column_stack(depth_field.points(columns, rows)))
+        return Field(
+            cost_to_go, depth_field, depth, np.column_stack(depth_field.points(columns, rows))
+        )
 
     def _trace(self, origin: Pose, place: Place, walls: Walls) -> Leg | None:
+        checkpoint()
         field = self.field(place, walls)
         if field is None or field.cost_to_go.at(origin.x, origin.y) >= UNREACHABLE / 100:
             return None
