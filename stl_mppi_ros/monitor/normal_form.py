@@ -21,10 +21,12 @@ from stl_mppi_ros.stl.formula import (
     Formula,
     Not,
     Or,
+    Release,
     Until,
     clauses,
     is_temporal,
 )
+from stl_mppi_ros.stl.rewrite import negation_normal_form
 
 TICKS_PER_SECOND = round(1 / TIME_TOLERANCE)
 
@@ -99,7 +101,7 @@ class NormalForm:
         self.parts = [
             Part(term, index, _stage(term))
             for index, clause in enumerate(clauses(formula))
-            for term in _members(self._term(clause, False), conjunctive=True)
+            for term in _members(self._term(negation_normal_form(clause)), conjunctive=True)
         ]
         self.conditions = list(self._indices)
         tasks = {part.clause for part in self.parts if part.stage is Stage.TASK}
@@ -108,26 +110,25 @@ class NormalForm:
             for index, clause in enumerate(clauses(formula))
         ]
 
-    def _term(self, formula: Formula, negated: bool) -> Term:
+    def _term(self, formula: Formula) -> Term:
         match formula:
-            case Not(operand):
-                return self._term(operand, not negated)
             case And(operands) | Or(operands) if is_temporal(formula):
-                conjunctive = isinstance(formula, And) != negated
                 parts = [part for part in operands if is_temporal(part)]
                 if plain := tuple(part for part in operands if not is_temporal(part)):
                     parts.append(plain[0] if len(plain) == 1 else type(formula)(plain))
-                return _join([self._term(part, negated) for part in parts], conjunctive)
+                return _join([self._term(part) for part in parts], isinstance(formula, And))
             case Always(window, operand) | Eventually(window, operand):
-                # `always` spreads over `and`, and `eventually` over `or`.
-                dual = isinstance(formula, Always) != negated
+                # `always` distributes over `and`, and `eventually` over `or`.
+                dual = isinstance(formula, Always)
                 start, end = ticks(window.start), ticks(window.end)
-                goals = _members(self._term(operand, negated), conjunctive=dual)
+                goals = _members(self._term(operand), conjunctive=dual)
                 return _join([UntilTerm(start, end, goal, dual=dual) for goal in goals], dual)
-            case Until(window, left, right):
-                goal, hold = self._term(right, negated), self._term(left, negated)
-                return UntilTerm(ticks(window.start), ticks(window.end), goal, hold, dual=negated)
-        return Atom(2 * self._indices.setdefault(formula, len(self._indices)) + negated)
+            case Until(window, left, right) | Release(window, left, right):
+                start, end, dual = ticks(window.start), ticks(window.end), type(formula) is Release
+                return UntilTerm(start, end, self._term(right), self._term(left), dual)
+        condition = formula.operand if isinstance(formula, Not) else formula
+        index = self._indices.setdefault(condition, len(self._indices))
+        return Atom(2 * index + isinstance(formula, Not))
 
 
 def _members(term: Term, conjunctive: bool) -> tuple[Term, ...]:

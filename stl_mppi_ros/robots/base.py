@@ -30,6 +30,11 @@ class Limits(NamedTuple):
     min_turn_radius: float = 0.0
 
     @property
+    def flies(self) -> bool:
+        """Whether the robot can change its height."""
+        return not self.turns and self.high[2] > 0
+
+    @property
     def stop_time(self) -> float:
         """Seconds from top speed to rest."""
         axes = range(2 if self.turns else 3)

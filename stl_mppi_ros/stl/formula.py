@@ -115,7 +115,17 @@ class Until(_Node):
     right: Formula
 
 
-Formula: TypeAlias = Constant | Predicate | Not | And | Or | Always | Eventually | Until
+@dataclass(frozen=True)
+class Release(_Node):
+    """`not (not left until not right)`. Only negation normal form has it: it is never parsed."""
+
+    window: Window
+    left: Formula
+    right: Formula
+
+
+Temporal: TypeAlias = Always | Eventually | Until | Release
+Formula: TypeAlias = Constant | Predicate | Not | And | Or | Temporal
 
 
 def children(node: Formula | Expression) -> tuple[Formula | Expression, ...]:
@@ -126,7 +136,7 @@ def children(node: Formula | Expression) -> tuple[Formula | Expression, ...]:
             return (operand,)
         case And(operands) | Or(operands):
             return operands
-        case Until(_, left, right):
+        case Until(_, left, right) | Release(_, left, right):
             return left, right
         case Call(_, arguments):
             return arguments
@@ -157,10 +167,10 @@ def signal_names(node: Formula | Expression) -> frozenset[str]:
 def last_window(node: Formula | Expression) -> float:
     """When the last bounded window closes. An unbounded one counts from when it opens."""
     below = max(map(last_window, children(node)), default=0.0)
-    if isinstance(node, Always | Eventually | Until):
+    if isinstance(node, Temporal):
         return below + (node.window.end if math.isfinite(node.window.end) else node.window.start)
     return below
 
 
 def is_temporal(formula: Formula) -> bool:
-    return any(isinstance(part, Always | Eventually | Until) for part in walk(formula))
+    return any(isinstance(part, Temporal) for part in walk(formula))

@@ -12,7 +12,8 @@ from stl_mppi_ros.files.schema import Schema
 from stl_mppi_ros.geometry.region_schema import Coordinate, Point, RegionEntry
 from stl_mppi_ros.geometry.regions import Region
 from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS, parse
+from stl_mppi_ros.stl.parser import parse
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 
 __all__ = ["MAX_REGIONS", "Mission", "MissionFile", "Objective", "ObjectiveEntry", "RegionEntry"]
 

@@ -36,8 +36,8 @@ from stl_mppi_ros.stl.formula import (
     Window,
 )
 from stl_mppi_ros.stl.grammar import MAX_DEPTH, TOO_DEEP, Fault, Syntax, span, syntax_tree
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 
-BUILT_IN_SIGNALS = ("x", "y", "z", "yaw", "vx", "vy", "vz", "speed", "clearance")
 MAX_SECONDS = 1e9
 
 _TRUTHS = {"true": True, "\N{DOWN TACK}": True, "false": False, "\N{UP TACK}": False}

@@ -1,38 +1,64 @@
-"""Looking into conditions, the formulas without temporal operators that obligations hold."""
+"""Rewriting formulas into equivalent forms that are easier to plan for or to monitor."""
 
 from __future__ import annotations
 
-from stl_mppi_ros.geometry.regions import Region, Sphere
+from stl_mppi_ros.geometry.regions import Region
+from stl_mppi_ros.stl.evaluate import signals_read
 from stl_mppi_ros.stl.formula import (
+    Always,
     And,
     Call,
     Constant,
     Distance,
+    Eventually,
     Expression,
     Formula,
     Not,
     Number,
     Or,
     Predicate,
-    Signal,
-    walk,
+    Release,
+    Until,
 )
 
 
-def positive(condition: Formula, negated: bool = False) -> Formula:
-    """The same condition with every `not` moved into a predicate's margin."""
-    match condition:
+def negation_normal_form(formula: Formula, negated: bool = False) -> Formula:
+    """The formula, or its negation, with `not` only directly on predicates.
+
+    Each operator that a `not` passes becomes its dual: and/or, always/eventually, until/release.
+    Robustness is unchanged. Only predicates keep their source text.
+    """
+    match formula:
         case Not(operand):
-            return positive(operand, not negated)
+            return negation_normal_form(operand, not negated)
         case Constant(value):
             return Constant(value != negated)
-        case Predicate(Call("neg", (margin,))) if negated:
+        case And(operands) | Or(operands):
+            join = And if isinstance(formula, And) != negated else Or
+            return join(tuple([negation_normal_form(part, negated) for part in operands]))
+        case Always(window, operand) | Eventually(window, operand):
+            unary = Always if isinstance(formula, Always) != negated else Eventually
+            return unary(window, negation_normal_form(operand, negated))
+        case Until(window, left, right) | Release(window, left, right):
+            binary = Until if isinstance(formula, Until) != negated else Release
+            left, right = negation_normal_form(left, negated), negation_normal_form(right, negated)
+            return binary(window, left, right)
+    return Not(formula) if negated else formula
+
+
+def positive(condition: Formula, negated: bool = False) -> Formula:
+    """A condition's negation normal form, with each `not` then moved into a predicate's margin."""
+    return _absorb_negations(negation_normal_form(condition, negated))
+
+
+def _absorb_negations(condition: Formula) -> Formula:
+    match condition:
+        case Not(Predicate(Call("neg", (margin,)))):
             return Predicate(margin)
-        case Predicate(margin) if negated:
+        case Not(Predicate(margin)):
             return Predicate(Call("neg", (margin,)))
         case And(operands) | Or(operands):
-            join = And if isinstance(condition, And) != negated else Or
-            return join(tuple(positive(operand, negated) for operand in operands))
+            return type(condition)(tuple(map(_absorb_negations, operands)))
     return condition
 
 
@@ -50,12 +76,4 @@ def as_region(margin: Expression) -> tuple[Region, float, float] | None:
     return None
 
 
-def inputs(node: Formula | Expression) -> set[str]:
-    """The signals that a node depends on, those behind its distances included."""
-    names = set()
-    for part in walk(node):
-        if isinstance(part, Signal):
-            names.add(part.name)
-        elif isinstance(part, Distance):
-            names.update("xyz" if isinstance(part.region, Sphere) else "xy")
-    return names
+inputs = signals_read
