@@ -14,6 +14,9 @@ from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni
 from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.scenario import load_scenario
 from stl_mppi_ros.stl.mission import Mission, Objective
+from stl_mppi_ros.world.agents import Track
+from stl_mppi_ros.world.map_file import load_map
+from stl_mppi_ros.world.scan import Scan
 
 __all__ = [
     "Ackermann",
@@ -32,13 +35,16 @@ __all__ = [
     "Planner",
     "PlannerSettings",
     "Polygon",
+    "Scan",
     "SingleIntegrator",
     "Sphere",
     "Step",
     "StlMppiError",
     "TorchRobot",
+    "Track",
     "Verdict",
     "judge",
+    "load_map",
     "load_scenario",
     "run",
 ]

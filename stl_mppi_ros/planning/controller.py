@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -14,7 +14,6 @@ from stl_mppi_ros.geometry.fast_marching import march, route
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.barrier.builder import Barrier
-from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.engines.cost_terms import Weights
 from stl_mppi_ros.planning.engines.dynamics import Dynamics, KinematicDynamics
 from stl_mppi_ros.planning.engines.fused.engine import FusedEngine
@@ -26,12 +25,12 @@ from stl_mppi_ros.planning.program.instructions import Assembler
 from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
 from stl_mppi_ros.planning.safety.shield import Decision, Shield
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.planning.step import View
+from stl_mppi_ros.planning.step import PlannerSnapshot
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.robots.torch_robot import TorchRobot
 from stl_mppi_ros.stl.formula import Constant
-from stl_mppi_ros.world.obstacle_map import ObstacleMap
+from stl_mppi_ros.world.snapshot import DistanceWindow, WorldSnapshot
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -40,6 +39,14 @@ UserSignal: TypeAlias = "Callable[[Mapping[str, Tensor]], Tensor]"
 UserCost: TypeAlias = "Callable[[Mapping[str, Tensor], Tensor], Tensor]"
 
 _FEWEST_STEPS = 4
+_MAX_WINDOW = 20.0
+"""Metres around the robot within which sensed obstacles are resolved, at most."""
+_TRACK_RANGE = 3.0
+"""Rollout radii beyond which a track is ignored: one for this robot, and two for a faster one."""
+_SEEN_BEHIND = 0.2
+"""Metres behind the body that must have been observed before rollouts may reverse."""
+_SHOWN_SHARE = 0.9
+"""Pictures leave out the dearest rollouts, which are mostly noise."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,12 @@ class Extensions:
 
 
 class Controller:
+    """Computes u = shield(MPPI(barrier(obligations, world), x, t)) once a period.
+
+    It keeps the warm start and caches, so it belongs to one thread at a time: the one that
+    prepares its mission, then the one that steps.
+    """
+
     def __init__(
         self, robot: Robot, settings: PlannerSettings, dt: float, seed: int, extensions: Extensions
     ) -> None:
@@ -61,6 +74,7 @@ class Controller:
         self.barrier = Barrier(robot, self.dynamics, settings, self.own_signals)
         self.mppi = Mppi(self.dynamics, self.engine, settings, seed)
         self.shield = Shield(robot, self.dynamics, settings)
+        self.window = DistanceWindow()
         self._last: tuple[Problem, Floats, float, tuple[Obligation, ...]] | None = None
         self._ends: tuple[tuple[Obligation, ...], float] = ((), math.inf)
 
@@ -70,23 +84,23 @@ class Controller:
         state: Floats,
         signals: Mapping[str, float],
         obligations: tuple[Obligation, ...],
-        obstacle_map: ObstacleMap,
+        world: WorldSnapshot,
         goal: ObjectiveTarget | None = None,
-        neighbours: Sequence[Neighbour] = (),
     ) -> Decision:
         x, y, rollout_radius = signals["x"], signals["y"], self.dynamics.rollout_radius
-        obstacles = obstacle_map.near(x, y, min(rollout_radius, 20.0) + self.robot.radius)
-        if neighbours:
-            neighbours = [
-                n
-                for n in neighbours
-                if math.hypot(n.x - x, n.y - y) < 3 * rollout_radius + n.radius + self.robot.radius
-            ]
-        problem = self.barrier.problem(t, signals, obligations, obstacles, goal, neighbours)
-        has_seen = obstacle_map.has_seen if obstacles else None
+        body = self.robot.radius
+        obstacles = self.window.near(world, x, y, min(rollout_radius, _MAX_WINDOW) + body)
+        tracks = [
+            track
+            for track in world.tracks
+            if math.hypot(track.x - x, track.y - y)
+            < _TRACK_RANGE * rollout_radius + track.radius + body
+        ]
+        problem = self.barrier.problem(t, signals, obligations, obstacles, goal, tracks)
+        has_seen = world.has_seen if obstacles else None
         may_reverse = True
         if has_seen and self.robot.limits.turn_time:
-            back, yaw = self.robot.radius + 0.2, signals["yaw"]
+            back, yaw = self.robot.radius + _SEEN_BEHIND, signals["yaw"]
             may_reverse = bool(has_seen(x - back * math.cos(yaw), y - back * math.sin(yaw)))
         self.mppi.improve(problem, state, t, self._steps(t, obligations), may_reverse)
         self._last = problem, state, t, obligations
@@ -103,15 +117,17 @@ class Controller:
         signals = dict.fromkeys(self.own_signals, 0.0) | self.robot.signals(state)
         visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(cost_to_go, 0.0))
         self.mppi.reset(state)
-        self.decide(0.0, state, signals, (visit,), ObstacleMap())
-        self.view(1)
+        self.decide(0.0, state, signals, (visit,), WorldSnapshot())
+        self.describe(PlannerSnapshot(0.0, None, WorldSnapshot()), 1)
 
-    def view(self, rollouts: int) -> View:
+    def describe(self, snapshot: PlannerSnapshot, rollouts: int) -> PlannerSnapshot:
+        """Adds the last step's plan and funnel, and some rollouts spread over their ranks."""
         samples, costs = self.mppi.samples, self.mppi.costs
         if self._last is None or samples is None:
-            return View()
+            return snapshot
         problem, state, t, obligations = self._last
-        chosen = np.argsort(costs)[np.linspace(0, 0.9 * (len(costs) - 1), rollouts).astype(int)]
+        ranks = np.linspace(0, _SHOWN_SHARE * (len(costs) - 1), rollouts).astype(int)
+        chosen = np.argsort(costs)[ranks]
         plan = self.mppi.plan[: len(samples.segment), :, None]
         paths = self.dynamics.positions(
             state, np.concatenate([plan, samples.controls(chosen)], axis=2)
@@ -122,7 +138,8 @@ class Controller:
                 visit.approach.cost_to_go,
                 float(problem.funnel.speed) * max(visit.start - t, 0.0),
             )
-        return View(paths[1:], costs[chosen].astype(float), paths[0], obligations, funnel)
+        shown = costs[chosen].astype(float)
+        return replace(snapshot, funnel=funnel, plan=paths[0], rollouts=paths[1:], costs=shown)
 
     def _steps(self, t: float, obligations: tuple[Obligation, ...]) -> int:
         """The horizon, which shrinks as the last obligation nears its end."""

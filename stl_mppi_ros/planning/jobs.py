@@ -78,7 +78,7 @@ def _ignore(error: Exception) -> None:
     pass
 
 
-def _log(error: Exception) -> None:
+def log_error(error: Exception) -> None:
     logging.getLogger("stl_mppi_ros").error("a cancelled job had failed", exc_info=error)
 
 
@@ -94,7 +94,7 @@ class JobRunner:
     """
 
     def __init__(
-        self, background: bool = False, report: Callable[[Exception], None] = _log
+        self, background: bool = False, report: Callable[[Exception], None] = log_error
     ) -> None:
         self._thread = ThreadPoolExecutor(1, "planning") if background else None
         self._report = report

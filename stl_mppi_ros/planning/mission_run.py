@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 from stl_mppi_ros.errors import InfeasibleError
 from stl_mppi_ros.geometry.bounds import Bounds, span, union
-from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions
 from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import next_visit
@@ -25,25 +23,35 @@ from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.torch_robot import TorchRobot
 from stl_mppi_ros.stl.formula import signal_names
 from stl_mppi_ros.stl.mission import Mission, Objective
-from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
-from stl_mppi_ros.world.obstacle_map import ObstacleMap
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
+from stl_mppi_ros.world.snapshot import DistanceWindow, WorldSnapshot
 
 _LATTICE_PERIOD = 0.3
 """Seconds between new fields while the world keeps changing."""
 _QUIET_LATTICE_PERIOD = 10.0
 """The same while scans only repeat the map, which can still shut a narrow gap."""
+_BESIDE_BODY = 1.0
+"""Metres of distance raster around the body, for the `clearance` signal."""
+_SPARE_SHARE = 1 / 3
+"""A top speed is high enough once it leaves this share of the first leg's time to spare."""
+_CROSSING_SECONDS, _SLOWEST_PACE, _PACE_FACTORS = 4.0, 0.25, (1, 3, 10, 100)
+"""The first top speed tried crosses the mission's area in this time, at no less than 0.25 m/s."""
 
 
 class MissionRun:
-    """Everything slow about a mission, done. `Planner.start` puts it to work."""
+    """One run of a mission: its executive, its controller, and the fields that they share.
+
+    The constructor does the slow first scheduling, on any thread. From `Planner.start` on only the
+    stepping thread may call it. `has_run` is set by its first step, after which it cannot restart.
+    """
 
     def __init__(
         self,
         mission: Mission,
         robot: Robot,
         state: Floats,
-        obstacle_map: ObstacleMap,
+        world: WorldSnapshot,
         settings: PlannerSettings,
         dt: float,
         seed: int,
@@ -55,18 +63,20 @@ class MissionRun:
         self._robot, self._settings, self._jobs = robot, settings, jobs
         self._user_signals = extensions.signals
         self._reads_clearance = "clearance" in signal_names(self.formula)
-        signals = self.signals(state, obstacle_map)
+        self._window = DistanceWindow()
+        self.has_run = False
+        signals = self.signals(state, world)
         self._z = signals["z"]
         self._bounds = mission_bounds(self.formula, [(signals["x"], signals["y"])])
         self._widen_to(mission.objective)
-        self._world = obstacle_map, obstacle_map.unmapped_changes
-        self._version = obstacle_map.version
-        self._lattice = self._survey(self._bounds, obstacle_map.snapshot())
+        self._surveyed_world = world
+        self._lattice = _survey(robot, self._bounds, settings, world, self._z)
         self._checked = self._surveyed = 0.0
         self._renewal: Job[Lattice] | None = None
 
         self._robot, self.executive = self._schedule(state, dt)
         self.controller = Controller(self._robot, settings, dt, seed, extensions)
+        self._window = self.controller.window
         self.controller.mppi.reset(state)
         self.controller.barrier.problem(0.0, signals, self.executive.obligations)
         self._pursuit: Pursuit | None = None
@@ -89,11 +99,15 @@ class MissionRun:
                 work.cancel()
         self._renewal = None
 
-    def signals(self, state: Floats, obstacle_map: ObstacleMap) -> dict[str, float]:
+    def signals(self, state: Floats, world: WorldSnapshot) -> dict[str, float]:
         """The value of every signal that the mission reads."""
+        if not isinstance(world, WorldSnapshot):
+            world = world.snapshot()
         signals = self._robot.signals(state)
         if self._reads_clearance:
-            near = obstacle_map.near(signals["x"], signals["y"], self._robot.radius + 1.0)
+            near = self._window.near(
+                world, signals["x"], signals["y"], self._robot.radius + _BESIDE_BODY
+            )
             signals["clearance"] = self._robot.gap(state, near.at) if near else NO_OBSTACLE
         if self._user_signals:
             from stl_mppi_ros.planning.engines.torch.signals import user_values
@@ -101,22 +115,19 @@ class MissionRun:
             signals |= user_values(self._user_signals, signals)
         return signals
 
-    def observe(self, t: float, state: Floats, obstacle_map: ObstacleMap) -> None:
+    def observe(self, t: float, state: Floats, world: WorldSnapshot) -> None:
         """Takes in a measured state, and whatever has changed in the world."""
-        signals = self.signals(state, obstacle_map)
-        self._renew_lattice(t, signals, obstacle_map)
+        self.has_run = True
+        signals = self.signals(state, world)
+        self._renew_lattice(t, signals, world)
         self.executive.update(t, state, signals)
 
-    def decide(
-        self, t: float, state: Floats, obstacle_map: ObstacleMap, neighbours: Sequence[Neighbour]
-    ) -> Decision:
-        signals, obligations = self.signals(state, obstacle_map), self.executive.obligations
+    def decide(self, t: float, state: Floats, world: WorldSnapshot) -> Decision:
+        signals, obligations = self.signals(state, world), self.executive.obligations
         goal = None
         if self._pursuit:
             goal = self._pursuit.goal(t, signals, obligations, self.executive.slack, self._lattice)
-        return self.controller.decide(
-            t, state, signals, obligations, obstacle_map, goal, neighbours
-        )
+        return self.controller.decide(t, state, signals, obligations, world, goal)
 
     def _schedule(self, state: Floats, dt: float) -> tuple[Robot, Executive]:
         found, refusal = None, None
@@ -129,7 +140,7 @@ class MissionRun:
                 refusal = error
                 continue
             found, visit = (robot, executive), next_visit(executive.obligations)
-            if visit is None or executive.slack >= visit.start / 3:
+            if visit is None or executive.slack >= _SPARE_SHARE * visit.start:
                 break
         if found is None:
             assert refusal is not None
@@ -141,27 +152,20 @@ class MissionRun:
             points = [*objective.path, *([objective.goal] if objective.goal else [])]
             self._bounds = union([self._bounds, *((p[0], p[1], p[0], p[1]) for p in points)])
 
-    def _survey(self, bounds: Bounds, snapshot: Callable[[], Raster | None]) -> Lattice:
-        obstacles = snapshot()
-        bounds = with_obstacles(bounds, obstacles, self._robot.radius)
-        return Lattice(self._robot, bounds, self._settings, obstacles, self._z)
-
-    def _renew_lattice(
-        self, t: float, signals: Mapping[str, float], obstacle_map: ObstacleMap
-    ) -> None:
+    def _renew_lattice(self, t: float, signals: Mapping[str, float], world: WorldSnapshot) -> None:
         if self._renewal is None and abs(t - self._checked) >= _LATTICE_PERIOD:
             self._checked = t
             self._bounds = union([self._bounds, (signals["x"], signals["y"]) * 2])
-            world, covered = (obstacle_map, obstacle_map.unmapped_changes), self._lattice.bounds
+            surveyed, covered = self._surveyed_world, self._lattice.bounds
             is_old = abs(t - self._surveyed) >= _QUIET_LATTICE_PERIOD
             if (
-                world != self._world
+                world.revision != surveyed.revision
                 or union([covered, self._bounds]) != covered
-                or (is_old and obstacle_map.version != self._version)
+                or (is_old and world.points is not surveyed.points)
             ):
-                self._world, self._version, self._surveyed = world, obstacle_map.version, t
+                self._surveyed_world, self._surveyed = world, t
                 self._renewal = self._jobs.submit(
-                    partial(self._survey, self._bounds, obstacle_map.snapshot())
+                    partial(_survey, self._robot, self._bounds, self._settings, world, self._z)
                 )
         if self._renewal and self._renewal.done():
             renewal, self._renewal = self._renewal, None
@@ -169,13 +173,20 @@ class MissionRun:
             self.executive.set_lattice(self._lattice)
 
 
+def _survey(
+    robot: Robot, bounds: Bounds, settings: PlannerSettings, world: WorldSnapshot, z: float
+) -> Lattice:
+    obstacles = world.distances()
+    return Lattice(robot, with_obstacles(bounds, obstacles, robot.radius), settings, obstacles, z)
+
+
 def _paces(robot: Robot, extent: float) -> Iterator[Robot]:
     """The robot itself, or, if it has no top speed, versions of it with rising ones."""
     if not isinstance(robot, Integrator) or robot.max_speed:
         yield robot
         return
-    # A speed that it has no room to reach would only make the rollouts long and coarse.
+    # A speed that the area is too small to reach would only make the rollouts long and coarse.
     reachable = math.sqrt(2 * robot.limits.accel[0] * extent)
-    speed = max(extent / 4, 0.25)
-    for limit in dict.fromkeys(min(speed * factor, reachable) for factor in (1, 3, 10, 100)):
+    speed = max(extent / _CROSSING_SECONDS, _SLOWEST_PACE)
+    for limit in dict.fromkeys(min(speed * factor, reachable) for factor in _PACE_FACTORS):
         yield robot.limited_to(limit)

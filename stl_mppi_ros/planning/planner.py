@@ -3,34 +3,44 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, UserSignal
-from stl_mppi_ros.planning.jobs import JobRunner
+from stl_mppi_ros.planning.jobs import JobRunner, log_error
 from stl_mppi_ros.planning.latency import Latency
 from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.planning.step import Phase, Step, View
+from stl_mppi_ros.planning.step import Phase, PlannerSnapshot, Step
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.stl.mission import Mission, Objective
+from stl_mppi_ros.world.agents import Track
 from stl_mppi_ros.world.obstacle_map import ObstacleMap
+from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
+from stl_mppi_ros.world.snapshot import WorldSnapshot
 
 _STILL = 0.02
 """Measured speeds below this, in m/s or rad/s, are taken for noise."""
+_STOPPED = 1e-3
+"""The same for commanded speeds, which have no noise."""
 _ANY_SPEED = 1e6
+"""A top speed for a robot that has none, which is enough for braking."""
 
 
 class Planner:
     """Plans one robot's missions. Constructing the first one compiles or loads the kernels.
+
+    Each period: u = shield(MPPI(barrier(schedule, world))), from the state that the commands in
+    flight lead to; docs/design/method.md has the equations. Any thread may call `prepare`. All
+    other methods belong to the one thread that calls `step`.
 
     Args:
         dt: the control period in seconds.
@@ -39,6 +49,7 @@ class Planner:
             model's own command is one.
         cost: a stage cost in torch, from signals and commands to one value each.
         signals: named torch functions of the built-in signals, for use in formulas.
+        report: takes the errors of background jobs that were cancelled; by default, the log.
     """
 
     def __init__(
@@ -52,14 +63,17 @@ class Planner:
         commands_acceleration: bool | None = None,
         cost: UserCost | None = None,
         signals: Mapping[str, UserSignal] | None = None,
+        report: Callable[[Exception], None] = log_error,
     ) -> None:
         if not 0 < dt < math.inf:
             raise InputError(f"dt must be a positive number of seconds, not {dt}")
         self.robot, self.settings, self.dt = robot, settings or PlannerSettings(), dt
         self._seed, self._extensions = seed, Extensions(cost, signals or {})
-        self._jobs = JobRunner(background)
+        self._jobs, self._is_background = JobRunner(background, report), background
         self._obstacle_map = ObstacleMap()
-        self._neighbours: Sequence[Neighbour] = ()
+        self._tracks: tuple[Track, ...] = ()
+        self._time = 0.0
+        self._step: Step | None = None
         self._mission: MissionRun | None = None
 
         bounded = robot
@@ -74,15 +88,25 @@ class Planner:
             )
         self._latency = Latency(robot, self._dynamics, self.settings, commands_acceleration)
 
+    def set_map(self, grid: OccupancyGrid | None) -> None:
+        """Replaces the map, and keeps what scans have shown."""
+        obstacle_map = ObstacleMap(grid, self.settings.unknown_is_free)
+        obstacle_map.take_scans_from(self._obstacle_map)
+        self.set_obstacle_map(obstacle_map)
+
     def set_obstacle_map(self, obstacle_map: ObstacleMap) -> None:
-        """Replaces what is known of obstacles. The shield uses it at once, and fields follow."""
+        """Replaces the map and the scans. The shield uses it at once, and fields follow."""
         self._obstacle_map = obstacle_map
 
     def add_scan(self, scan: Scan) -> None:
+        """Takes a scan as made at the time of the next `step`. It needs no mission."""
         self._obstacle_map.add_scan(scan)
 
-    def set_neighbours(self, neighbours: Sequence[Neighbour]) -> None:
-        self._neighbours = tuple(neighbours)
+    def set_tracks(self, tracks: Iterable[Track]) -> None:
+        """Replaces the tracks, as they are at the time of the next `step`."""
+        self._tracks = tuple(tracks)
+
+    set_neighbours = set_tracks
 
     def set_objective(self, objective: Objective | None) -> None:
         """Replaces the running mission's objective."""
@@ -90,19 +114,23 @@ class Planner:
             self._mission.set_objective(objective)
 
     def prepare(
-        self, mission: Mission, state: Floats, obstacle_map: ObstacleMap | None = None
+        self, mission: Mission, state: Floats, world: WorldSnapshot | None = None
     ) -> MissionRun:
         """Schedules a mission. It may run on another thread, and leaves the running one alone.
+
+        It reads one snapshot of the world: `world`, or else the planner's at the time of the call.
 
         Raises:
             InputError: the mission or the state is not valid.
             InfeasibleError: there is no schedule.
         """
+        if isinstance(world, ObstacleMap):
+            world = world.snapshot()
         return MissionRun(
             mission,
             self.robot,
             _checked(state),
-            obstacle_map or self._obstacle_map,
+            world or self._world(),
             self.settings,
             self.dt,
             self._seed,
@@ -111,27 +139,35 @@ class Planner:
         )
 
     def start(self, prepared: MissionRun) -> None:
-        """Replaces the running mission. Its time starts at 0 with the next step."""
+        """Replaces the running mission. Its time starts at 0 with the next step.
+
+        Raises:
+            InputError: `prepared` has already run. The running mission goes on.
+        """
+        if prepared.has_run:
+            raise InputError("this prepared mission has already run: call prepare again")
         self.cancel()
         self._mission = prepared
 
     def cancel(self) -> None:
+        """Drops the mission and its background jobs. Later steps brake."""
         if self._mission:
             self._mission.cancel()
         self._mission = None
 
     def step(self, t: float, state: Floats) -> Step:
         """The command for a state measured at mission time t. Call it once a period."""
-        mission, state = self._mission, _checked(state)
+        mission, state, self._time = self._mission, _checked(state), t
         if mission is None:
             return self.brake(state)
-        mission.observe(t, state, self._obstacle_map)
+        world = self._world()
+        mission.observe(t, state, world)
         executive = mission.executive
         ahead, seconds = self._latency.predict(state)
         if executive.halted or executive.finished:
             phase = Phase.FAILED if executive.halted or executive.problem else Phase.FINISHED
             return self._issue(state, ahead, None, phase, executive.problem)
-        decision = mission.decide(t + seconds, ahead, self._obstacle_map, self._neighbours)
+        decision = mission.decide(t + seconds, ahead, world)
         return self._issue(
             state, ahead, decision, Phase.RUNNING, executive.problem, executive.slack
         )
@@ -145,11 +181,25 @@ class Planner:
         """Tells the planner that its last commands were overridden, so it starts from odometry."""
         self._latency.forget()
 
-    def view(self, rollouts: int = 40) -> View:
-        return self._mission.controller.view(rollouts) if self._mission else View()
+    def snapshot(self, rollouts: int = 0) -> PlannerSnapshot:
+        """The last period as plain data, with this many of its rollouts."""
+        snapshot = PlannerSnapshot(self._time, self._step, self._world())
+        if (mission := self._mission) is None:
+            return snapshot
+        obligations = mission.executive.obligations
+        snapshot = replace(snapshot, formula=mission.formula, obligations=obligations)
+        return mission.controller.describe(snapshot, rollouts)
+
+    view = snapshot
 
     def close(self) -> None:
-        self._jobs.close()
+        """Ends the background thread, if there is one, and the mission that relies on it."""
+        if self._is_background:
+            self.cancel()
+            self._jobs.close()
+
+    def _world(self) -> WorldSnapshot:
+        return replace(self._obstacle_map.snapshot(), stamp=self._time, tracks=self._tracks)
 
     def _issue(
         self,
@@ -178,10 +228,10 @@ class Planner:
         velocity, before = robot.twist(after), robot.twist(state)
         ax, ay, az, turn = [(new - old) / dt for new, old in zip(velocity, before, strict=True)]
         at_rest = (
-            max(map(abs, velocity + before)) < _STILL / 20
+            max(map(abs, velocity + before)) < _STOPPED
             and max(map(abs, robot.twist(measured))) < _STILL
         )
-        return Step(
+        self._step = Step(
             command,
             velocity,
             (ax, ay, az, turn),
@@ -193,6 +243,7 @@ class Planner:
             shielded,
             infeasible,
         )
+        return self._step
 
 
 def _checked(state: Floats) -> Floats:

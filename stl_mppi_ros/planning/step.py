@@ -12,6 +12,8 @@ from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.robots.base import Twist
+from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.world.snapshot import WorldSnapshot
 
 
 class Phase(Enum):
@@ -41,14 +43,22 @@ class Step:
     infeasible: bool = False
 
 
-@dataclass(frozen=True)
-class View:
-    """Positions are x, y and z in the mission frame."""
+@dataclass(frozen=True, eq=False)
+class PlannerSnapshot:
+    """The planner after one period, as plain data that any thread may read.
 
-    rollouts: Floats = field(default_factory=lambda: np.zeros((0, 0, 3)))
-    """[samples, steps, 3]."""
-    costs: Floats = field(default_factory=lambda: np.zeros(0))
-    plan: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    Positions are x, y and z in the mission frame. Without a mission only the first three are set.
+    """
+
+    time: float
+    """The mission time of the last `Planner.step`."""
+    step: Step | None
+    world: WorldSnapshot
+    formula: Formula | None = None
     obligations: tuple[Obligation, ...] = ()
     funnel: tuple[Raster, float] | None = None
-    """The way to the next visit, and the level below which the robot must stay by now."""
+    """The cost to go to the next visit, and the level that the robot must be under by now."""
+    plan: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    rollouts: Floats = field(default_factory=lambda: np.zeros((0, 0, 3)))
+    """[samples, steps, 3], from the cheapest on."""
+    costs: Floats = field(default_factory=lambda: np.zeros(0))

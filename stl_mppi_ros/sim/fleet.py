@@ -9,9 +9,9 @@ from itertools import combinations
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.sim.loop import Episode, RunResult, make_planner
 from stl_mppi_ros.sim.scenario import Scenario
+from stl_mppi_ros.world.agents import Track
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def run_fleet(scenarios: Sequence[Scenario], seed: int = 0) -> FleetResult:
             reports = [_body(episode, episode.simulator.sensed_state()) for episode in episodes]
             for index, (episode, planner) in enumerate(zip(episodes, planners, strict=True)):
                 if not episode.is_over:
-                    planner.set_neighbours(reports[:index] + reports[index + 1 :])
+                    planner.set_tracks(reports[:index] + reports[index + 1 :])
                     episode.plan()
                 if not episode.is_over:
                     episode.move()
@@ -48,8 +48,8 @@ def run_fleet(scenarios: Sequence[Scenario], seed: int = 0) -> FleetResult:
             planner.close()
 
 
-def _body(episode: Episode, state: Floats) -> Neighbour:
+def _body(episode: Episode, state: Floats) -> Track:
     robot = episode.scenario.robot
     signals = robot.signals(state)
     vx, vy = (0.0, 0.0) if episode.is_over else (signals["vx"], signals["vy"])
-    return Neighbour(signals["x"], signals["y"], vx, vy, robot.radius)
+    return Track(signals["x"], signals["y"], vx, vy, robot.radius)

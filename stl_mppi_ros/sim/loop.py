@@ -74,11 +74,12 @@ def make_planner(scenario: Scenario, seed: int = 0) -> Planner:
     return Planner(scenario.robot, scenario.settings, dt=scenario.dt, seed=seed)
 
 
-def known_at_start(scenario: Scenario, first_scan: Scan | None) -> ObstacleMap:
-    obstacle_map = ObstacleMap(scenario.grid, scenario.settings.unknown_is_free)
+def show_world(planner: Planner, scenario: Scenario, first_scan: Scan | None) -> None:
+    """Gives a planner what it knows at the start. Without a map or a lidar it keeps its own."""
+    if scenario.grid or first_scan:
+        planner.set_obstacle_map(ObstacleMap(scenario.grid, scenario.settings.unknown_is_free))
     if first_scan:
-        obstacle_map.add_scan(first_scan)
-    return obstacle_map
+        planner.add_scan(first_scan)
 
 
 class Episode:
@@ -114,8 +115,8 @@ class Episode:
     def _prepare(self) -> float:
         scenario, scan = self.scenario, self.simulator.scan()
         began = perf_counter()
-        if self.planner and (scenario.grid or scan):
-            self.planner.set_obstacle_map(known_at_start(scenario, scan))
+        if self.planner:
+            show_world(self.planner, scenario, scan)
         try:
             state = self.simulator.sensed_state()
             self.controller.start(self.controller.prepare(scenario.mission, state))

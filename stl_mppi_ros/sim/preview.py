@@ -6,7 +6,7 @@ from contextlib import closing
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.summary import ScheduleSummary, summarise
-from stl_mppi_ros.sim.loop import known_at_start, make_planner
+from stl_mppi_ros.sim.loop import make_planner, show_world
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.simulator import Simulator
 
@@ -22,7 +22,7 @@ def preview(scenario: Scenario, seed: int = 0) -> Preview:
     """The planner knows the map and the first scan. Raises InfeasibleError if it refuses."""
     simulator = Simulator(scenario, seed)
     with closing(make_planner(scenario, seed)) as planner:
-        obstacle_map = known_at_start(scenario, simulator.scan())
-        prepared = planner.prepare(scenario.mission, simulator.sensed_state(), obstacle_map)
+        show_world(planner, scenario, simulator.scan())
+        prepared = planner.prepare(scenario.mission, simulator.sensed_state())
     dispatcher = prepared.executive.dispatcher
     return Preview(summarise(dispatcher) if dispatcher else None, prepared.executive.problem)

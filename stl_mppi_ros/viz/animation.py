@@ -21,7 +21,7 @@ from scipy.ndimage import binary_fill_holes
 from stl_mppi_ros.files.text import shorten
 from stl_mppi_ros.monitor.verdict import Judgement, Verdict
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.step import Step, View
+from stl_mppi_ros.planning.step import PlannerSnapshot, Step
 from stl_mppi_ros.sim.loop import Episode, RunResult
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.viz import run_plot as plot
@@ -29,6 +29,7 @@ from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scener
 
 MAX_BYTES = 2_000_000
 _MAX_FRAMES = 200
+_ROLLOUTS = 40
 _FRAME_MS = 70
 _LAST_FRAME_MS = 2000
 _WIDTH, _DPI = 8.0, 100
@@ -44,7 +45,7 @@ _MARKS = {
 class _Frame(NamedTuple):
     row: int
     judgement: Judgement
-    view: View | None
+    view: PlannerSnapshot | None
 
 
 class Recorder:
@@ -59,7 +60,7 @@ class Recorder:
 
     def __call__(self, episode: Episode, step: Step) -> None:
         if self._is_animated and self._row % self._stride == 0:
-            view = episode.planner.view() if episode.planner else None
+            view = episode.planner.snapshot(_ROLLOUTS) if episode.planner else None
             self._frames.append(_Frame(self._row, episode.monitor.judgement, view))
             # The run's length is not known beforehand, so the frames are thinned as it grows.
             if len(self._frames) > _MAX_FRAMES:
@@ -130,11 +131,11 @@ class Recorder:
             yield Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB")
 
 
-def _draw_view(axes: Axes, view: View) -> Iterator[Artist]:
+def _draw_view(axes: Axes, view: PlannerSnapshot) -> Iterator[Artist]:
     if view.funnel:
         cost_to_go, level = view.funnel
         x, y = view_points(axes)
-        # Clipped, so that the line is not bent by the huge values where there is no way.
+        # Clipped, so that the line is not bent by the huge values where there is no route.
         spare = np.clip(level - cost_to_go.at(x, y), -1.0, 1.0)
         # Obstacles are drawn already: only the funnel's outer edge is of interest.
         spare[binary_fill_holes(spare > 0) & (spare <= 0)] = 1.0

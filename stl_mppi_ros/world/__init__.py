@@ -1,1 +1,1 @@
-"""Maps and scans in; what is known of obstacles out."""
+"""Maps, scans and tracks in; an immutable `WorldSnapshot` out."""

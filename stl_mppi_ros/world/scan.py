@@ -14,7 +14,10 @@ from stl_mppi_ros.numerics.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """The fields of a LaserScan, with the sensor's x, y and yaw in the mission frame."""
+    """The fields of a LaserScan, with the sensor's x, y and yaw in the mission frame.
+
+    It keeps its own copy of `ranges`, so a driver may reuse its buffer.
+    """
 
     pose: tuple[float, float, float]
     angle_min: float
@@ -24,13 +27,23 @@ class Scan:
     ranges: ArrayLike
 
     def __post_init__(self) -> None:
+        try:
+            ranges = np.array(self.ranges, float)
+        except (TypeError, ValueError):
+            raise InputError("a scan's ranges must be numbers") from None
+        if ranges.ndim != 1:
+            raise InputError(f"a scan has one range for each beam, not the shape {ranges.shape}")
+        if np.shape(self.pose) != (3,):
+            raise InputError(f"a scan's pose is the sensor's x, y and yaw, not {self.pose}")
+        object.__setattr__(self, "ranges", ranges)
+        object.__setattr__(self, "pose", tuple(self.pose))
         if not all(map(math.isfinite, (*self.pose, self.angle_min, self.angle_increment))):
             raise InputError("a scan's pose and angles must be finite")
         if not 0 <= self.range_min < self.range_max:
             raise InputError(
                 f"a scan needs 0 <= range_min < range_max, not {self.range_min}, {self.range_max}"
             )
-        if abs(self.angle_increment) < 1e-6 and np.size(self.ranges) > 1:
+        if abs(self.angle_increment) < 1e-6 and len(ranges) > 1:
             raise InputError("a scan's angle_increment must not be 0")
 
     def readings(self) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""The compiled loops behind `ObstacleMap`. None of them holds the GIL."""
+"""The compiled loops over scans and sensed points. None of them holds the GIL."""
 
 from __future__ import annotations
 
@@ -11,19 +11,19 @@ from numpy.typing import NDArray
 from stl_mppi_ros.numerics.arrays import Floats
 
 MERGE_RADIUS = 0.01
-"""A hit this close to a mark is that mark."""
+"""A hit this close to a point is that point."""
 LIVES = 90
-"""Each scan that sees past a mark takes 1 to `_PROOF` of its lives; a hit restores them all."""
-SEEN_CELL = 0.1
-SEEN_SIDE = 1024
-"""Seen space is a torus of this many cells a side; each holds the lap on which it was seen."""
+"""Each scan that sees past a point takes 1 to `_PROOF` of its lives; a hit restores them all."""
 
 _PROOF = 30
-_THROUGH_MARK = 0.002
-"""A beam this close to a mark passes through it."""
-_PAST_MARK = 0.04
-_PAST_MARK_SHARE = 0.01
-"""A beam sees past a mark if it ends this much, plus this share of the range, behind it."""
+"""The lives that a beam takes from a point that it passes straight through."""
+_SWEEP_STEP = 0.7
+"""Cells between two samples of a beam: under 1 / sqrt(2), so a diagonal one skips none."""
+_THROUGH_POINT = 0.002
+"""A beam this close to a point passes through it."""
+_PAST_POINT = 0.04
+_PAST_POINT_SHARE = 0.01
+"""A beam sees past a point if it ends this much, plus this share of the range, behind it."""
 
 _kernel = njit(cache=True, nogil=True, error_model="numpy")
 
@@ -39,7 +39,7 @@ def weigh_points(
     free: Floats,
     hits: Floats,
 ) -> NDArray[np.bool_]:
-    """Renews the marks that a scan hits and ages those that it sees past.
+    """Renews the points that a scan hits and ages those that it sees past.
 
     Beams run anticlockwise; `hits[beam]` is x and y, or NaN. Returns the hits that are new.
     """
@@ -53,8 +53,8 @@ def weigh_points(
     is_closed = blind < 1.5 * increment
     lead = 0.0 if is_closed else blind / 2
 
-    for mark in range(len(points)):
-        x, y = points[mark, 0], points[mark, 1]
+    for point in range(len(points)):
+        x, y = points[point, 0], points[point, 1]
         dx, dy = x - sensor[0], y - sensor[1]
         if dx * dx + dy * dy > (farthest + MERGE_RADIUS) ** 2:
             continue
@@ -69,18 +69,18 @@ def weigh_points(
             if (hits[beam, 0] - x) ** 2 + (hits[beam, 1] - y) ** 2 <= MERGE_RADIUS**2:
                 is_hit, is_new[beam] = True, False
         if is_hit:
-            lives[mark] = LIVES
+            lives[point] = LIVES
         elif distance >= range_min - MERGE_RADIUS and (is_closed or -0.5 < position < beams - 0.5):
-            # The beams on both sides must end behind the mark: one alone may graze a wall.
+            # The beams on both sides must end behind the point: one alone may graze a wall.
             left, right = max(before, 0), min(before + 1, beams - 1)
             if is_closed:
                 left, right = before % beams, (before + 1) % beams
-            behind = distance * (1 + _PAST_MARK_SHARE) + _PAST_MARK
+            behind = distance * (1 + _PAST_POINT_SHARE) + _PAST_POINT
             if min(free[left], free[right]) > behind:
                 # Two beams far apart may straddle a pole, so they prove little.
                 miss = min(position - before, before + 1 - position) * spacing
-                weight = 1.0 if miss <= _THROUGH_MARK else min(MERGE_RADIUS / spacing, 1.0) ** 2
-                lives[mark] = max(lives[mark] - math.ceil(_PROOF * weight), 0)
+                weight = 1.0 if miss <= _THROUGH_POINT else min(MERGE_RADIUS / spacing, 1.0) ** 2
+                lives[point] = max(lives[point] - math.ceil(_PROOF * weight), 0)
 
     # Close to the sensor many beams land on one spot.
     last_x = last_y = math.inf
@@ -94,53 +94,53 @@ def weigh_points(
 
 
 @_kernel
-def _seen_slot(x: float, y: float) -> tuple[int, int]:
-    """A point's place on the torus, and a number for its lap that is never 0."""
-    column, row = math.floor(x * (1 / SEEN_CELL)), math.floor(y * (1 / SEEN_CELL))
-    lap = (row // SEEN_SIDE % 32768) * 32768 + column // SEEN_SIDE % 32768 + 1
-    return row % SEEN_SIDE * SEEN_SIDE + column % SEEN_SIDE, lap
-
-
-@_kernel
-def sweep_seen(
-    seen: NDArray[np.int32], sensor: tuple[float, float], directions: Floats, free: Floats
+def sweep(
+    cells: NDArray[np.bool_],
+    corner: tuple[int, int],
+    cell: float,
+    sensor: tuple[float, float],
+    directions: Floats,
+    free: Floats,
 ) -> None:
+    """Sets the cells that beams cross."""
     for beam in range(len(free)):
         along = 0.0
         while along < free[beam]:
-            slot, lap = _seen_slot(
-                sensor[0] + along * directions[beam, 0], sensor[1] + along * directions[beam, 1]
-            )
-            seen[slot] = lap
-            along += 0.7 * SEEN_CELL
+            j = math.floor((sensor[0] + along * directions[beam, 0]) * (1 / cell)) - corner[0]
+            i = math.floor((sensor[1] + along * directions[beam, 1]) * (1 / cell)) - corner[1]
+            if min(i, j) >= 0 and max(i, j) < len(cells):
+                cells[i, j] = True
+            along += _SWEEP_STEP * cell
 
 
 @_kernel
-def look_up_seen(seen: NDArray[np.int32], x: Floats, y: Floats) -> NDArray[np.bool_]:
+def look_up(
+    cells: NDArray[np.bool_], corner: tuple[int, int], cell: float, x: Floats, y: Floats
+) -> NDArray[np.bool_]:
     result = np.empty(len(x), np.bool_)
-    for point in range(len(x)):
-        slot, lap = _seen_slot(x[point], y[point])
-        result[point] = seen[slot] == lap
+    for k in range(len(x)):
+        j, i = math.floor(x[k] * (1 / cell)) - corner[0], math.floor(y[k] * (1 / cell)) - corner[1]
+        result[k] = min(i, j) >= 0 and max(i, j) < len(cells) and cells[i, j]
     return result
 
 
 @_kernel
 def lower_to_points(values: NDArray[np.float32], u: Floats, v: Floats, cell: float) -> None:
-    """Lowers each node of a lattice to its distance from the marks at columns u and rows v.
+    """Lowers each node of a raster to its distance from the points at columns u and rows v.
 
-    Every node keeps the offset to its nearest mark, and hands it on to its neighbours in one
-    sweep up and one down (Danielsson's method), so marks are not rounded to the lattice.
+    Every node keeps the offset to its nearest point, and hands it on to its neighbours in one
+    sweep up and one down (Danielsson's method), so points are not rounded to the raster.
     """
     rows, columns = values.shape
     du = np.full((rows, columns), np.float32(1e9))
     dv = np.full((rows, columns), np.float32(1e9))
-    for mark in range(len(u)):
-        # A mark beyond the lattice seeds the nearest edge.
-        left = int(min(max(u[mark], 0.0), columns - 2.0))
-        low = int(min(max(v[mark], 0.0), rows - 2.0))
+    for point in range(len(u)):
+        # A point beyond the raster seeds the nearest edge.
+        left = int(min(max(u[point], 0.0), columns - 2.0))
+        low = int(min(max(v[point], 0.0), rows - 2.0))
         for i in range(low, low + 2):
             for j in range(left, left + 2):
-                a, b = u[mark] - j, v[mark] - i
+                a, b = u[point] - j, v[point] - i
                 if a * a + b * b < du[i, j] ** 2 + dv[i, j] ** 2:
                     du[i, j], dv[i, j] = a, b
 

@@ -1,13 +1,13 @@
 """The barrier and the shield, on obligations made as in the paper's Table I."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.monitor.verdict import Verdict
-from stl_mppi_ros.planning.barrier.neighbours import Neighbour
 from stl_mppi_ros.planning.controller import Controller, Extensions
 from stl_mppi_ros.planning.engines.fused.interpreter import barrier_values
 from stl_mppi_ros.planning.obligation import Approach, Obligation
@@ -18,8 +18,10 @@ from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
 from stl_mppi_ros.robots.wheeled import Ackermann, DiffDrive, Omni
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.parser import parse
+from stl_mppi_ros.world.agents import Track
 from stl_mppi_ros.world.obstacle_map import ObstacleMap
 from stl_mppi_ros.world.occupancy import OccupancyGrid
+from stl_mppi_ros.world.snapshot import WorldSnapshot
 
 DT = 0.1
 ROBOTS = [
@@ -140,14 +142,14 @@ def test_the_engines_agree_on_costs_and_commands(robot, seed):
     lattice = Lattice(robot, (-4, -4, 4, 4), PlannerSettings())
     cells = np.zeros((80, 80), np.int8)
     cells[55:60, 20:60] = 100
-    world = ObstacleMap(OccupancyGrid(cells, 0.1, (-3.0, -5.0), 0.2))
+    world = ObstacleMap(OccupancyGrid(cells, 0.1, (-3.0, -5.0), 0.2)).snapshot()
     obligations = (
         Obligation(parse(" and ".join(random_keep_out(random) for _ in range(8))), 0, math.inf, 0),
         Obligation(parse(random_keep_out(random)), 1.03, 2.03, 0),
         visit("in(sphere(2, -1, 0.3, 0.5))", 4, 5, lattice),
     )
     goal, others = (
-        (ObjectiveTarget((3.0, 3.0), None), [Neighbour(-1.5, 0, 0.3, 0, 0.2)])
+        (ObjectiveTarget((3.0, 3.0), None), [Track(-1.5, 0, 0.3, 0, 0.2)])
         if seed == 2
         else (None, [])
     )
@@ -156,7 +158,7 @@ def test_the_engines_agree_on_costs_and_commands(robot, seed):
     for engine in ("fused", "torch"):
         controller = controller_for(robot, engine=engine, samples=300, projected_steps=seed)
         decision = controller.decide(
-            0.0, state, robot.signals(state), obligations, world, goal, others
+            0.0, state, robot.signals(state), obligations, replace(world, tracks=others), goal
         )
         results.append(
             (controller.mppi.costs, controller.dynamics.command(state, decision.control))
@@ -173,7 +175,7 @@ def test_threads_change_no_cost():
         controller = controller_for(robot, samples=3333, threads=threads)
         obligations = (Obligation(parse("x <= 1"), 0, math.inf, 0),)
         controller.decide(
-            0.0, robot.state(), robot.signals(robot.state()), obligations, ObstacleMap()
+            0.0, robot.state(), robot.signals(robot.state()), obligations, WorldSnapshot()
         )
         costs.append(controller.mppi.costs)
     assert costs[0] == pytest.approx(costs[1], rel=1e-4)
@@ -186,7 +188,7 @@ def test_torch_rollouts_never_read_from_the_device(robot):
     keep = Obligation(parse("clear(circle(1, 1, 0.5)) and speed <= 2"), 0, 3, 0)
     obligations = (visit("in(circle(2, -1, 0.5))", 4, 5, lattice), keep)
     on_host = controller_for(robot, samples=50)
-    on_host.decide(0.0, state, robot.signals(state), obligations, ObstacleMap())
+    on_host.decide(0.0, state, robot.signals(state), obligations, WorldSnapshot())
     problem = on_host.barrier.problem(0.0, robot.signals(state), obligations)
     engine = controller_for(robot, engine="torch", device="meta").engine
     costs = engine.device_costs(problem, state, 0.0, on_host.mppi.samples, True)

@@ -16,7 +16,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.planner import Planner
-from stl_mppi_ros.planning.step import Step, View
+from stl_mppi_ros.planning.step import PlannerSnapshot, Step
 from stl_mppi_ros.robots.integrators import DoubleIntegrator
 from stl_mppi_ros.sim import loop
 from stl_mppi_ros.sim.scenario import Scenario, load_scenario
@@ -38,7 +38,7 @@ class Flight:
 
     plan: loop.RunResult
     flown: Trace
-    views: list[View]
+    views: list[PlannerSnapshot]
 
 
 def load_flight(path_or_name: str) -> Scenario:
@@ -60,7 +60,7 @@ def stage_cost(dt: float, signals: Mapping[str, Tensor], command: Tensor) -> Ten
 
 def plan_and_fly(scenario: Scenario, seed: int) -> Flight:
     dt = scenario.dt
-    views: list[View] = []
+    views: list[PlannerSnapshot] = []
     drone = Crazyflie(scenario.start_state(seed)[:3], dt)
     planner = Planner(
         scenario.robot, scenario.settings, dt=dt, seed=seed, cost=partial(stage_cost, dt)
@@ -68,7 +68,7 @@ def plan_and_fly(scenario: Scenario, seed: int) -> Flight:
 
     def keep_view(episode: loop.Episode, step: Step) -> None:
         if episode.t >= len(views) * _SECONDS_BETWEEN_VIEWS:
-            views.append(planner.view())
+            views.append(planner.snapshot(rollouts=40))
 
     plan = loop.run(scenario, seed, planner, keep_view)
     return Flight(plan, fly(drone, plan.trace), views)

@@ -13,7 +13,7 @@ import numpy as np
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.planning.barrier.heading import bearing_to_turn_to, uphill
 from stl_mppi_ros.planning.barrier.keep_outs import VELOCITY, KeepOut, KeepOuts, at_rest
-from stl_mppi_ros.planning.barrier.neighbours import Neighbour, predicted_gap, share_of_gap
+from stl_mppi_ros.planning.barrier.neighbours import predicted_gap, share_of_gap
 from stl_mppi_ros.planning.engines.barrier_terms import Funnel
 from stl_mppi_ros.planning.engines.cost_terms import GoalAttraction
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
@@ -29,6 +29,7 @@ from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
 from stl_mppi_ros.stl.rewrite import inputs, positive
+from stl_mppi_ros.world.agents import Track
 
 _DRIFT = 0.4
 """The share of its reach that the robot moves before everything is compiled afresh."""
@@ -78,7 +79,7 @@ class Barrier:
         obligations: tuple[Obligation, ...],
         obstacles: Raster | None = None,
         goal: ObjectiveTarget | None = None,
-        neighbours: Sequence[Neighbour] = (),
+        tracks: Sequence[Track] = (),
     ) -> Problem:
         local = self._local
         if (
@@ -90,9 +91,9 @@ class Barrier:
         ):
             local, self._last = self._survey(t, signals, obligations), None
             self._local = local
-        if self._last is None or neighbours or self._last[1:] != (obstacles, goal, False):
-            problem = self._compile(local, t, signals, obstacles, goal, neighbours)
-            self._last = problem, obstacles, goal, bool(neighbours)
+        if self._last is None or tracks or self._last[1:] != (obstacles, goal, False):
+            problem = self._compile(local, t, signals, obstacles, goal, tracks)
+            self._last = problem, obstacles, goal, bool(tracks)
         return self._last[0]
 
     def _survey(
@@ -157,12 +158,12 @@ class Barrier:
         signals: Mapping[str, float],
         obstacles: Raster | None,
         goal: ObjectiveTarget | None,
-        neighbours: Sequence[Neighbour],
+        tracks: Sequence[Track],
     ) -> Problem:
         robot, blend = self._robot, 1 / self._settings.sharpness
         c = Compiler(robot, local.anchor, self._own_signals, obstacles, blend)
         x, y, now = signals["x"], signals["y"], t - local.epoch
-        others = (predicted_gap(c, other, robot, x, y, now) for other in neighbours)
+        others = (predicted_gap(c, other, robot, x, y, now) for other in tracks)
         c.store(rows.WALL, c.least(chain(self._walls(c, local, obstacles), others)))
         if rules := [term for term in local.terms if not term.is_wall]:
             c.store(rows.RULE, c.least(self._gated(c, local, term) for term in rules))
@@ -184,7 +185,7 @@ class Barrier:
             c.store(rows.AHEAD, uphill(c, leading, bearing))
 
         funnel, attraction = self._funnel(local, visit, goal is None, bearing is not None)
-        check = self._check(local, t, signals, obstacles, neighbours)
+        check = self._check(local, t, signals, obstacles, tracks)
         return Problem(local.anchor, local.epoch, c.program(), funnel, attraction, check, leading)
 
     def _walls(
@@ -212,7 +213,7 @@ class Barrier:
         t: float,
         signals: Mapping[str, float],
         obstacles: Raster | None,
-        neighbours: Sequence[Neighbour],
+        tracks: Sequence[Track],
     ) -> Program:
         c = Compiler(self._robot, local.anchor, self._own_signals, obstacles)
 
@@ -224,7 +225,7 @@ class Barrier:
                     yield _gate(c, held, self._window(local, term.obligation, self._dynamics.dt))
             if obstacles:
                 yield c.emit(Op.HOLD, c.clearance() - self._settings.margin)
-            for other in neighbours:
+            for other in tracks:
                 yield c.emit(
                     Op.HOLD, share_of_gap(c, other, self._robot, signals["x"], signals["y"])
                 )

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from stl_mppi_ros.planning.program.compiler import TIME, Compiler, X, Y
 from stl_mppi_ros.planning.program.instructions import Linear, Op
 from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.world.agents import Track
+
+Neighbour = Track
 
 _BUFFER = 0.06
 """Metres added for the age of a neighbour's odometry."""
@@ -15,18 +17,8 @@ _KEEP_RIGHT = 0.5
 """How much wider a neighbour looks on its left, as a share of the two radii."""
 
 
-class Neighbour(NamedTuple):
-    """Another robot, in the mission frame."""
-
-    x: float
-    y: float
-    vx: float
-    vy: float
-    radius: float
-
-
 def predicted_gap(
-    compiler: Compiler, other: Neighbour, robot: Robot, x: float, y: float, now: float
+    compiler: Compiler, other: Track, robot: Robot, x: float, y: float, now: float
 ) -> Linear:
     """The gap to a neighbour that keeps its velocity, for a robot at (x, y) at TIME = now.
 
@@ -41,8 +33,8 @@ def predicted_gap(
     return distance - (apart + bulge)
 
 
-def share_of_gap(compiler: Compiler, other: Neighbour, robot: Robot, x: float, y: float) -> Linear:
-    """What is left of the room that this robot may brake in, towards a neighbour.
+def share_of_gap(compiler: Compiler, other: Track, robot: Robot, x: float, y: float) -> Linear:
+    """What is left of the distance that this robot may brake in, towards a neighbour.
 
     That is half the gap, or less if the neighbour needs more to stop. Two robots that both keep
     to it cannot meet.
@@ -54,7 +46,7 @@ def share_of_gap(compiler: Compiler, other: Neighbour, robot: Robot, x: float, y
     return Linear(share) - advance
 
 
-def _towards(other: Neighbour, robot: Robot, x: float, y: float) -> tuple[float, float, float]:
+def _towards(other: Track, robot: Robot, x: float, y: float) -> tuple[float, float, float]:
     """The unit vector to a neighbour, and the gap between the bodies."""
     distance = math.hypot(other.x - x, other.y - y) or 1e-9
     gap = distance - robot.radius - other.radius - _BUFFER
