@@ -2,24 +2,63 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.bounds import Bounds
+from stl_mppi_ros.geometry.coordinates import as_length, as_point, as_points
 from stl_mppi_ros.numerics.arrays import Floats
+
+MAX_VERTICES = 1_000
+"""The most that a file or message may give, and that are searched for edges that cross."""
+_TINY = 1e-30
+"""Stands in for the squared length of an edge so short that it underflows."""
+
+_Points: TypeAlias = tuple[tuple[float, float], ...]
+
+
+class Shape(ABC):
+    """A closed set in the mission frame, given by its signed distance d(p, t) in metres.
+
+    |d(p, t) - d(q, s)| <= |p - q| + max_speed |t - s|, which bounds d between samples.
+    Constructors take any sequence or array, and raise InputError for what is not a shape.
+    Shapes are immutable, so any thread may use them.
+    """
+
+    max_speed = 0.0
+    """How fast the boundary can move, m/s."""
+
+    @abstractmethod
+    def distance(
+        self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0, t: ArrayLike = 0.0
+    ) -> Floats:
+        """d at mission time `t`, negative inside. The arguments broadcast."""
+
+    def _set(self, **fields: object) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
 
 
 @dataclass(frozen=True)
-class Circle:
+class Circle(Shape):
     """A disc that extends over all z."""
 
     center: tuple[float, float]
     radius: float
 
-    def distance(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0) -> Floats:
+    def __post_init__(self) -> None:
+        self._set(center=as_point(self.center, "a circle's center", 2))
+        self._set(radius=as_length(self.radius, "a circle's radius"))
+
+    def distance(
+        self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0, t: ArrayLike = 0.0
+    ) -> Floats:
         return (
             np.hypot(np.subtract(x, self.center[0]), np.subtract(y, self.center[1])) - self.radius
         )
@@ -31,13 +70,19 @@ class Circle:
 
 
 @dataclass(frozen=True)
-class Sphere:
+class Sphere(Shape):
     """A ball."""
 
     center: tuple[float, float, float]
     radius: float
 
-    def distance(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0) -> Floats:
+    def __post_init__(self) -> None:
+        self._set(center=as_point(self.center, "a sphere's center", 3))
+        self._set(radius=as_length(self.radius, "a sphere's radius"))
+
+    def distance(
+        self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0, t: ArrayLike = 0.0
+    ) -> Floats:
         planar = np.hypot(np.subtract(x, self.center[0]), np.subtract(y, self.center[1]))
         return np.hypot(planar, np.subtract(z, self.center[2])) - self.radius
 
@@ -47,13 +92,21 @@ class Sphere:
 
 
 @dataclass(frozen=True)
-class Box:
+class Box(Shape):
     """An axis-aligned rectangle that extends over all z."""
 
     min: tuple[float, float]
     max: tuple[float, float]
 
-    def distance(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0) -> Floats:
+    def __post_init__(self) -> None:
+        self._set(min=as_point(self.min, "a box's min", 2, finite=False))
+        self._set(max=as_point(self.max, "a box's max", 2, finite=False))
+        if self.min[0] > self.max[0] or self.min[1] > self.max[1]:
+            raise InputError(f"min {list(self.min)} must be below max {list(self.max)} in x and y")
+
+    def distance(
+        self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0, t: ArrayLike = 0.0
+    ) -> Floats:
         dx = np.maximum(np.subtract(self.min[0], x), np.subtract(x, self.max[0]))
         dy = np.maximum(np.subtract(self.min[1], y), np.subtract(y, self.max[1]))
         outside = np.hypot(np.maximum(dx, 0.0), np.maximum(dy, 0.0))
@@ -65,19 +118,34 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Polygon:
+class Polygon(Shape):
     """A simple polygon, convex or not and of either winding, that extends over all z."""
 
     vertices: tuple[tuple[float, float], ...]
 
-    def distance(self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0) -> Floats:
+    def __post_init__(self) -> None:
+        given = as_points(self.vertices, "a polygon's vertices")
+        # Repeats are dropped, such as the first vertex given again to close the ring.
+        self._set(vertices=tuple(a for a, b in _ring(given) if a != b))
+        if len(self.vertices) < 3:
+            raise InputError("a polygon needs at least 3 different vertices")
+        if len(self.vertices) <= MAX_VERTICES:
+            _check_simple(np.subtract(self.vertices, self.vertices[0]))
+
+    @property
+    def edges(self) -> list[tuple[float, float, float, float, float]]:
+        """For each edge from a to b: a's x and y, b's y, and the x and y of b - a."""
+        return [(ax, ay, by, bx - ax, by - ay) for (ax, ay), (bx, by) in _ring(self.vertices)]
+
+    def distance(
+        self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0, t: ArrayLike = 0.0
+    ) -> Floats:
         x, y = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
         nearest = np.full(x.shape, np.inf)
         inside = np.zeros(x.shape, bool)
-        ends = self.vertices[1:] + self.vertices[:1]
-        for (ax, ay), (bx, by) in zip(self.vertices, ends, strict=True):
-            ex, ey, px, py = bx - ax, by - ay, x - ax, y - ay
-            along = np.clip((px * ex + py * ey) / max(ex * ex + ey * ey, 1e-30), 0.0, 1.0)
+        for ax, ay, by, ex, ey in self.edges:
+            px, py = x - ax, y - ay
+            along = np.clip((px * ex + py * ey) / max(ex * ex + ey * ey, _TINY), 0.0, 1.0)
             nearest = np.minimum(nearest, (px - along * ex) ** 2 + (py - along * ey) ** 2)
             # Even-odd rule: does a ray towards +x cross this edge?
             inside ^= ((ay > y) != (by > y)) & ((px * ey < py * ex) == (ey > 0))
@@ -87,6 +155,23 @@ class Polygon:
     def bounds(self) -> Bounds:
         xs, ys = zip(*self.vertices, strict=True)
         return min(xs), min(ys), max(xs), max(ys)
+
+
+def _ring(vertices: _Points) -> Iterable[_Points]:
+    return zip(vertices, vertices[1:] + vertices[:1], strict=True)
+
+
+def _check_simple(points: Floats) -> None:
+    x, y = points.T
+    dx, dy = (np.roll(points, -1, axis=0) - points).T
+    # side[i, j]: on which side of edge i vertex j lies.
+    side = np.sign(dx[:, None] * (y - y[:, None]) - dy[:, None] * (x - x[:, None]))
+    if not side.any():
+        raise InputError("the polygon has no area: its vertices lie on one line")
+    straddles = side * np.roll(side, -1, axis=1) < 0
+    if len(crossings := np.argwhere(straddles & straddles.T)):
+        first, second = crossings[0] + 1
+        raise InputError(f"edges {first} and {second} cross; list the vertices around the outline")
 
 
 Region: TypeAlias = Circle | Sphere | Box | Polygon

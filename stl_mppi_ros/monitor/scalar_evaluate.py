@@ -126,11 +126,8 @@ def _distance(region: Region) -> _Function:
             return lambda at: abs(complex(planar(at), at["z"] - z)) - radius
         case Box():
             return lambda at: _box_distance(region, at["x"], at["y"])
-        case Polygon(vertices):
-            edges = [
-                (ax, ay, by, bx - ax, by - ay)
-                for (ax, ay), (bx, by) in zip(vertices, vertices[1:] + vertices[:1], strict=True)
-            ]
+        case Polygon():
+            edges = region.edges
             return lambda at: _polygon_distance(edges, at["x"], at["y"])
 
 

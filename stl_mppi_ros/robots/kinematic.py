@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from stl_mppi_ros.files.schema import Schema
+from stl_mppi_ros.geometry.region_schema import simple_polygon
 from stl_mppi_ros.geometry.regions import Polygon
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Robot, Twist
@@ -18,10 +19,16 @@ from stl_mppi_ros.robots.footprint import cover
 
 Limit = Annotated[float, Field(gt=0, le=1e9)]
 _ROUNDING = 1e-9
+"""An area or an excess over a limit that is this small is a rounding error."""
 
 
 class KinematicRobot(Schema, Robot):
-    """The state is x, y, z, yaw and the three velocities of `Limits`."""
+    """A rigid body whose command sets its velocities v, or their rates of change.
+
+    The state is x, y, z, yaw and the three velocities of `Limits`. With `turns`,
+    (x', y') = R(yaw) (v0, v1) and yaw' = v2; without, (x', y', z') = v. Velocities are constant
+    within a step. A robot is immutable, so any thread may use it.
+    """
 
     radius: float = Field(0.0, ge=0, le=100, description="Radius of the body, m.")
     footprint: tuple[tuple[float, float], ...] = Field(
@@ -34,8 +41,9 @@ class KinematicRobot(Schema, Robot):
     def _take_radius_from_footprint(self) -> KinematicRobot:
         if self.footprint:
             x, y = np.array(self.footprint).T
-            if abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) < 1e-9:
+            if abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) < _ROUNDING:
                 raise ValueError("footprint needs at least three corners that enclose an area")
+            simple_polygon(self.footprint)
             object.__setattr__(self, "radius", float(np.hypot(x, y).max()))
         return self
 

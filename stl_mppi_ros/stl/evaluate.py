@@ -83,7 +83,7 @@ def _value(expression: Expression, signals: Mapping[str, ArrayLike]) -> Floats:
         case Signal(name):
             return np.asarray(signals[name], float)
         case Distance(region):
-            return region.distance(signals["x"], signals["y"], signals["z"])
+            return region.distance(signals["x"], signals["y"], signals["z"], signals.get("t", 0.0))
         case Call(operator, arguments):
             return _OPERATORS[operator](*(_value(argument, signals) for argument in arguments))
 

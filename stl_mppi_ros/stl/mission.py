@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sized
 from dataclasses import dataclass, field
 from typing import Annotated
 
 from pydantic import Field, field_validator, model_validator
 
+from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema
+from stl_mppi_ros.files.text import quote
+from stl_mppi_ros.geometry.coordinates import as_point, as_points
 from stl_mppi_ros.geometry.region_schema import Coordinate, Point, RegionEntry
 from stl_mppi_ros.geometry.regions import Region
 from stl_mppi_ros.stl.formula import Formula
@@ -27,6 +30,13 @@ class Objective:
     goal: tuple[float, ...] | None = None
     path: tuple[tuple[float, float], ...] = ()
 
+    def __post_init__(self) -> None:
+        is_empty = self.goal is None or (isinstance(self.goal, Sized) and not len(self.goal))
+        goal = None if is_empty else as_point(self.goal, "the goal", 2, 3)  # type: ignore[arg-type]
+        object.__setattr__(self, "goal", goal)
+        path = () if self.path is None else as_points(self.path, "the path")
+        object.__setattr__(self, "path", path)
+
 
 @dataclass(frozen=True)
 class Mission:
@@ -36,6 +46,21 @@ class Mission:
     regions: Mapping[str, Region] = field(default_factory=dict)
     frame: str = ""
     objective: Objective | None = None
+
+    def __post_init__(self) -> None:
+        for name, given, kind, wanted in (
+            ("spec", self.spec, str, "be text"),
+            ("regions", self.regions, Mapping, "map names to regions"),
+            ("frame", self.frame, str, "be text"),
+            ("objective", self.objective, Objective | None, "be an Objective"),
+        ):
+            if not isinstance(given, kind):
+                raise InputError(f"a mission's {name} must {wanted}, not {quote(given)}")
+        for name, region in self.regions.items():
+            if not isinstance(region, Region):
+                raise InputError(f"region {quote(name)} must be a Circle, Box, Polygon or Sphere")
+        # A mission is prepared on another thread, so it must not share the caller's dictionary.
+        object.__setattr__(self, "regions", dict(self.regions))
 
     def formula(
         self, radius: float = 0.0, signals: Collection[str] | None = BUILT_IN_SIGNALS
