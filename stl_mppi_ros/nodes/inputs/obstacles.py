@@ -1,11 +1,11 @@
-"""Turns `map` and `scan` into Surroundings in a mission's frame. Maps are built on a thread."""
+"""Turns `map` and `scan` into an ObstacleMap in a mission's frame."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid as GridMessage
@@ -13,16 +13,19 @@ from sensor_msgs.msg import LaserScan
 
 from stl_mppi_ros.errors import InputError, StlMppiError
 from stl_mppi_ros.geometry.transform import Transform
+from stl_mppi_ros.nodes.common.background import job_runner
 from stl_mppi_ros.nodes.common.conversions import LATCHED, grid_from_msg, seconds_from_stamp
 from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
 from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
 from stl_mppi_ros.nodes.inputs.laser_scan import ScanReader
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
+from stl_mppi_ros.planning.jobs import Job
 from stl_mppi_ros.world.obstacle_map import ObstacleMap, load_kernels
+from stl_mppi_ros.world.occupancy import OccupancyGrid
 
 # A map in another frame than the mission is placed anew once it has drifted this far.
-_DRIFT = 0.02  # Metres, at the robot.
-_TWIST = 0.005  # Radians.
+_MAX_DRIFT = 0.02  # Metres, at the robot.
+_MAX_YAW_DRIFT = 0.005  # Radians.
 
 
 class NotReadyError(StlMppiError):
@@ -36,14 +39,17 @@ class _Placement:
     obstacle_map: ObstacleMap
     source: GridMessage | None = None
     transform: Transform = field(default_factory=Transform)
-    building: Future[ObstacleMap] | None = None
+    building: Job[ObstacleMap | None] | None = None
     map_fault: str = ""
     scanned: float = -math.inf
     scan_fault: StlMppiError | None = None
 
 
 class Obstacles:
-    """`map_frame` is None until a map has come."""
+    """Keeps one ObstacleMap for each frame that is asked for. Executor thread only.
+
+    A map's distance field is built by a background job. `map_frame` is None until a map has come.
+    """
 
     def __init__(
         self,
@@ -66,8 +72,7 @@ class Obstacles:
         self._placements: dict[str, _Placement] = {}
         self.map_frame: str | None = None
         self.has_scan = False
-        self._worker = ThreadPoolExecutor(1, "map")
-        endpoints.callback(self._worker.shutdown, wait=False, cancel_futures=True)
+        self._jobs = job_runner(endpoints)
         # A latched reader does not match a volatile publisher, and a volatile one misses a map
         # that was sent before it started. What comes twice is built once.
         self._map_topic = endpoints.subscription(GridMessage, "map", self._on_map, LATCHED)
@@ -105,11 +110,12 @@ class Obstacles:
     def keep_only(self, frames: Collection[str]) -> None:
         """Stop following the other frames."""
         for frame in self._placements.keys() - frames:
-            del self._placements[frame]
+            if building := self._placements.pop(frame).building:
+                building.cancel()
 
     def reset(self) -> None:
         """Forget what the lidar has shown, as after the clock has jumped back."""
-        self._placements.clear()
+        self.keep_only(())
 
     def _on_map(self, message: GridMessage) -> None:
         self._map, self.map_frame = message, frame_name(message.header.frame_id)
@@ -141,11 +147,13 @@ class Obstacles:
             self._adopt(placement, placement.building)
         if latest is not placement.source or self._has_drifted(placement.transform, transform):
             placement.source, placement.transform = latest, transform
-            placement.building = self._worker.submit(
-                self._build, latest, transform, placement.obstacle_map
+            placement.building = self._jobs.submit(
+                partial(
+                    _build, latest, transform, placement.obstacle_map.grid, self._unknown_is_free
+                )
             )
 
-    def _adopt(self, placement: _Placement, built: Future[ObstacleMap]) -> None:
+    def _adopt(self, placement: _Placement, built: Job[ObstacleMap | None]) -> None:
         placement.building = None
         try:
             obstacle_map = built.result()
@@ -153,21 +161,9 @@ class Obstacles:
             placement.map_fault = str(error)
             self._node.get_logger().error(f"ignoring a bad map: {error}")
             return
-        if obstacle_map is not placement.obstacle_map:
+        if obstacle_map is not None:
             obstacle_map.take_scans_from(placement.obstacle_map)
             placement.obstacle_map = obstacle_map
-
-    def _build(self, message: GridMessage, transform: Transform, old: ObstacleMap) -> ObstacleMap:
-        grid = grid_from_msg(message)
-        grid = replace(grid, origin=transform.point(*grid.origin), yaw=grid.yaw + transform.yaw)
-        if (
-            old.grid is not None
-            and (grid.resolution, grid.origin, grid.yaw)
-            == (old.grid.resolution, old.grid.origin, old.grid.yaw)
-            and np.array_equal(grid.values, old.grid.values)
-        ):
-            return old
-        return ObstacleMap(grid, self._unknown_is_free)
 
     def _has_drifted(self, placed: Transform, current: Transform) -> bool:
         if placed == current:
@@ -177,4 +173,19 @@ class Obstacles:
         # The robot's position in the map's frame, and where the placed map has that point.
         on_map = Transform(yaw=-current.yaw).vector(here[0] - current.x, here[1] - current.y)
         turn = math.remainder(placed.yaw - current.yaw, math.tau)
-        return math.dist(placed.point(*on_map), here) > _DRIFT or abs(turn) > _TWIST
+        return math.dist(placed.point(*on_map), here) > _MAX_DRIFT or abs(turn) > _MAX_YAW_DRIFT
+
+
+def _build(
+    message: GridMessage, transform: Transform, old: OccupancyGrid | None, unknown_is_free: bool
+) -> ObstacleMap | None:
+    """None if the map is the same as `old`."""
+    grid = grid_from_msg(message)
+    grid = replace(grid, origin=transform.point(*grid.origin), yaw=grid.yaw + transform.yaw)
+    if (
+        old is not None
+        and (grid.resolution, grid.origin, grid.yaw) == (old.resolution, old.origin, old.yaw)
+        and np.array_equal(grid.values, old.values)
+    ):
+        return None
+    return ObstacleMap(grid, unknown_is_free)

@@ -16,7 +16,7 @@ from stl_mppi_ros.files.schema import Schema, validate
 from stl_mppi_ros.files.text import quote
 from stl_mppi_ros.monitor.verdict import Verdict as Outcome
 from stl_mppi_ros.msg import StlSpec, Verdict
-from stl_mppi_ros.nodes.common.conversions import LATCHED
+from stl_mppi_ros.nodes.common.conversions import LATCHED, mission_from_msg
 from stl_mppi_ros.nodes.common.diagnostics import Diagnostics
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
@@ -25,12 +25,15 @@ from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
 from stl_mppi_ros.nodes.inputs.topic_signals import TopicSignals
-from stl_mppi_ros.nodes.monitor.mission_judge import PATIENCE, MissionJudge, Sample
+from stl_mppi_ros.nodes.mission_judge import MAX_START_DELAY, MissionJudge, Sample
 from stl_mppi_ros.robots.wheeled import Omni
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 
 # Unlike a controller, the monitor wants every sample, however late.
 _EVERY_SAMPLE = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _CLOCK_SKEW = 1.0  # Seconds by which a stamp may lie in the future.
+_UPDATE_PERIOD = 0.1  # Seconds of wall time, as is the next.
+_DIAGNOSTICS_PERIOD = 1.0
 
 
 class MonitorParameters(Schema):
@@ -59,6 +62,8 @@ class MonitorParameters(Schema):
 
 
 class MonitorNode(Node):
+    """Judges the mission on `active_spec`, and publishes `verdict`. Runs on one executor thread."""
+
     def __init__(self) -> None:
         super().__init__("stl_monitor")
         self._settings = settings = declare(self, MonitorParameters)
@@ -93,8 +98,8 @@ class MonitorNode(Node):
         # The second one matches publishers that do not latch. A repeat changes nothing.
         endpoints.subscription(StlSpec, "active_spec", self._on_spec, LATCHED)
         endpoints.subscription(StlSpec, "active_spec", self._on_spec, 1)
-        endpoints.timer(0.1, self._keep_up, wall=True)
-        endpoints.timer(1.0, self._diagnose, wall=True)
+        endpoints.timer(_UPDATE_PERIOD, self._update, wall=True)
+        endpoints.timer(_DIAGNOSTICS_PERIOD, self._diagnose, wall=True)
 
     def finish(self) -> None:
         self._publish_verdict()
@@ -105,7 +110,7 @@ class MonitorNode(Node):
         if now < self._latest_time - self._settings.max_gap:
             if self._judge:
                 self._mission_fault = "the clock jumped back, so the mission is no longer judged"
-                self._take(StlSpec(id=self._judge.spec.id), None)
+                self._switch_to(StlSpec(id=self._judge.spec.id), None)
             self._history.clear()
             for stamped in (self._odometry, self._frames, self._obstacles):
                 stamped.reset()
@@ -119,27 +124,30 @@ class MonitorNode(Node):
             return
         self._spec, self._mission_fault = spec, ""
         if not spec.formula:
-            self._take(spec, None)
+            self._switch_to(spec, None)
         elif not (self._judge and _is_same_mission(spec, self._judge.spec)):
             try:
-                self._take(spec, self._make_judge(spec))
+                self._switch_to(spec, self._make_judge(spec))
             except InputError as error:
                 self._mission_fault = f"refused the mission {quote(spec.id)}: {error}"
 
     def _make_judge(self, spec: StlSpec) -> MissionJudge:
+        body = self._body if self._body.footprint else _disc(spec.robot_radius)
+        mission = mission_from_msg(spec)
         judge = MissionJudge(
             spec,
+            mission.formula(body.radius, (*BUILT_IN_SIGNALS, *self._signals.names)),
+            mission.frame,
             self._frames,
             self._obstacles,
-            extra_signals=self._signals.names,
-            body=self._body if self._body.footprint else _disc(spec.robot_radius),
+            body=body,
             max_gap=self._settings.max_gap,
         )
         judge.catch_up(self._history)
         self.get_logger().info(f"judging the mission {quote(spec.id)}")
         return judge
 
-    def _take(self, spec: StlSpec, judge: MissionJudge | None) -> None:
+    def _switch_to(self, spec: StlSpec, judge: MissionJudge | None) -> None:
         """End the present mission with its last verdict, and go on to `judge`."""
         self._publish_verdict()
         self._judge = judge
@@ -158,7 +166,7 @@ class MonitorNode(Node):
         self._odometry_fault, self._observed_at = "", now
         sample = Sample(state, self._signals.values(now), was_blind)
         self._history.append(sample)
-        while self._history[0].state.stamp < state.stamp - PATIENCE:
+        while self._history[0].state.stamp < state.stamp - MAX_START_DELAY:
             self._history.popleft()
         if self._judge:
             self._judge.observe(sample)
@@ -177,7 +185,7 @@ class MonitorNode(Node):
         self._verdict = verdict
         self._verdicts.publish(verdict)
 
-    def _keep_up(self) -> None:
+    def _update(self) -> None:
         self._now()
         self._publish_verdict()
         self._signals.connect()

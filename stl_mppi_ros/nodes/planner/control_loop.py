@@ -6,17 +6,24 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from enum import Enum, auto
 
 from nav_msgs.msg import Path
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.monitor.online import Monitor
-from stl_mppi_ros.msg import StlSpec
-from stl_mppi_ros.nodes.common.conversions import LATCHED, mission_to_msg, stamp_from_seconds
+from stl_mppi_ros.msg import PlannerStatus, StlSpec
+from stl_mppi_ros.nodes.common.background import error_logger
+from stl_mppi_ros.nodes.common.conversions import (
+    LATCHED,
+    mission_to_msg,
+    seconds_from_stamp,
+    stamp_from_seconds,
+)
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.inputs.frames import FrameError, frame_name
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
+from stl_mppi_ros.nodes.mission_judge import MissionJudge, Sample
 from stl_mppi_ros.nodes.planner.commands import Commands
 from stl_mppi_ros.nodes.planner.driver import Driver
 from stl_mppi_ros.nodes.planner.inputs import PlannerInputs
@@ -24,23 +31,40 @@ from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
 from stl_mppi_ros.nodes.planner.requests.goal_pose import objective_from_path
 from stl_mppi_ros.nodes.planner.requests.queue import RequestQueue
 from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
+from stl_mppi_ros.nodes.planner.snapshot import LoopSnapshot, StartedMission
 from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
-from stl_mppi_ros.world.obstacle_map import ObstacleMap
 
-_LATE = 2.0
+_OVERRUN_PERIODS = 2.0
 """A step that takes more periods than this is followed by one of braking."""
+
+_ENDINGS = {
+    Outcome.FINISHED: PlannerStatus.FINISHED,
+    Outcome.FAILED: PlannerStatus.FAILED,
+    Outcome.CANCELED: PlannerStatus.CANCELED,
+    Outcome.PREEMPTED: PlannerStatus.CANCELED,
+}
+
+
+class Mode(Enum):
+    """A mission's start leads to DRIVING from any mode, and its end to BRAKING or HALTING."""
+
+    IDLE = auto()
+    """The robot is at rest, and no command is sent."""
+    DRIVING = auto()
+    OVERRUN = auto()
+    """The last step took too long. If this period is late for it, it brakes."""
+    PAUSED = auto()
+    """An input is stale or missing. The robot is stopped at once, and the mission goes on."""
+    BRAKING = auto()
+    """The mission has ended. The robot brakes within its limits, until IDLE."""
+    HALTING = auto()
+    """The same, but the base is told to stop at once."""
 
 
 class ControlLoop:
-    """
-    Attributes:
-        request: the mission that runs, or else the last one.
-        spec: that mission as published on `active_spec`.
-        step: its last planning step, which took `step_time` seconds.
-        fault: why it is paused, if it is.
-    """
+    """Turns inputs into one command a period, for one mission at a time. Executor thread only."""
 
     def __init__(
         self,
@@ -54,36 +78,35 @@ class ControlLoop:
         self._parameters = parameters
         self._robot = parameters.robot
         commands = Commands(endpoints, parameters.command_type)
-        self.planner = Planner(
+        self._planner = Planner(
             parameters.robot,
             parameters.planner,
             dt=parameters.period,
             seed=parameters.seed,
             background=True,
+            report=error_logger(endpoints),
             commands_acceleration=commands.are_accelerations,
         )
-        endpoints.callback(self.planner.close)
-        self.driver = Driver(commands, self.planner, parameters.robot, parameters.period)
+        endpoints.callback(self._planner.close)
+        self.driver = Driver(commands, self._planner, parameters.robot, parameters.period)
         self.inputs = PlannerInputs(endpoints, parameters, self._judge)
-        self.queue = RequestQueue(endpoints, self.planner, self.inputs, on_refusal)
+        self.queue = RequestQueue(endpoints, self._planner, self.inputs, on_refusal)
         self._active_spec = endpoints.publisher(StlSpec, "active_spec", LATCHED)
         endpoints.subscription(Path, "objective_path", self._on_path, 1)
-        self.request: MissionRequest | None = None
-        self.spec = StlSpec()
-        self.prepared: MissionRun | None = None
-        self.step: Step | None = None
-        self.step_time = 0.0
-        self.state: StampedState | None = None
-        self.fault = ""
+        self._mode = Mode.IDLE
+        self._pause_reason = ""
+        # These describe the mission that runs, or else the last one.
+        self._request: MissionRequest | None = None
+        self._started: StartedMission | None = None
+        self._spec = StlSpec()
+        self._state: StampedState | None = None
+        self._step: Step | None = None
+        self._step_time = self._time = self._last_tick = 0.0
         self._path: Path | None = None
-        self._obstacle_map = ObstacleMap()
-        self._stop_at_once = False
-        self._was_slow = False
-        self.origin = self._last_tick = self._time = 0.0
 
     @property
     def running(self) -> MissionRequest | None:
-        return self.request if self.request is not None and self.request.outcome is None else None
+        return self._request if self._mode in (Mode.DRIVING, Mode.OVERRUN, Mode.PAUSED) else None
 
     def tick(self, now: float) -> None:
         """Send this period's command."""
@@ -92,22 +115,37 @@ class ControlLoop:
             if gap < -self._parameters.period:
                 self._on_clock_reset(-gap)
             if ready := self.queue.advance(now):
-                self._start(*ready, now)
-            if request := self.running:
-                self._drive(request, now, gap)
+                self._start(*ready)
+            if self.running and self._started:
+                self._drive(self._started, now, gap)
             else:
-                self._brake(now, at_once=self._stop_at_once)
+                self._brake(now, at_once=self._mode is Mode.HALTING)
         except Exception as error:  # The robot must stop, whatever went wrong.
             if self.running:
                 self._logger.error(traceback.format_exc())
             self.end(Outcome.FAILED, f"the planning step raised {error!r}", at_once=True)
             self._brake(now, at_once=True)
-        if self.request is not None and not self.running and not self.driver.is_engaged:
-            self.request.release()
+        if not self.running and not self.driver.is_engaged:
+            self._mode = Mode.IDLE
+            self.release()
 
-    def tidy(self, now: float) -> None:
+    def snapshot(self, now: float, rollouts: int = 0) -> LoopSnapshot:
+        """With as many of the last step's rollouts as are asked for."""
+        return LoopSnapshot(
+            now,
+            *self._status(),
+            self._started,
+            self._state,
+            self._step,
+            self._step_time,
+            self._planner.snapshot(rollouts) if self.running else None,
+            tuple(self.inputs.warnings(now)),
+        )
+
+    def update_obstacles(self, now: float) -> None:
         """Keep the obstacles up to date in the frames that matter, so a mission need not wait."""
-        frames = {self.queue.frame, self.running.mission.frame if self.running else None}
+        current = self._request if self._mode is not Mode.IDLE else None
+        frames = {self.queue.frame, current.mission.frame if current else None}
         with suppress(NotReadyError, FrameError):
             if frames == {None}:
                 frame = frame_name(self._parameters.frame) or self.inputs.natural_frame(now)
@@ -118,84 +156,106 @@ class ControlLoop:
 
     def end(self, outcome: Outcome, reason: str, *, at_once: bool = False) -> None:
         """End the running mission. The ticks that follow stop the robot."""
-        self._stop_at_once |= at_once
         if request := self.running:
             request.end(outcome, reason)
-            self.planner.cancel()
-            self.fault, self._path = "", None
+            self._planner.cancel()
+            self._mode, self._path = Mode.BRAKING, None
+        if at_once and self._mode is Mode.BRAKING:
+            self._mode = Mode.HALTING
+
+    def release(self) -> None:
+        """Tell the last mission's client its outcome, and stop judging it."""
+        if self._request is not None:
+            self._request.release()
 
     def withdraw(self) -> None:
         """Tell the monitor, and any planner that follows this one, that the mission is void."""
-        self._active_spec.publish(StlSpec(header=self.spec.header, id=self.spec.id))
+        if self.running:
+            self._active_spec.publish(StlSpec(header=self._spec.header, id=self._spec.id))
+
+    def _status(self) -> tuple[int, str, str]:
+        """State, mission id and reason. A running mission comes before one that is on its way."""
+        if request := self.running:
+            if self._mode is Mode.PAUSED:
+                return PlannerStatus.PAUSED, request.id, self._pause_reason
+            return PlannerStatus.RUNNING, request.id, self._step.reason if self._step else ""
+        if request := self.queue.first:
+            reason = self.queue.waiting_for
+            return PlannerStatus.WAITING if reason else PlannerStatus.PREPARING, request.id, reason
+        if (request := self._request) and request.outcome is not None:
+            return _ENDINGS[request.outcome], request.id, request.reason
+        return PlannerStatus.IDLE, "", ""
 
     def _brake(self, now: float, *, at_once: bool) -> None:
         self.driver.brake(self.inputs.latest, now, at_once=at_once)
 
-    def _start(
-        self, request: MissionRequest, prepared: MissionRun, state: StampedState, now: float
-    ) -> None:
-        if self.request is not None:
-            self.request.end(Outcome.PREEMPTED, f"replaced by {request.id!r}")
-            self.request.release()
-        self.request, self.step, self.fault, self._stop_at_once = request, None, "", False
-        self.origin = state.stamp if request.origin is None else request.origin
-        self._time, self.prepared = 0.0, prepared
-        self._obstacle_map = self.inputs.obstacles.in_frame(request.mission.frame, now)
-        self.planner.set_obstacle_map(self._obstacle_map)
-        self.planner.start(prepared)
-        if request.mission.objective is not None:
+    def _start(self, request: MissionRequest, prepared: MissionRun, state: StampedState) -> None:
+        if self._request is not None:
+            self._request.end(Outcome.PREEMPTED, f"replaced by {request.id!r}")
+        self.release()
+        self._request, self._mode, self._step, self._time = request, Mode.DRIVING, None, 0.0
+        mission, formula = request.mission, prepared.formula
+        self._planner.start(prepared)
+        if mission.objective is not None:
             self._path = None
         if request.resumes is not None:
-            self.spec = request.resumes
+            self._spec = request.resumes
         else:
-            self.spec = mission_to_msg(request.mission)
-            self.spec.id, self.spec.robot_radius = request.id, float(self._robot.radius)
-            self.spec.header.stamp = stamp_from_seconds(self.origin)
-        self._active_spec.publish(self.spec)
+            self._spec = mission_to_msg(mission)
+            self._spec.id, self._spec.robot_radius = request.id, float(self._robot.radius)
+            self._spec.header.stamp = stamp_from_seconds(state.stamp)
+        origin = state.stamp if request.origin is None else request.origin
+        time_zero = seconds_from_stamp(self._spec.header.stamp)
+        self._started = StartedMission(mission, formula, origin, time_zero)
+        self._active_spec.publish(self._spec)
         if request.on_end is not None:
-            request.monitor = Monitor(prepared.formula, self._parameters.odom_timeout)
+            request.judge = MissionJudge(
+                self._spec,
+                formula,
+                mission.frame,
+                self.inputs.frames,
+                self.inputs.obstacles,
+                body=self._robot,
+                max_gap=self._parameters.odom_timeout,
+            )
             self._judge(state)
 
-    def _drive(self, request: MissionRequest, now: float, gap: float) -> None:
+    def _drive(self, started: StartedMission, now: float, gap: float) -> None:
         try:
-            state = self._observe(request.mission.frame, now)
+            self._state = self._observe(started.mission.frame, now)
         except (NotReadyError, FrameError) as error:
-            self.fault = str(error)
+            self._mode, self._pause_reason = Mode.PAUSED, str(error)
             self._brake(now, at_once=True)
             return
-        self.fault = ""
-        late = _LATE * self._parameters.period
+        late = _OVERRUN_PERIODS * self._parameters.period
         # Under a slow simulated clock a long step is not a late one.
-        if self._was_slow and gap > late:
-            self._was_slow = False
+        if self._mode is Mode.OVERRUN and gap > late:
+            self._mode = Mode.DRIVING
             self._brake(now, at_once=False)
             return
-        self._time = max(self._time, now - self.origin)
+        self._time = max(self._time, now - started.origin)
         began = time.perf_counter()
-        self.step = self.planner.step(self._time, state.as_array(self._robot))
-        self.step_time = time.perf_counter() - began
+        self._step = step = self._planner.step(self._time, self._state.as_array(self._robot))
+        self._step_time = time.perf_counter() - began
         self._wait_until_due()
-        self.driver.send(self.step)
-        self._was_slow = self.step_time > late
-        if self.step.phase is Phase.FINISHED:
-            self.end(Outcome.FINISHED, self.step.reason)
-        elif self.step.phase is not Phase.RUNNING:
-            self.end(Outcome.FAILED, self.step.reason)
+        self.driver.send(step)
+        self._mode = Mode.OVERRUN if self._step_time > late else Mode.DRIVING
+        if step.phase is Phase.FINISHED:
+            self.end(Outcome.FINISHED, step.reason)
+        elif step.phase is not Phase.RUNNING:
+            self.end(Outcome.FAILED, step.reason)
 
     def _observe(self, frame: str, now: float) -> StampedState:
         """Give the planner the world as it is now, and return the robot's state in it."""
         inputs = self.inputs
         measured = self.driver.commands.reckon(inputs.fresh(now), now)
-        self.state = inputs.in_frame(measured, frame).at(now)
-        obstacle_map = inputs.obstacles.in_frame(frame, now)
-        if obstacle_map is not self._obstacle_map:
-            self._obstacle_map = obstacle_map
-            self.planner.set_obstacle_map(obstacle_map)
+        state = inputs.in_frame(measured, frame).at(now)
+        self._planner.set_obstacle_map(inputs.obstacles.in_frame(frame, now))
         if self._parameters.neighbours:
-            self.planner.set_neighbours(inputs.neighbours(frame, now))
+            self._planner.set_tracks(inputs.neighbours(frame, now))
         if self._path is not None:
             self._follow(self._path, frame)
-        return self.state
+        return state
 
     def _on_path(self, path: Path) -> None:
         self._path = path
@@ -204,33 +264,19 @@ class ControlLoop:
         self._path = None
         try:
             transform = self.inputs.frames.lookup(frame, path.header.frame_id)
-            self.planner.set_objective(objective_from_path(path, transform))
+            self._planner.set_objective(objective_from_path(path, transform))
         except (InputError, FrameError) as error:
             self._logger.warning(f"ignoring objective_path: {error}", throttle_duration_sec=5.0)
 
     def _judge(self, state: StampedState) -> None:
         """An action's verdict rests on odometry as it was measured, never on dead reckoning."""
-        request = self.request
-        if (
-            request is None
-            or request.monitor is None
-            or request.on_end is None
-            or self.prepared is None
-        ):
-            return
-        try:
-            state = self.inputs.in_frame(state, request.mission.frame)
-        except FrameError:
-            return
-        signals = self.prepared.signals(state.as_array(self._robot), self._obstacle_map)
-        if self.fault:  # The scan may be stale.
-            signals.pop("clearance", None)
-        request.monitor.update(state.stamp - self.origin, signals | state.signals())
-        request.judged = state
+        request = self._request
+        if request and request.judge and request.on_end:
+            request.judge.observe(Sample(state, {}, follows_gap=False))
 
     def _on_clock_reset(self, span: float) -> None:
         """Most likely a simulation was reset. Mission time has lost its meaning."""
         self.inputs.reset()
         if self.running:
-            self.end(Outcome.FAILED, f"the clock jumped back by {span:.1f} s", at_once=True)
             self.withdraw()
+            self.end(Outcome.FAILED, f"the clock jumped back by {span:.1f} s", at_once=True)

@@ -15,11 +15,14 @@ from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader, StampedState, state_from_msg
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
-from stl_mppi_ros.planning.barrier.neighbours import Neighbour
+from stl_mppi_ros.world.agents import Track
 
 
 class PlannerInputs:
-    """Methods that need a missing or stale input raise NotReadyError or FrameError."""
+    """Subscribes to odometry, obstacles, transforms and neighbours. Executor thread only.
+
+    Methods that need a missing or stale input raise NotReadyError or FrameError.
+    """
 
     def __init__(
         self,
@@ -86,7 +89,7 @@ class PlannerInputs:
             if state is None and self._node.count_publishers(topic):
                 raise NotReadyError(f"no odometry on {topic} yet")
 
-    def neighbours(self, frame: str, now: float) -> list[Neighbour]:
+    def neighbours(self, frame: str, now: float) -> list[Track]:
         """The other robots as they are now. One that has fallen silent is taken to stand still."""
         radius = self._parameters.neighbour_radius or self._parameters.robot.radius
         neighbours = []
@@ -94,10 +97,10 @@ class PlannerInputs:
             if abs(now - state.stamp) > self._parameters.odom_timeout:
                 # Its transform has probably stopped with it, so an old one will do.
                 last = state.transformed(self.frames.lookup(frame, state.frame), frame)
-                neighbours.append(Neighbour(last.x, last.y, 0.0, 0.0, radius))
+                neighbours.append(Track(last.x, last.y, 0.0, 0.0, radius))
             else:
                 other = self.in_frame(state, frame).at(now)
-                neighbours.append(Neighbour(other.x, other.y, other.vx, other.vy, radius))
+                neighbours.append(Track(other.x, other.y, other.vx, other.vy, radius))
         return neighbours
 
     def warnings(self, now: float) -> Iterator[str]:

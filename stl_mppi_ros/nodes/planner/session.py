@@ -6,6 +6,7 @@ import math
 import time
 import traceback
 from collections.abc import Callable
+from enum import Enum, auto
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
@@ -22,10 +23,23 @@ from stl_mppi_ros.nodes.planner.status import StatusPublisher
 
 _BRAKING_ALLOWANCE = 3.0
 """Wall seconds beyond twice the stopping time. A base that ignores commands never comes to rest."""
+_DEFAULT_STOP_TIME = 5.0
+"""Seconds, for a robot with no top speed."""
+
+
+class _Stage(Enum):
+    INACTIVE = auto()
+    ACTIVE = auto()
+    CLOSING = auto()
+    """The endpoints are kept until the robot is at rest."""
+    CLOSED = auto()
 
 
 class Session:
-    """Its one control timer sends the command first, and does the reporting in the time left."""
+    """Owns the control loop, its timer and the publishers that report on it. Executor thread only.
+
+    Each tick sends the command first, and publishes status and markers in the time left.
+    """
 
     def __init__(
         self,
@@ -39,9 +53,10 @@ class Session:
         self._read_parameters = read_parameters
         parameters = read_parameters()
         stop_time = parameters.robot.limits.stop_time
-        self._patience = _BRAKING_ALLOWANCE + 2 * (stop_time if math.isfinite(stop_time) else 5.0)
-        self._is_active = self._is_closing = self.is_closed = False
-        self._give_up = math.inf
+        stop_time = stop_time if math.isfinite(stop_time) else _DEFAULT_STOP_TIME
+        self._braking_timeout = _BRAKING_ALLOWANCE + 2 * stop_time
+        self._stage = _Stage.INACTIVE
+        self._braking_deadline = math.inf
         self._clock_reading = math.nan
         self._resumer: Resumer | None = None
         self._endpoints = endpoints = Endpoints(node)
@@ -56,43 +71,52 @@ class Session:
             endpoints.subscription(StlSpec, "stl_spec", self._on_spec, 10)
             endpoints.subscription(PoseStamped, "goal_pose", self._on_goal_pose, 10)
             self._timer = endpoints.timer(parameters.period, self._tick)
-            self._lead = parameters.period - parameters.due_after
+            self._time_after_send = parameters.period - parameters.due_after
             if node.get_parameter("use_sim_time").value:
-                self._lead = math.inf  # A wait in wall time means nothing to that clock.
+                self._time_after_send = math.inf  # A wait in wall time means nothing to that clock.
                 endpoints.timer(parameters.odom_timeout / 2, self._check_clock, wall=True)
         except BaseException:
             endpoints.close()
             raise
 
+    @property
+    def is_closed(self) -> bool:
+        return self._stage is _Stage.CLOSED
+
     def activate(self) -> None:
-        self._is_active, self._give_up = True, math.inf
+        self._stage, self._braking_deadline = _Stage.ACTIVE, math.inf
 
     def deactivate(self, reason: str, *, withdraw: bool = True) -> None:
         """The first stop command goes out now. Braking goes on until the robot is at rest."""
-        if not self._is_active:
+        if self._stage is not _Stage.ACTIVE:
             return
         loop = self._loop
-        self._is_active, self._give_up = False, time.monotonic() + self._patience
-        if loop.running and withdraw:
+        self._stage = _Stage.INACTIVE
+        self._braking_deadline = time.monotonic() + self._braking_timeout
+        if withdraw:
             loop.withdraw()
-        loop.queue.clear(reason)
+        loop.queue.clear(Outcome.CANCELED, reason)
         loop.end(Outcome.CANCELED, reason, at_once=True)
-        if loop.request is not None:
-            loop.request.release()
+        loop.release()
         if loop.driver.is_engaged and not loop.driver.commands.are_accelerations:
             loop.driver.let_go()
         self._tick()
 
     def close(self) -> None:
         """Destroy everything: now, or once the robot is at rest."""
-        self._is_closing = True
+        self._stage = _Stage.CLOSING
         self._wind_down()
 
     def submit(self, request: MissionRequest) -> None:
-        if not self._is_active:
+        if self._stage is not _Stage.ACTIVE:
             self._loop.queue.drop(request, Outcome.INVALID, "the planner is not active")
             return
         self._stop_resuming()
+        if request.is_stop:  # Braking needs no schedule, so it does not wait for one.
+            reason = f"replaced by {request.id!r}"
+            self._loop.queue.clear(Outcome.PREEMPTED, reason)
+            self._loop.withdraw()
+            self._loop.end(Outcome.PREEMPTED, reason)
         self._loop.queue.submit(request, self._read_parameters())
 
     def cancel(self, request: MissionRequest) -> None:
@@ -119,21 +143,24 @@ class Session:
         now = loop.inputs.now()
         loop.tick(now)
         try:
-            self._status.update(loop, now)
-            if self._is_active:
-                loop.tidy(now)
+            snapshot = loop.snapshot(now, self._markers.rollouts_wanted())
+            self._status.update(snapshot)
+            if self._stage is _Stage.ACTIVE:
+                loop.update_obstacles(now)
                 if self._resumer is not None:
                     self._resumer.poll(now)
-                self._markers.update(loop, now)
-        except Exception:  # A fault in a picture must not take the control loop with it.
+                self._markers.update(snapshot)
+        except Exception:  # A fault in reporting must not end the control loop.
             self._logger.error(traceback.format_exc(), throttle_duration_sec=10.0)
         self._wind_down()
 
     def _wait_until_due(self) -> None:
         """Holding a quick step's command back spaces commands evenly, however long steps take."""
-        early = (self._timer.time_until_next_call() or 0) * 1e-9 - self._lead
+        early = (self._timer.time_until_next_call() or 0) * 1e-9 - self._time_after_send
         if early > 0:
-            time.sleep(min(early, self._lead))  # The bound is for a clock that has been set back.
+            time.sleep(
+                min(early, self._time_after_send)
+            )  # The bound is for a clock that has been set back.
 
     def _check_clock(self) -> None:
         """While /clock stands still the control timer does too, but the base may not."""
@@ -141,15 +168,15 @@ class Session:
         now = loop.inputs.now()
         if now == self._clock_reading:
             loop.driver.brake(None, now, at_once=True)
-            self._status.update(loop, now, "/clock is paused" if now else "no /clock yet")
+            self._status.update(loop.snapshot(now), "/clock is paused" if now else "no /clock yet")
             self._wind_down()
         self._clock_reading = now
 
     def _wind_down(self) -> None:
         driver = self._loop.driver
-        if driver.is_engaged and time.monotonic() > self._give_up:
+        if driver.is_engaged and time.monotonic() > self._braking_deadline:
             self._logger.error("gave up braking: the robot has not come to rest")
             driver.let_go()
-        if self._is_closing and not driver.is_engaged:
-            self.is_closed = True
+        if self._stage is _Stage.CLOSING and not driver.is_engaged:
+            self._stage = _Stage.CLOSED
             self._endpoints.close()

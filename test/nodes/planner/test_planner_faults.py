@@ -222,7 +222,13 @@ def test_a_restarted_planner_resumes_the_mission_but_never_a_canceled_one(own_ri
     rig.comes_to_rest()
     rig.base.trace.clear()
     rig.accepted.clear()
+    rig.base.corrupt = lambda message: None
     rig.start_planner()
+    rig.status(mission, PlannerStatus.WAITING)
+    rig.base.jump(100.0)  # This wait must count against the deadline.
+    rig.base.corrupt = lambda message: message
+    resumed = rig.status(mission, PlannerStatus.RUNNING)
+    assert resumed.mission_time > 100 and 500 < resumed.mission_time + resumed.slack < 600
     rig.completes(mission)
     assert rig.accepted[-1].header.stamp == zero
     assert min(sample.x for sample in rig.base.trace) > 1.2

@@ -129,6 +129,53 @@ def test_a_new_mission_preempts_the_action(rig):
     assert rig.result(second).status == GoalStatus.STATUS_SUCCEEDED
 
 
+def start_long_search(rig):
+    """A tour a little too long for its deadline: hard to find, and hard to prove impossible."""
+    places = [(x, y) for x in (-3, -1, 1, 3, 5) for y in (-3, -1, 1, 3)]
+    goal = rig.execute(" and ".join(f"F[0,66] in(circle({x}, {y}, 0.2))" for x, y in places))
+    rig.let_pass(1.0)
+    assert not goal.outcome.done()
+    return goal
+
+
+def test_a_search_holds_up_neither_the_stop_nor_the_missions_that_follow(rig):
+    rig.reconfigure({"planner.schedule_timeout": (3600.0, 10.0)})
+    rig.cruise()
+    searching = start_long_search(rig)
+    stop, sent = rig.send("true"), len(rig.base.commands)
+    rig.wait_for(lambda: len(rig.base.commands) > sent + 5, "six periods")
+    speeds = [command.values[0] for command in rig.base.commands[sent : sent + 6]]
+    assert speeds[-1] < speeds[0] - 0.1  # It brakes by 0.05 m/s a period.
+    assert rig.result(searching).result.outcome == Result.PREEMPTED
+    rig.completes(stop)
+
+    rig.base.reset()
+    canceled = start_long_search(rig)
+    canceled.cancel_goal_async()
+    assert rig.result(canceled).result.outcome == Result.CANCELED
+    replaced = start_long_search(rig)
+    rig.refusal(rig.send("nonsense("))
+    assert not replaced.outcome.done()
+    rig.completes(rig.send(NEAR_GOAL))
+    assert rig.result(replaced).result.outcome == Result.PREEMPTED
+
+
+def test_the_action_like_the_monitor_cannot_judge_clearance_with_no_map_and_no_scan(rig):
+    answer = rig.result(rig.execute("always[0,6] clearance >= 0.1"))
+    assert (answer.status, answer.result.outcome) == (GoalStatus.STATUS_ABORTED, Result.FINISHED)
+    assert answer.result.verdict.verdict == Verdict.UNDECIDED
+    assert (rig.verdicts[-1].id, rig.verdicts[-1].verdict) == (
+        answer.result.verdict.id,
+        Verdict.UNDECIDED,
+    )
+
+    rig.base.add_lidar([(0.0, 3.0, 0.3)])
+    rig.wait_for(rig.base._lidar.get_subscription_count, "the lidar's connection")
+    rig.let_pass(0.5)
+    answer = rig.result(rig.execute("always[0,1] clearance >= 0.1"))
+    assert answer.status == GoalStatus.STATUS_SUCCEEDED
+
+
 def test_a_goal_pose_becomes_a_mission_with_its_heading(rig):
     goals = rig.publisher(PoseStamped, "goal_pose")
     before = len(rig.accepted)

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import traceback
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import takewhile
 
 from stl_mppi_ros.errors import InfeasibleError, InputError
+from stl_mppi_ros.msg import StlSpec
+from stl_mppi_ros.nodes.common.background import job_runner
 from stl_mppi_ros.nodes.common.conversions import mission_from_msg
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.inputs.frames import FrameError, frame_name
@@ -18,6 +21,7 @@ from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
 from stl_mppi_ros.nodes.planner.requests.goal_pose import GoalPoseRequest
 from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
 from stl_mppi_ros.nodes.planner.requests.standing_spec import SiteRules
+from stl_mppi_ros.planning.jobs import Job
 from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.stl.mission import Mission
@@ -29,12 +33,20 @@ _MAX_QUEUED = 32
 class _Entry:
     request: MissionRequest
     parameters: PlannerParameters
-    checked: Future[tuple[Mission | GoalPoseRequest, SiteRules]]
-    prepared: Future[MissionRun] | None = None
+    checked: Job[tuple[Mission | GoalPoseRequest, SiteRules]]
+    prepared: Job[MissionRun] | None = None
+
+    def cancel(self) -> None:
+        self.checked.cancel()
+        if self.prepared is not None:
+            self.prepared.cancel()
 
 
 class RequestQueue:
-    """Requests are checked, wait for their inputs and are prepared, in the order they came.
+    """Checks each request, waits for its inputs and has it scheduled. Executor thread only.
+
+    A request that passes the check preempts all before it, and cancels their search. Checks have
+    a thread of their own, so that they never wait for a search.
 
     `waiting_for` says what holds up the first of them, and `frame` is its frame once known.
     """
@@ -53,8 +65,7 @@ class RequestQueue:
         self._entries: list[_Entry] = []
         self.waiting_for = ""
         self.frame: str | None = None
-        self._worker = ThreadPoolExecutor(1, "prepare")
-        endpoints.callback(self._worker.shutdown, wait=False, cancel_futures=True)
+        self._checks, self._searches = job_runner(endpoints), job_runner(endpoints)
 
     @property
     def first(self) -> MissionRequest | None:
@@ -65,15 +76,12 @@ class RequestQueue:
             self.drop(
                 self._entries[1].request, Outcome.PREEMPTED, "too many missions came after it"
             )
-        request.received = self._inputs.now()
-        self._entries.append(
-            _Entry(request, parameters, self._worker.submit(_check, request, parameters))
-        )
+        self._entries.append(self._entry(request, parameters))
 
     def drop(self, request: MissionRequest, outcome: Outcome, reason: str) -> None:
         for entry in self._entries:
             if entry.request is request:
-                entry.checked.cancel()
+                entry.cancel()
         if request is self.first:
             self.waiting_for, self.frame = "", None
         self._entries = [entry for entry in self._entries if entry.request is not request]
@@ -82,13 +90,13 @@ class RequestQueue:
             self._on_refusal(request)
         request.release()
 
-    def clear(self, reason: str) -> None:
+    def clear(self, outcome: Outcome, reason: str) -> None:
         while self.first is not None:
-            self.drop(self.first, Outcome.CANCELED, reason)
+            self.drop(self.first, outcome, reason)
 
     def advance(self, now: float) -> tuple[MissionRequest, MissionRun, StampedState] | None:
         """A mission that can start now, with the state that is its time 0."""
-        self._weed()
+        self._keep_newest()
         if not self._entries or not self._entries[0].checked.done():
             return None
         entry = self._entries[0]
@@ -99,20 +107,29 @@ class RequestQueue:
             if isinstance(error, FrameError) and error.lasting:
                 self._refuse(entry.request, error)
         except Exception as error:  # Whatever is wrong with this mission, the running one goes on.
-            self._refuse(entry.request, error)
+            if isinstance(error, InfeasibleError) and entry.request.fallback:
+                self._entries[0] = self._entry(entry.request.fallback, entry.parameters)
+            else:
+                self._refuse(entry.request, error)
         return None
 
-    def _weed(self) -> None:
-        """Refuse what is malformed at once. Only a sound request displaces one that waits."""
-        for entry in self._entries[1:]:
-            if not entry.checked.done():
-                return
-            if error := entry.checked.exception():
+    def _entry(self, request: MissionRequest, parameters: PlannerParameters) -> _Entry:
+        request.received = self._inputs.now()
+        checked = self._checks.submit(partial(_check, request.content, parameters.standing_spec))
+        return _Entry(request, parameters, checked)
+
+    def _keep_newest(self) -> None:
+        """Refuses malformed requests at once. A well-formed one preempts the one before it."""
+        older = None
+        for entry in list(takewhile(lambda entry: entry.checked.done(), self._entries)):
+            try:
+                entry.checked.result()
+            except Exception as error:
                 self._refuse(entry.request, error)
-            elif self.waiting_for:
-                self.drop(
-                    self._entries[0].request, Outcome.PREEMPTED, f"replaced by {entry.request.id!r}"
-                )
+                continue
+            if older is not None:
+                self.drop(older, Outcome.PREEMPTED, f"replaced by {entry.request.id!r}")
+            older = entry.request
 
     def _advance(
         self, entry: _Entry, now: float
@@ -131,8 +148,8 @@ class RequestQueue:
         self.waiting_for = ""
         if entry.prepared is None:
             start = state.as_array(entry.parameters.robot)
-            entry.prepared = self._worker.submit(
-                self._planner.prepare, request.mission, start, obstacle_map
+            entry.prepared = self._searches.submit(
+                partial(self._planner.prepare, request.mission, start, obstacle_map.snapshot())
             )
         if not entry.prepared.done():
             return None
@@ -165,13 +182,13 @@ class RequestQueue:
 
 
 def _check(
-    request: MissionRequest, parameters: PlannerParameters
+    content: StlSpec | GoalPoseRequest, standing_spec: str
 ) -> tuple[Mission | GoalPoseRequest, SiteRules]:
-    rules = SiteRules(parameters.standing_spec)
-    if isinstance(request.content, GoalPoseRequest):
-        request.content.checked()
-        return request.content, rules
-    mission = mission_from_msg(request.content)
+    rules = SiteRules(standing_spec)
+    if isinstance(content, GoalPoseRequest):
+        content.checked()
+        return content, rules
+    mission = mission_from_msg(content)
     # By itself, so that an error points at a column of what the user wrote.
     replace(mission, regions={**rules.regions, **mission.regions}).formula()
     return mission, rules

@@ -8,10 +8,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from stl_mppi_ros.action import ExecuteMission
-from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.msg import StlSpec, Verdict
-from stl_mppi_ros.nodes.common.conversions import stamp_from_seconds, verdict_to_msg
-from stl_mppi_ros.nodes.inputs.odometry import StampedState
+from stl_mppi_ros.nodes.mission_judge import MissionJudge
 from stl_mppi_ros.nodes.planner.requests.goal_pose import GoalPoseRequest
 from stl_mppi_ros.stl.mission import Mission
 
@@ -27,11 +25,13 @@ class Outcome(IntEnum):
 
 @dataclass(eq=False)
 class MissionRequest:
-    """
+    """A mission that was asked for, and what became of it. Executor thread only.
+
     Attributes:
         content: what was asked for.
         on_end: called once, when `outcome` is final. With it, the planner judges the mission too.
         resumes: the mission, as first accepted, of which `content` is the remainder.
+        fallback: tried in its place, with no refusal, if it is infeasible.
         mission: the request as it is planned, with its frame and the site rules.
         origin: the ROS time from which the formula's windows count. Unless it is given, it is
             the stamp of the odometry at which the mission starts.
@@ -41,16 +41,26 @@ class MissionRequest:
     id: str = ""
     on_end: Callable[[MissionRequest], None] | None = None
     resumes: StlSpec | None = None
+    fallback: MissionRequest | None = None
     received: float = 0.0
     mission: Mission = field(default_factory=lambda: Mission(""))
     origin: float | None = None
-    monitor: Monitor | None = None
-    judged: StampedState | None = None
+    judge: MissionJudge | None = None
     outcome: Outcome | None = None
     reason: str = ""
 
     def __post_init__(self) -> None:
         self.id = self.id or uuid.uuid4().hex[:8]
+
+    @property
+    def is_stop(self) -> bool:
+        """Whether it is the formula `true` with no objective, which asks for nothing but rest."""
+        spec = self.content
+        return (
+            isinstance(spec, StlSpec)
+            and spec.formula.strip() == "true"
+            and not (spec.goal or spec.path.poses)
+        )
 
     def end(self, outcome: Outcome, reason: str) -> None:
         """The first outcome stands."""
@@ -64,10 +74,6 @@ class MissionRequest:
             on_end(self)
 
     def verdict(self) -> Verdict:
-        verdict = Verdict(robustness_lower=-float("inf"), robustness_upper=float("inf"))
-        if self.monitor is not None and self.judged is not None:
-            verdict = verdict_to_msg(self.monitor.judgement)
-            verdict.header.stamp = stamp_from_seconds(self.judged.stamp)
-            verdict.header.frame_id = self.judged.frame
-        verdict.id = self.id
-        return verdict
+        if self.judge is not None:
+            return self.judge.verdict()
+        return Verdict(id=self.id, robustness_lower=-float("inf"), robustness_upper=float("inf"))

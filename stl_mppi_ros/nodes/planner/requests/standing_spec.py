@@ -11,8 +11,7 @@ from stl_mppi_ros.files.yaml_file import read_yaml
 from stl_mppi_ros.nodes.inputs.frames import frame_name
 from stl_mppi_ros.stl.evaluate import signals_read
 from stl_mppi_ros.stl.mission import Mission, MissionFile
-
-_SAME_IN_ANY_FRAME = {"speed", "clearance"}
+from stl_mppi_ros.stl.signals import FRAME_INVARIANT
 
 
 class SiteRules:
@@ -25,7 +24,7 @@ class SiteRules:
         self.frame = frame_name(self._rules.frame)
         self.regions = self._rules.regions
         self._is_placed = bool(
-            self._rules.spec and signals_read(self._rules.formula()) - _SAME_IN_ANY_FRAME
+            self._rules.spec and signals_read(self._rules.formula()) - FRAME_INVARIANT
         )
 
     def join(self, mission: Mission, site_frame: str) -> Mission:

@@ -1,10 +1,10 @@
-"""One mission under the monitor's judge: from odometry samples to a verdict."""
+"""From odometry samples to a mission's verdict, for the monitor node and the planner's action."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,6 @@ import numpy as np
 from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.msg import StlSpec, Verdict
 from stl_mppi_ros.nodes.common.conversions import (
-    mission_from_msg,
     seconds_from_stamp,
     stamp_from_seconds,
     verdict_to_msg,
@@ -22,39 +21,41 @@ from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
-from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.formula import Formula
 
-PATIENCE = 5.0
+MAX_START_DELAY = 5.0
 """Seconds by which a mission, or the map or transform that it needs, may come after its time 0."""
 
 
 class Sample(NamedTuple):
-    """`follows_blind_spell`: time passed unobserved before it, whatever the stamps say."""
+    """`follows_gap`: time passed unobserved before it, whatever the stamps say."""
 
     state: StampedState
     extra_signals: Mapping[str, float]
-    follows_blind_spell: bool
+    follows_gap: bool
 
 
 class MissionJudge:
-    """A signal that cannot be had is unknown for that sample, and `fault` says why."""
+    """Feeds the online monitor with measured states, in the mission's frame. Executor thread only.
+
+    A signal that cannot be had is unknown for that sample, and `fault` says why. With no map and
+    no scan, that is so of `clearance`.
+    """
 
     def __init__(
         self,
         spec: StlSpec,
+        formula: Formula,
+        frame: str,
         frames: Frames,
         obstacles: Obstacles,
         *,
-        extra_signals: Collection[str],
         body: Robot,
         max_gap: float,
     ) -> None:
-        """Raises InputError for a malformed mission."""
         self._body = body
-        mission = mission_from_msg(spec)
-        formula = mission.formula(self._body.radius, (*BUILT_IN_SIGNALS, *extra_signals))
         self.spec = spec
-        self.frame = frame_name(mission.frame)
+        self.frame = frame_name(frame)
         self.monitor = Monitor(formula, max_gap)
         self.mission_time = -math.inf
         self.fault = ""
@@ -86,7 +87,7 @@ class MissionJudge:
 
     def _judge_waiting(self) -> None:
         while self._waiting:
-            state, extra_signals, follows_blind_spell = self._waiting[0]
+            state, extra_signals, follows_gap = self._waiting[0]
             if self._start is None:
                 self._start = state.stamp
             signals = {**self._unknown, **extra_signals}
@@ -95,11 +96,12 @@ class MissionJudge:
                 self._measure(state, signals)
             except (NotReadyError, FrameError) as error:
                 self.fault = str(error)
-                # Only the opening waits: later, a fresh scan must not vouch for a stale spell.
+                # Only the first samples wait for their inputs. Later ones must not be judged
+                # by a scan that came after them.
                 waited = self._waiting[-1].state.stamp - state.stamp
-                if self.mission_time == -math.inf and waited < PATIENCE:
+                if self.mission_time == -math.inf and waited < MAX_START_DELAY:
                     return
-            if follows_blind_spell and self.mission_time > -math.inf:
+            if follows_gap and self.mission_time > -math.inf:
                 self.monitor.update(self.mission_time + 2 * TIME_TOLERANCE, self._unknown)
             self.mission_time = state.stamp - self._start
             self.monitor.update(self.mission_time, signals)
@@ -115,6 +117,7 @@ class MissionJudge:
             self._obstacles.check_arrived()
             if self._obstacles.map_frame is None and not self._obstacles.has_scan:
                 raise NotReadyError("clearance needs a map or a scan")
-            distance = np.vectorize(self._obstacles.in_frame(frame, state.stamp).clearance, "d")
+            world = self._obstacles.in_frame(frame, state.stamp).snapshot()
+            distance = np.vectorize(world.clearance, "d")
             pose = self._body.state(x=placed.x, y=placed.y, yaw=placed.yaw)
             signals["clearance"] = self._body.gap(pose, distance)
