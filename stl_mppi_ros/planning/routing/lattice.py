@@ -6,20 +6,30 @@ import math
 import threading
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property, reduce
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_mppi_ros.geometry.bounds import Bounds
+from stl_mppi_ros.geometry.bounds import Bounds, grown, union
 from stl_mppi_ros.geometry.fast_marching import UNREACHABLE, march
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.geometry.regions import Circle, Sphere
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.jobs import checkpoint
+from stl_mppi_ros.planning.obligation import Approach
+from stl_mppi_ros.planning.routing.fields import (
+    NODE_REACH,
+    TOUCHING,
+    RasterCostToGo,
+    RasterLowerBound,
+    RasterZone,
+    border,
+)
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
-from stl_mppi_ros.stl.formula import And, Constant, Distance, Formula, Or, Predicate, walk
+from stl_mppi_ros.stl.formula import And, Constant, Distance, Formula, Or, Predicate, clauses, walk
 from stl_mppi_ros.stl.rewrite import as_region, inputs, positive
 
 __all__ = ["UNREACHABLE", "Lattice"]
@@ -71,6 +81,30 @@ class Lattice:
         self._shape = self._y.size, self._x.size
         self._cache: dict[Hashable, Raster] = {}
         self._lock = threading.Lock()
+
+    @property
+    def resolution(self) -> float:
+        return self.cell
+
+    def zone(self, condition: Formula) -> RasterZone:
+        return RasterZone(self.depth_field(condition))
+
+    def towards(self, target: Formula, walls: frozenset[Formula]) -> RasterCostToGo | None:
+        zone = self.zone(target)
+        tiny = zone.depths.values.max() < self.cell
+        if self._is_seam(target) if tiny else any(zone.overlap(self.zone(w)) <= 0 for w in walls):
+            return None
+        approach = Approach(self.cost_to_go(target, walls), self.depth(target, walls))
+        is_core = (zone.depths.values >= approach.depth) & (approach.cost_to_go.values <= 0)
+        rows, columns = np.nonzero(is_core)
+        core = np.column_stack(zone.depths.points(columns, rows))
+        return RasterCostToGo(approach, zone, core) if rows.size or tiny else None
+
+    def lower_bound(self, target: Formula, walls: frozenset[Formula]) -> RasterLowerBound:
+        # If the border is free, a route that leaves the lattice is no shorter than one along it.
+        is_open = bool(np.isfinite(border(self._slowness(walls, True))).all())
+        metres = self.cost_to_go(target, walls, optimistic=True)
+        return RasterLowerBound(metres, is_open and self._covers(positive(target)))
 
     def depth_field(self, condition: Formula) -> Raster:
         """Signed metres into a condition's set; keep-outs that are far away are left out."""
@@ -140,11 +174,28 @@ class Lattice:
             return 0.0
         return min(_MAX_DEPTH, max(0.0, float(np.nan_to_num(margin(target, signals)).max()) / 2))
 
+    def _covers(self, condition: Formula) -> bool:
+        """Whether a condition is known to hold nowhere beyond the lattice."""
+        if isinstance(condition, And | Or):
+            return (any if isinstance(condition, And) else all)(
+                map(self._covers, condition.operands)
+            )
+        found = as_region(condition.margin) if isinstance(condition, Predicate) else None
+        if found is None or found[1] > 0:
+            return False
+        return union([self.bounds, grown(found[0].bounds, abs(found[2]))]) == self.bounds
+
+    def _is_seam(self, condition: Formula) -> bool:
+        """Whether a condition holds only where two sets touch, which no robot can aim for."""
+        fields = (self.depth_field(part).values for part in clauses(condition))
+        wide = [depths for depths in fields if depths.max() > self.cell]
+        return any((first + second).max() <= TOUCHING for first, second in combinations(wide, 2))
+
     def _march(self, target: Formula, slowness: Grid) -> Grid:
         depth_field = self.depth_field(target).values
         # Nodes just outside are seeds too, so a target smaller than a cell is not lost.
         seeds = np.where(
-            depth_field > -0.75 * self.cell, np.maximum(-depth_field, 0), np.float32(np.inf)
+            depth_field > -NODE_REACH * self.cell, np.maximum(-depth_field, 0), np.float32(np.inf)
         )
         checkpoint()
         return march(np.abs(seeds), slowness, self.cell)

@@ -7,14 +7,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from stl_mppi_ros.planning.obligation import Approach, Obligation
-from stl_mppi_ros.planning.routing.lattice import UNREACHABLE
+from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatcher
 from stl_mppi_ros.planning.schedule.execution.progress import restarted
-from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import conflict, describe, refuse
+from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import (
+    conflict,
+    culprits,
+    describe,
+    refuse,
+)
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
 from stl_mppi_ros.planning.schedule.search.beam import EASY, HARD, HURRIED, Search
-from stl_mppi_ros.planning.schedule.search.itinerary import Situation
+from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache
 from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
@@ -71,12 +75,16 @@ class Scheduler:
         search, lost = self._search(leg_cache, driving), ""
         while not (schedule := search.find(situation, EASY[1:])):
             if found := self._conflict(situation, trusted):
-                lost = lost or describe(self.formula, found, "can no longer be met")
+                lost = lost or describe(
+                    self.formula, self._culprits(situation, found, trusted), "can no longer be met"
+                )
                 if self.settings.on_missed_deadline == "stop":
                     return Revision(None, lost, "", situation.duties)
                 situation = _without_one(situation, found)
             elif leg_cache is not trusted and (found := self._conflict(situation, leg_cache)):
-                blocked = describe(self.formula, found, "cannot be met")
+                blocked = describe(
+                    self.formula, self._culprits(situation, found, leg_cache), "cannot be met"
+                )
                 return Revision(None, lost, f"{blocked} unless the way clears", situation.duties)
             else:
                 schedule = search.find(situation, HURRIED)
@@ -90,11 +98,11 @@ class Scheduler:
         """The shortest way out of keep-outs that breaks no other, if there is one."""
         conditions = tuple(leaf.condition for duty in breached for leaf in duty.fences)
         leaf, pose = Leaf(And(conditions)), situation.pose
-        field = leg_cache.field(Place(leaf.condition, leaf), situation.walls(situation.now))
-        if field is None or field.cost_to_go.at(pose.x, pose.y) >= UNREACHABLE / 100:
+        field = leg_cache.towards(Place(leaf.condition, leaf), situation.walls(situation.now))
+        if field is None or not field.reaches(pose.position):
             return None
-        approach = Approach(field.cost_to_go, field.depth)
-        return Obligation(leaf.condition, situation.now, float("inf"), breached[0].clause, approach)
+        clause = breached[0].clause
+        return Obligation(leaf.condition, situation.now, float("inf"), clause, field.approach)
 
     def _search(self, leg_cache: LegCache, driving: Sequence[Place] = ()) -> Search:
         return Search(
@@ -106,6 +114,12 @@ class Scheduler:
         if not is_impossible(situation, travel_bounds):
             return ()
         return conflict(situation, lambda part: is_impossible(part, travel_bounds))
+
+    def _culprits(
+        self, situation: Situation, found: Sequence[int], leg_cache: LegCache
+    ) -> tuple[int, ...]:
+        travel_bounds = TravelBounds(leg_cache, self.dt)
+        return culprits(situation, found, lambda part: is_impossible(part, travel_bounds.afresh()))
 
 
 def _without_one(situation: Situation, found: Sequence[int]) -> Situation:

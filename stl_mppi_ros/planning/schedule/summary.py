@@ -83,10 +83,11 @@ def summarise(dispatcher: Dispatcher) -> ScheduleSummary:
             )
         )
     rules = (
-        Rule(wording(claim.leaf.condition), claim.clause, max(start, schedule.now), end)
+        Rule(wording(condition), clause, max(start, schedule.now), end)
         for claim in dispatcher.keep_outs
         for start, end in [(claim.start.among(planned), claim.end.among(planned))]
         if end > max(start, schedule.now)
+        for clause, condition in claim.leaf.members or [(claim.clause, claim.leaf.condition)]
     )
     return ScheduleSummary(visits, list(dict.fromkeys(rules)), schedule.pace, schedule.renewal)
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import (
     Always,
     And,
@@ -35,12 +36,14 @@ class Leaf:
     """A condition on the state. A mission has one leaf for each distinct condition.
 
     A `kept` leaf has to hold for a span of time somewhere, so it matters on the way as well.
-    A `rule` is a duty by itself, so that span is fixed.
+    A `rule` is a duty by itself, so that span is fixed. A leaf that merges many keep-outs lists
+    them in `members`, each with its clause.
     """
 
     condition: Formula
     kept: bool = False
     rule: bool = False
+    members: tuple[tuple[int, Formula], ...] = ()
 
     @cached_property
     def places(self) -> tuple[Place, ...]:
@@ -100,6 +103,18 @@ class Duty:
         """The leaves that, come what may, must hold from `start` on."""
         task = self.task.left if isinstance(self.task, UntilTask) else self.task
         return (task,) if isinstance(task, Leaf) else ()
+
+    @property
+    def members(self) -> tuple[tuple[int, Formula], ...]:
+        """The keep-outs that it merges, if any. `clause` is then only the first one's."""
+        return self.task.members if isinstance(self.task, Leaf) else ()
+
+    def culprit(self, signals: Mapping[str, float]) -> int:
+        """The clause to blame if the duty fails at a state."""
+        margins = (
+            (float(margin(part, signals, math.inf)), clause) for clause, part in self.members
+        )
+        return min(margins, default=(0.0, self.clause))[1]
 
 
 def duties_of(formula: Formula, guard: float) -> tuple[Duty, ...]:
@@ -266,7 +281,8 @@ def _merged(duties: list[Duty]) -> list[Duty]:
     merged = []
     for crowd in crowds.values():
         if len(crowd) > _MERGE_ABOVE:
-            leaf = Leaf(And(tuple(duty.fences[0].condition for duty in crowd)))
+            members = tuple((duty.clause, duty.fences[0].condition) for duty in crowd)
+            leaf = Leaf(And(tuple(part for _, part in members)), members=members)
             crowd = [replace(crowd[0], task=leaf)]
         merged += crowd
     return sorted(merged, key=lambda duty: duty.clause)

@@ -66,7 +66,7 @@ def renewing():
     """An executive that waits for a job: its first leg, on a new lattice."""
     jobs = HeldJobs()
     executive = executive_for(TOUR, jobs)
-    executive.set_lattice(lattice())
+    executive.set_router(lattice())
     sample(executive, 0.0, 0.0)
     assert len(jobs.jobs) == 1
     return executive, jobs

@@ -1,6 +1,7 @@
 """The executive in closed loop, when things do not go as scheduled."""
 
 import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from stl_mppi_ros.geometry.regions import Circle
 from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.planning.planner import Planner
+from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.step import Phase
 from stl_mppi_ros.robots.integrators import SingleIntegrator
@@ -127,3 +129,23 @@ def test_an_endless_patrol_keeps_its_period_in_constant_memory():
         if tick % 100 == 0:
             sizes.append(reachable(prepared.executive))
     assert max(sizes[-20:]) <= 1.1 * max(sizes[:20])
+
+
+def test_old_lattices_are_freed_without_the_cycle_collector(monkeypatch):
+    made, alive, construct = [], [], Lattice.__init__
+
+    def noting(self, *arguments):
+        alive.append(sum(lattice() is not None for lattice in made))
+        made.append(weakref.ref(self))
+        construct(self, *arguments)
+
+    monkeypatch.setattr(Lattice, "__init__", noting)
+    scenario = scenario_for("eventually[0,60] in(east) and eventually[0,60] in(west)", samples=128)
+    posts = [{"circle": {"center": (x / 2, -1), "radius": 0.15}} for x in range(-8, 8)]
+    gc.disable()
+    try:
+        run(replace(scenario, world=World(obstacles=posts, lidar={"range": 1.5})))
+    finally:
+        gc.enable()
+    # The newest, and the one that the schedule was made on.
+    assert len(made) > 10 and max(alive) <= 2

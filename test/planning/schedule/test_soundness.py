@@ -17,8 +17,8 @@ from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.schedule.execution.progress import Progress
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
 from stl_mppi_ros.planning.schedule.search.beam import EASY, Search
-from stl_mppi_ros.planning.schedule.search.itinerary import Situation
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
+from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import duties_of
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache
 from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping, Set
+from enum import Enum, auto
 
-from stl_mppi_ros.planning.obligation import Approach, Obligation
-from stl_mppi_ros.planning.schedule.search.itinerary import (
-    Crossing,
-    Event,
-    Stop,
-    arrival,
-    departure,
-)
+import numpy as np
+
+from stl_mppi_ros.planning.obligation import Obligation
+from stl_mppi_ros.planning.schedule.search.itinerary import Crossing, Stop, arrival, departure
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.search.witnesses import Witness
 from stl_mppi_ros.planning.schedule.tasks import Leaf
+from stl_mppi_ros.planning.schedule.temporal.stn import Event
 from stl_mppi_ros.planning.schedule.travel.legs import Leg
 from stl_mppi_ros.planning.schedule.travel.time_to_go import TimeToGo
 from stl_mppi_ros.stl.evaluate import margin
@@ -24,6 +22,18 @@ _DEEP_ENOUGH = 0.7
 """The share of an approach's depth at which a visit counts."""
 _CREEP = 0.15
 """A robot that gets no deeper at this share of its top speed is as deep as it will get."""
+
+
+class Activity(Enum):
+    """What the robot is doing about the current stop."""
+
+    WAITING = auto()
+    """Staying where it is, until it is time to set out."""
+    TRAVELLING = auto()
+    SETTLING = auto()
+    """Inside the place, but too early or not yet deep enough for the visit to count."""
+    DONE = auto()
+    """No stop is left."""
 
 
 class Dispatcher:
@@ -44,14 +54,13 @@ class Dispatcher:
         self._legs = [self._fenced(stop, claimed) for stop in schedule.stops]
         self._served = [schedule.served(index) for index in range(len(self._legs))]
         self.keep_outs = [claim for claim in schedule.witnesses if not _within_a_stay(claim)]
-        self.index, self.resting, self.astray = 0, True, False
-        self.inside: float | None = None
+        self.index, self.activity = 0, Activity.WAITING
         self.obligations: tuple[Obligation, ...] = ()
         self.slack = self.completion = math.inf
         self._time_to_go: TimeToGo | None = None
         self._pending: list[Crossing] = []
         self._counted_on: list[tuple[Leaf, float]] = []
-        self._now = self._since = self._ready = self._due = self._review = -math.inf
+        self._now = self._entered = self._since = self._ready = self._due = self._review = -math.inf
         self._later_slack, self._haste = math.inf, 0.0
 
     @property
@@ -62,7 +71,7 @@ class Dispatcher:
     @property
     def arriving(self) -> bool:
         """Whether the robot is in its place and free to count the visit, but not yet deep."""
-        return self.inside is not None and self._now >= self._ready
+        return self.activity is Activity.SETTLING and self._now >= self._ready
 
     def renew(self, leg: Leg) -> None:
         """Replaces the current leg with one to the same place on a newer lattice."""
@@ -79,7 +88,10 @@ class Dispatcher:
         while self._advance(t, signals, holding):
             self._retime(t)
         self.slack = self._slack(t, signals)
-        self.astray = any(t <= end and leaf not in holding for leaf, end in self._counted_on)
+
+    def is_astray(self, t: float, holding: Set[Leaf]) -> bool:
+        """Whether a leaf that the schedule counts on has stopped holding."""
+        return any(t <= end and leaf not in holding for leaf, end in self._counted_on)
 
     def _fenced(self, stop: Stop, claimed: Set[Leaf]) -> Leg:
         """A stop's leg, with every keep-out that it happens to miss made a wall."""
@@ -94,11 +106,11 @@ class Dispatcher:
     def _advance(self, t: float, signals: Mapping[str, float], holding: Set[Leaf]) -> bool:
         """Notes the next event if it has come."""
         network, leg = self._network, self.leg
-        if self.resting:
+        if self.activity is Activity.WAITING:
             if t < self._ready:
                 return False
             network.fix(departure(self.index), t)
-            self.resting, self._time_to_go = False, None
+            self.activity, self._time_to_go = Activity.TRAVELLING if leg else Activity.DONE, None
             self._pending = list(self.schedule.stops[self.index].crossings) if leg else []
             return True
         if leg is None:
@@ -106,49 +118,51 @@ class Dispatcher:
         if leg.place.leaf not in holding or (
             len(leg.place.leaf.places) > 1 and not margin(leg.place.condition, signals) >= 0
         ):
-            self.inside = None
+            self.activity = Activity.TRAVELLING
             return False
-        self.inside = t if self.inside is None else self.inside
+        if self.activity is Activity.TRAVELLING:
+            self.activity, self._entered = Activity.SETTLING, t
         if self._pending:
             for crossing in self._pending:
                 network.fix(crossing, t)
             self._pending = []
             return True
-        if t < self._ready or not self._is_deep(leg, t, t - self.inside, signals):
+        if t < self._ready or not self._is_deep(leg, t, t - self._entered, signals):
             return False
         network.fix(arrival(self.index), t)
-        self.index, self.resting, self.inside, self._since = self.index + 1, True, None, t
+        self.index, self.activity, self._since = self.index + 1, Activity.WAITING, t
         return True
 
     def _is_deep(self, leg: Leg, t: float, spent: float, signals: Mapping[str, float]) -> bool:
-        leg_cache, depth = self.schedule.leg_cache, leg.field.depth
+        leg_cache, depth = self.schedule.leg_cache, leg.field.approach.depth
         creep = depth / (_CREEP * leg_cache.limits.high[0]) + leg_cache.limits.stop_time + 0.5
         if t + self._guard >= self._due or spent >= creep:
             return True
         if leg_cache.poses.is_planar(leg.place):
-            return bool(
-                leg.field.depth_field.at(signals["x"], signals["y"]) >= _DEEP_ENOUGH * depth
-            )
+            position = np.array([signals["x"], signals["y"], signals["z"]])
+            return bool(leg.field.target.depth(position) >= _DEEP_ENOUGH * depth)
         return bool(margin(leg.place.condition, signals) >= _DEEP_ENOUGH * depth)
 
     def _slack(self, t: float, signals: Mapping[str, float]) -> float:
-        if self.resting or self.leg is None:
+        if self.activity is Activity.WAITING or self.leg is None:
             return self._later_slack - self._haste
         self._time_to_go = self._time_to_go or TimeToGo(self.leg, self.schedule.leg_cache.limits)
-        remaining = self._time_to_go.remaining(signals) if self.inside is None else 0.0
+        remaining = (
+            self._time_to_go.remaining(signals) if self.activity is Activity.TRAVELLING else 0.0
+        )
         return min(self._due - t - remaining, self._later_slack) - self._haste
 
     def _retime(self, t: float) -> None:
-        network, index = self._network, self.index
+        network, index, waiting = self._network, self.index, self.activity is Activity.WAITING
         earliest, latest = network.earliest(t), network.latest()
         slacks = self.schedule.slacks(earliest, latest)
         self._later_slack = min(slacks[index:], default=math.inf)
-        self._haste = sum(self.schedule.haste[index + (not self.resting) :])
+        self._haste = sum(self.schedule.haste[index + (not waiting) :])
         self._counted_on, self._review = [], math.inf
         if self._reserve:
             earliest = network.prudent(t, self._reserve)
         visits = []
-        if self.resting:
+        if waiting:
             self._ready = network.event(departure(index)).among(earliest)
             if index:
                 visits.append(self._visit(index - 1, self._since, self._ready + self._guard))
@@ -160,7 +174,7 @@ class Dispatcher:
                 after = (1 - crossing.share) * self.schedule.travel[index]
                 self._due = min(self._due, network.event(crossing).among(latest) + after)
         # Before the first departure there is no stay to list, so the robot is sent nowhere.
-        for later in range(index, len(self._legs) if index or not self.resting else 0):
+        for later in range(index, len(self._legs) if index or not waiting else 0):
             start = network.event(arrival(later)).among(latest)
             leaves = network.event(departure(later + 1)).among(latest)
             ends = [min(claim.end.among(latest), leaves) for claim in self._served[later]]
@@ -176,9 +190,8 @@ class Dispatcher:
         witnesses = self._served[index] or [
             c for c in self.schedule.witnesses if c.leaf is place.leaf
         ]
-        approach = Approach(field.cost_to_go, field.depth)
         return Obligation(
-            place.condition, start, end, witnesses[0].clause if witnesses else 0, approach
+            place.condition, start, end, witnesses[0].clause if witnesses else 0, field.approach
         )
 
     def _keep_out(

@@ -12,7 +12,7 @@ from stl_mppi_ros.errors import InfeasibleError
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import Obligation
-from stl_mppi_ros.planning.routing.lattice import Lattice
+from stl_mppi_ros.planning.routing.router import Router
 from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatcher
 from stl_mppi_ros.planning.schedule.execution.progress import Progress
 from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import clause_name
@@ -72,7 +72,7 @@ class Executive:
         self,
         formula: Formula,
         robot: Robot,
-        lattice: Lattice,
+        router: Router,
         state: Floats,
         settings: PlannerSettings,
         dt: float,
@@ -82,7 +82,7 @@ class Executive:
         self._stops_when_lost = settings.on_missed_deadline == "stop"
         signals, guard = robot.signals(state), self._scheduler.guard
         self._progress = Progress(duties_of(formula, guard), signals, guard)
-        self._leg_cache = self._trusted = LegCache(lattice, robot.limits, self._progress.leaves)
+        self._leg_cache = self._trusted = LegCache(router, robot.limits, self._progress.leaves)
         self._job: tuple[Job[Any], Callable[[Any, float], None]] | None = None
         self._breached: tuple[Duty, ...] = ()
         self._escape: Obligation | None = None
@@ -115,9 +115,9 @@ class Executive:
             self._job[0].cancel()
             self._job = self._renewed = None
 
-    def set_lattice(self, lattice: Lattice) -> None:
+    def set_router(self, router: Router) -> None:
         """The world has changed. Fields and schedule follow from the next `update` on."""
-        self._leg_cache = LegCache(lattice, self._leg_cache.limits, self._progress.leaves)
+        self._leg_cache = LegCache(router, self._leg_cache.limits, self._progress.leaves)
 
     def update(self, t: float, state: Floats, signals: Mapping[str, float]) -> None:
         """Takes the sample at mission time `t`."""
@@ -155,13 +155,17 @@ class Executive:
 
     def _follow(self, t: float, signals: Mapping[str, float]) -> None:
         if dispatcher := self.dispatcher:
-            before = dispatcher.index
-            dispatcher.update(t, signals, self._progress.leaf_history.holding)
+            before, holding = dispatcher.index, self._progress.leaf_history.holding
+            dispatcher.update(t, signals, holding)
             self.obligations, self.slack = dispatcher.obligations, dispatcher.slack
             if dispatcher.index != before:
                 self.cancel()
                 self._next_audit = min(self._next_audit, t + self._scheduler.guard)
-            if dispatcher.astray and not self._breached and self.mode is Mode.FOLLOWING:
+            if (
+                self.mode is Mode.FOLLOWING
+                and not self._breached
+                and dispatcher.is_astray(t, holding)
+            ):
                 self._enter(Mode.RESCHEDULING)
 
     def _audit(self, t: float, signals: Mapping[str, float]) -> None:
@@ -172,7 +176,7 @@ class Executive:
         lost = [duty for duty in audit.lost if not (duty.fences and duty.clause in mending)]
         self._note_breaches(audit.breached, signals)
         if lost:
-            name = clause_name(self._scheduler.formula, lost[0].clause)
+            name = clause_name(self._scheduler.formula, lost[0].culprit(signals))
             self._give_up(f"{name} can no longer be met", t)
         if self.mode is Mode.ESCAPING:
             self._check_escape(t, signals)
@@ -191,7 +195,7 @@ class Executive:
     def _note_breaches(self, breached: list[Duty], signals: Mapping[str, float]) -> None:
         self._breached = tuple(breached)
         for duty in breached:
-            name = clause_name(self._scheduler.formula, duty.clause)
+            name = clause_name(self._scheduler.formula, duty.culprit(signals))
             self._lost = self._lost or f"{name} is broken"
             deep = bool(margin(duty.fences[0].condition, signals) < -_GRAZE)
             self._is_violated |= deep
@@ -235,7 +239,7 @@ class Executive:
         ):
             self._renewed = dispatcher.index, leg_cache
             # With no leaves to follow along the route, this costs a single field.
-            bare = LegCache(leg_cache.lattice, leg_cache.limits, ())
+            bare = LegCache(leg_cache.router, leg_cache.limits, ())
             trace = partial(bare.leg, Pose.of(signals), leg.place, leg.walls)
             self._job = self._jobs.submit(trace), self._take_leg
 

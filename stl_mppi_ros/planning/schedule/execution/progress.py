@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.execution.leaf_history import LeafHistory
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
-from stl_mppi_ros.planning.schedule.search.itinerary import Situation
+from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, UntilTask, leaves_of
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
 from stl_mppi_ros.planning.schedule.travel.poses import Pose

@@ -13,10 +13,10 @@ from stl_mppi_ros.errors import InfeasibleError
 from stl_mppi_ros.files.text import printable, shorten
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
 from stl_mppi_ros.planning.schedule.search.beam import EASY, HURRIED, MAX_STOPS, Attempt, Search
-from stl_mppi_ros.planning.schedule.search.itinerary import Situation
-from stl_mppi_ros.planning.schedule.tasks import Duty, deadlines, loosened
+from stl_mppi_ros.planning.schedule.situation import Situation
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, deadlines, loosened
 from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
-from stl_mppi_ros.stl.formula import Formula, clauses
+from stl_mppi_ros.stl.formula import And, Formula, clauses
 
 _SUBSETS = 60
 _SEARCHED_CLAUSES = 12
@@ -72,7 +72,37 @@ def conflict(situation: Situation, fails: Callable[[Situation], bool]) -> tuple[
     """Clauses that fail together, none of them needlessly; the fewest, if few are in doubt."""
     everything = tuple(dict.fromkeys(duty.clause for duty in situation.duties))
     fail = cache(lambda chosen: fails(_only(situation, chosen)))
-    core, step = everything, max(len(everything) // 2, 1)
+    core = _minimal(everything, fail)
+    smaller = (c for size in range(1, len(core)) for c in combinations(everything, size))
+    return next(filter(fail, islice(smaller, _SUBSETS)), core)
+
+
+def culprits(
+    situation: Situation, found: Sequence[int], fails: Callable[[Situation], bool]
+) -> tuple[int, ...]:
+    """A conflict's clauses, with merged keep-outs narrowed down to those that play a part."""
+    core = _only(situation, found)
+    if not any(duty.members for duty in core.duties):
+        return tuple(found)
+
+    def fail(chosen: tuple[int, ...]) -> bool:
+        duties, history = [], dict(core.history)
+        for duty in core.duties:
+            if parts := tuple(part for clause, part in duty.members if clause in chosen):
+                leaf = Leaf(And(parts), kept=True, rule=True)
+                history[leaf] = history[duty.fences[0]]
+                duties.append(replace(duty, task=leaf))
+            elif duty.clause in chosen and not duty.members:
+                duties.append(duty)
+        return fails(replace(core, duties=tuple(duties), history=history))
+
+    members = (clause for duty in core.duties for clause, _ in duty.members)
+    return _minimal(tuple(sorted({*found, *members})), fail)
+
+
+def _minimal(core: tuple[int, ...], fail: Callable[[tuple[int, ...]], bool]) -> tuple[int, ...]:
+    """Leaves out ever shorter runs of clauses, for as long as the rest still fail."""
+    step = max(len(core) // 2, 1)
     while step:
         at = len(core)
         while at > 0:
@@ -80,8 +110,7 @@ def conflict(situation: Situation, fails: Callable[[Situation], bool]) -> tuple[
             core = rest if rest and fail(rest) else core
             at -= step
         step //= 2
-    smaller = (c for size in range(1, len(core)) for c in combinations(everything, size))
-    return next(filter(fail, islice(smaller, _SUBSETS)), core)
+    return core
 
 
 def describe(formula: Formula, found: Sequence[int], verb: str) -> str:
@@ -119,17 +148,22 @@ def refuse(
     if proven or len(found) <= _SEARCHED_CLAUSES:
         found = conflict(situation, impossible if proven else unsolved)
     remedy = _remedy(situation, found, search, impossible if proven else lambda _: False)
+    named = culprits(
+        situation,
+        found,
+        lambda part: proven and in_time() and is_impossible(part, travel_bounds.afresh()),
+    )
     if proven:
-        reason = "impossible: " + describe(formula, found, "cannot be met")
+        reason = "impossible: " + describe(formula, named, "cannot be met")
     else:
         reason = "no schedule found in the time allowed, though one may exist: "
-        reason += describe(formula, found, "could not be scheduled")
+        reason += describe(formula, named, "could not be scheduled")
     if remedy:
         reason += f". {remedy}"
     elif proven and impossible(_extended(_only(situation, found), found, _LONG)):
         reason += ". More time would not help: there is no way for the robot to be where it must"
     refusal = Refusal(reason, proven=proven)
-    refusal.conflict, refusal.remedy = found, remedy
+    refusal.conflict, refusal.remedy = named, remedy
     return refusal
 
 
@@ -141,6 +175,8 @@ def _remedy(
 ) -> Remedy | None:
     def closes(clause: int) -> float:
         duties = [duty for duty in situation.duties if duty.clause == clause]
+        if any(duty.members for duty in duties):
+            return 0.0  # An offer would name one clause, and move many.
         return max(duty.start + max(deadlines(duty.task), default=0.0) for duty in duties)
 
     def works(scope: Situation, chosen: Sequence[int], pace: Attempt, extra: float) -> bool:

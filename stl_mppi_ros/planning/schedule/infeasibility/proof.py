@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
-from stl_mppi_ros.planning.schedule.search.itinerary import Situation
+from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import (
     AlwaysTask,
     AndTask,

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.jobs import checkpoint
-from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, Situation
+from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.search.subgoals import Subgoal
 from stl_mppi_ros.planning.schedule.search.successors import Moves, Node
+from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, guarded, horizon
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache, Pace
 

@@ -6,24 +6,12 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from stl_mppi_ros.planning.schedule.satisfaction import Timeline
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf
-from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Spans, extended
+from stl_mppi_ros.planning.schedule.situation import Situation
+from stl_mppi_ros.planning.schedule.tasks import Leaf
+from stl_mppi_ros.planning.schedule.temporal.intervals import Spans, extended
+from stl_mppi_ros.planning.schedule.temporal.stn import Event
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace
 from stl_mppi_ros.planning.schedule.travel.poses import Pose
-
-
-class Event(float):
-    """The expected time of something that the robot does. A plain float is a fixed time."""
-
-    __slots__ = ("key",)
-    key: Hashable
-
-    @classmethod
-    def at(cls, time: float, key: Hashable) -> Event:
-        event = cls(time)
-        event.key = key
-        return event
 
 
 def departure(stop: int) -> Hashable:
@@ -42,31 +30,6 @@ class Crossing(NamedTuple):
     share: float
     leaf: Leaf
     holds: bool
-
-
-@dataclass(frozen=True)
-class Situation:
-    """All that scheduling starts from: the time, the robot, what it owes and what it has done."""
-
-    now: float
-    pose: Pose
-    duties: tuple[Duty, ...]
-    history: Timeline
-
-    @property
-    def holding(self) -> frozenset[Leaf]:
-        """The leaves that hold now."""
-        return frozenset(
-            leaf for leaf, spans in self.history.items() if spans and spans[-1][1] >= self.now
-        )
-
-    def walls(self, until: float) -> frozenset[Leaf]:
-        """The keep-outs that are in force from now to a given time."""
-        return self.holding.intersection(
-            duty.task
-            for duty in self.duties
-            if duty.start <= self.now + 10 * TOLERANCE and duty.end >= until
-        )
 
 
 class Trip(NamedTuple):
@@ -124,7 +87,7 @@ class Itinerary:
         if runs[0][1] == 1:
             return None
         # With time to spare, a dwell is spent well inside its place and not at the edge.
-        return 0.0 if pace is Pace.STEADY and leg_cache.is_enclosure(leaf) else runs[0][1]
+        return 0.0 if pace is Pace.STEADY and leg_cache.zone(leaf).is_enclosure else runs[0][1]
 
     def then(
         self, leg: Leg, trip: Trip, leaves: float, leg_cache: LegCache, pace: Pace

@@ -6,16 +6,11 @@ import math
 from itertools import pairwise
 
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
-from stl_mppi_ros.planning.schedule.search.itinerary import (
-    Event,
-    Itinerary,
-    Situation,
-    arrival,
-    departure,
-)
+from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, arrival, departure
 from stl_mppi_ros.planning.schedule.search.witnesses import Witness, WitnessFinder
+from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, extended
-from stl_mppi_ros.planning.schedule.temporal.stn import SimpleTemporalNetwork, TimePoint
+from stl_mppi_ros.planning.schedule.temporal.stn import Event, SimpleTemporalNetwork, TimePoint
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache, Pace
 
 PATIENCE = 60.0

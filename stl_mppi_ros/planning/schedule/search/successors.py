@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
@@ -18,6 +18,8 @@ from stl_mppi_ros.planning.schedule.travel.poses import Pose
 
 _DETOURS = 3
 _MAX_DOUBTS = 3
+_OPTIMISM = 0.9
+"""Scales an estimate down, so that it does not prune an itinerary that would just work."""
 _SOON = 10 * TOLERANCE
 
 
@@ -58,14 +60,9 @@ class Moves:
     def __init__(
         self, leg_cache: LegCache, standing: Walls, pace: Pace, stretch: float = 1.0
     ) -> None:
-        self.leg_cache, self._standing, self._pace, self._stretch = (
-            leg_cache,
-            standing,
-            pace,
-            stretch,
-        )
+        self.leg_cache, self._pace, self._stretch = leg_cache, pace, stretch
         self._anchors: dict[Place | None, Pose] = {}
-        self._from_anchor = cache(self._time_from)
+        self._from_anchor = cache(partial(_time_from, leg_cache, standing, pace, stretch))
         self._leaves, self._lags = cache(leaves_of), cache(lags)
         self.judged = 0
 
@@ -157,12 +154,6 @@ class Moves:
     def _travel(self, origin: Pose, leg: Leg) -> float:
         return self._stretch * self.leg_cache.duration(origin, leg, self._pace)
 
-    def _time_from(self, anchor: Pose, place: Place) -> float:
-        leg = self.leg_cache.leg(anchor, place, self._standing)
-        if leg is None:
-            return math.inf
-        return min(0.9 * self._travel(anchor, leg), self._stretch * leg.brisk)
-
     def _legs(self, node: Node, subgoal: Subgoal, place: Place, in_use: set[Leaf]) -> Iterator[Leg]:
         """Routes around the keep-outs in force, through those that lift, and around triggers."""
         before, lifts = node.itinerary, node.lifts
@@ -228,6 +219,15 @@ class Moves:
             for other in node.subgoals
         ):
             yield begin
+
+
+def _time_from(
+    leg_cache: LegCache, walls: Walls, pace: Pace, stretch: float, anchor: Pose, place: Place
+) -> float:
+    leg = leg_cache.leg(anchor, place, walls)
+    if leg is None:
+        return math.inf
+    return min(_OPTIMISM * (stretch * leg_cache.duration(anchor, leg, pace)), stretch * leg.brisk)
 
 
 def _lifts(duty: Duty, met: float) -> float:

@@ -8,11 +8,23 @@ from copy import copy
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.jobs import checkpoint
-from stl_mppi_ros.planning.schedule.search.itinerary import Event
 
 _SETTLED = 1e-3
 _SWEEPS = 30
 _RESERVES = (0.3, 0.15, 0.07, 0.03)
+
+
+class Event(float):
+    """The expected time of something that the robot does. A plain float is a fixed time."""
+
+    __slots__ = ("key",)
+    key: Hashable
+
+    @classmethod
+    def at(cls, time: float, key: Hashable) -> Event:
+        event = cls(time)
+        event.key = key
+        return event
 
 
 class TimePoint(NamedTuple):

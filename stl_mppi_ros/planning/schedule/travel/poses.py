@@ -37,6 +37,10 @@ class Pose(NamedTuple):
     vy: float = 0.0
     depth: float = 0.0
 
+    @property
+    def position(self) -> tuple[float, float, float]:
+        return self.x, self.y, self.z
+
     @classmethod
     def of(cls, signals: Mapping[str, float]) -> Pose:
         return cls(*(float(signals.get(name, 0.0)) for name in cls._fields[:6]))

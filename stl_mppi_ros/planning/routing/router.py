@@ -1,0 +1,89 @@
+"""What the scheduler asks about space, with no word on how space is stored.
+
+A point is (x, y, z), and `points` are [n, 2] or [n, 3]. A router in the plane ignores z. `walls`
+are conditions that must hold all along a route. Lengths are in metres.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.obligation import Approach
+from stl_mppi_ros.stl.formula import Formula
+
+
+class Zone(Protocol):
+    """The positions at which a condition can hold. It compares with zones of the same router."""
+
+    @property
+    def box(self) -> Floats:
+        """The lower and upper corner of a box around it."""
+
+    @property
+    def is_enclosure(self) -> bool:
+        """Whether it is a place to be in, rather than the outside of a keep-out."""
+
+    def depth(self, points: Floats) -> Floats:
+        """The signed distance of points from its boundary, positive inside."""
+
+    def overlap(self, other: Zone) -> float:
+        """The greatest depth that one point has in both zones."""
+
+    def is_apart(self, other: Zone) -> bool:
+        """True only if the zones share no more than a boundary."""
+
+
+class CostToGo(Protocol):
+    """The weighted distance to a target: a metre close to a wall counts for more."""
+
+    @property
+    def approach(self) -> Approach:
+        """The same, in the form that the controller follows."""
+
+    @property
+    def target(self) -> Zone: ...
+
+    def at(self, points: Floats) -> Floats: ...
+
+    def reaches(self, point: Sequence[float]) -> bool: ...
+
+    def descent(self, point: Sequence[float]) -> tuple[float, float]:
+        """The cost at one point, and the bearing in which it falls. Fast enough for each period."""
+
+    def route(self, point: Sequence[float]) -> tuple[Floats, float]:
+        """Points from `point` to well inside the target, and the length up to its boundary."""
+
+
+class LowerBound(Protocol):
+    """A length that no route to a target beats; infinite where there is no route."""
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it is known to hold for routes that leave the router's area too."""
+
+    def from_point(self, point: Sequence[float]) -> float: ...
+
+    def from_zone(self, zone: Zone) -> float: ...
+
+    def after(self, shut: LowerBound, gate: Zone, point: Sequence[float], metres: float) -> float:
+        """From anywhere within `metres` of `point` that a route inside `gate` can reach.
+
+        `shut` is the bound to the same target with `gate` among the walls.
+        """
+
+
+class Router(Protocol):
+    """Answers for one robot in one state of the world. It and its answers suit any thread."""
+
+    @property
+    def resolution(self) -> float:
+        """The size of the smallest detail that it resolves."""
+
+    def zone(self, condition: Formula) -> Zone: ...
+
+    def towards(self, target: Formula, walls: frozenset[Formula]) -> CostToGo | None:
+        """The cost to go to a target; None if no part of it is clear of the walls."""
+
+    def lower_bound(self, target: Formula, walls: frozenset[Formula]) -> LowerBound: ...
