@@ -170,7 +170,7 @@ class MissionRun:
         if self._renewal and self._renewal.done():
             renewal, self._renewal = self._renewal, None
             self._lattice = renewal.result()
-            self.executive.set_lattice(self._lattice)
+            self.executive.set_router(self._lattice)
 
 
 def _survey(

@@ -10,9 +10,10 @@ from stl_mppi_ros.geometry.bounds import Bounds, grown, span, union
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.jobs import checkpoint
-from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import Distance, Formula, Predicate, walk
-from stl_mppi_ros.stl.rewrite import as_region, inputs
+from stl_mppi_ros.stl.rewrite import as_region
+from stl_mppi_ros.stl.signals import POSITION
 
 _PROBE = np.linspace(-1, 1, 65)
 _PROBE_RADII = 4.0 ** np.arange(7)
@@ -29,7 +30,7 @@ def mission_bounds(formula: Formula, points: Sequence[Sequence[float]]) -> Bound
             (keep_outs if sign > 0 else boxes).append(grown(region.bounds, abs(offset)))
             continue
         boxes += [part.region.bounds for part in walk(node) if isinstance(part, Distance)]
-        if inputs(node) <= {"x", "y", "z"}:
+        if signals_read(node) <= POSITION:
             boxes += [(x, y, x, y) for x, y in _far_side(node, points[0][0], points[0][1])]
     needed = union(boxes)
     # A keep-out far beyond every place to visit would only make the lattice coarse.

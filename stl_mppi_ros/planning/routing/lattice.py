@@ -28,9 +28,10 @@ from stl_mppi_ros.planning.routing.fields import (
 )
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import And, Constant, Distance, Formula, Or, Predicate, clauses, walk
-from stl_mppi_ros.stl.rewrite import as_region, inputs, positive
+from stl_mppi_ros.stl.rewrite import as_region, positive
+from stl_mppi_ros.stl.signals import SPATIAL
 
 __all__ = ["UNREACHABLE", "Lattice"]
 
@@ -66,8 +67,7 @@ class Lattice:
     ) -> None:
         self.bounds = bounds
         self._robot, self._settings, self._obstacles, self._z = robot, settings, obstacles, z
-        self._flies = not robot.limits.turns and robot.limits.high[2] > 0
-        self._planar = {"x", "y", "clearance"} | (set() if self._flies else {"z"})
+        self._planar = SPATIAL - {"z"} if robot.limits.flies else SPATIAL
         x_min, y_min, x_max, y_max = bounds
         area = (x_max - x_min) * (y_max - y_min)
         self.cell = math.sqrt(area / _NODES_IN_THE_OPEN)
@@ -157,7 +157,7 @@ class Lattice:
         if len(best) < 8 and regions:
             middles = np.array([region.bounds for region in regions]).reshape(-1, 2, 2).mean(axis=1)
             x, y = np.append(x, middles[:, 0]), np.append(y, middles[:, 1])
-        if self._flies:
+        if self._robot.limits.flies:
             heights = [region.center[2] for region in regions if isinstance(region, Sphere)]
             z = np.append(self._z + np.linspace(-20, 20, 401), heights)
         # Heading and velocity are tried at spread values, rest among them.
@@ -167,10 +167,10 @@ class Lattice:
         signals = {"x": x[:, None, None], "y": y[:, None, None], "z": z[:, None]}
         signals |= {"yaw": np.pi * (2 * spread - 1), "vx": vx, "vy": vy, "vz": vz}
         signals["speed"] = speeds[np.arange(127) * 29 % 127]
-        if "clearance" in inputs(target):
+        if "clearance" in signals_read(target):
             distances = self._raster(self._distances).at(signals["x"], signals["y"])
             signals["clearance"] = distances - self._robot.radius
-        if not x.size or inputs(target) - signals.keys():
+        if not x.size or signals_read(target) - signals.keys():
             return 0.0
         return min(_MAX_DEPTH, max(0.0, float(np.nan_to_num(margin(target, signals)).max()) / 2))
 
@@ -247,12 +247,12 @@ class Lattice:
         assert isinstance(condition, Predicate)
         if found := as_region(condition.margin):
             region, sign, offset = found
-            if self._flies and isinstance(region, Sphere):
+            if self._robot.limits.flies and isinstance(region, Sphere):
                 if sign > 0:
                     return self._filled(_EVERYWHERE)
                 region = Circle(region.center[:2], region.radius)
             return (sign * region.distance(self._x, self._y, self._z) + offset).astype(np.float32)
-        if inputs(condition) - self._planar:
+        if signals_read(condition) - self._planar:
             return self._filled(_EVERYWHERE)
         clearance = self._distances - self._robot.discs[0, 2]
         signals = {"x": self._x, "y": self._y, "z": self._z, "clearance": clearance}

@@ -36,8 +36,7 @@ class Pursuit:
 
     def __init__(self, objective: Objective, robot: Robot, jobs: JobRunner) -> None:
         self._robot, self._jobs = robot, jobs
-        flies = not robot.limits.turns and robot.limits.high[2] > 0
-        self._point = tuple(objective.goal or ())[: 3 if flies else 2]
+        self._point = tuple(objective.goal or ())[: 3 if robot.limits.flies else 2]
         self._path = PathProgress(np.array(objective.path)) if objective.path else None
         self._goal: ObjectiveTarget | None = None
         self._renewal: Job[ObjectiveTarget] | None = None

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import NamedTuple
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatcher
 from stl_mppi_ros.planning.schedule.search.itinerary import arrival, departure
 from stl_mppi_ros.planning.schedule.travel.legs import Pace
-from stl_mppi_ros.stl.formula import And, Constant, Formula, Not, Or
-
-_ENCLOSED = re.compile(r"\( ?(.*?) ?\)")
+from stl_mppi_ros.stl.printer import to_text
 
 
 class Visit(NamedTuple):
@@ -73,7 +70,7 @@ def summarise(dispatcher: Dispatcher) -> ScheduleSummary:
             leaves = max([leaves, *(claim.end.among(planned) for claim in served)])
         visits.append(
             Visit(
-                wording(stop.leg.place.condition),
+                to_text(stop.leg.place.condition),
                 tuple(sorted({claim.clause for claim in served})),
                 network.event(departure(index)).among(planned),
                 arrives.among(planned),
@@ -83,26 +80,10 @@ def summarise(dispatcher: Dispatcher) -> ScheduleSummary:
             )
         )
     rules = (
-        Rule(wording(condition), clause, max(start, schedule.now), end)
+        Rule(to_text(condition), clause, max(start, schedule.now), end)
         for claim in dispatcher.keep_outs
         for start, end in [(claim.start.among(planned), claim.end.among(planned))]
         if end > max(start, schedule.now)
         for clause, condition in claim.leaf.members or [(claim.clause, claim.leaf.condition)]
     )
     return ScheduleSummary(visits, list(dict.fromkeys(rules)), schedule.pace, schedule.renewal)
-
-
-def wording(condition: Formula) -> str:
-    """A condition in the mission's language. Moving negations inwards has lost its own text."""
-    match condition:
-        case Constant(holds):
-            return str(holds).lower()
-        case Not(operand):
-            return f"not {wording(operand)}"
-        case And(operands) | Or(operands):
-            parts = (f"({wording(p)})" if isinstance(p, And | Or) else wording(p) for p in operands)
-            return (" and " if isinstance(condition, And) else " or ").join(parts)
-    text = condition.source.text
-    while (inner := _ENCLOSED.fullmatch(text)) and not re.search("[<>≤≥]", text):
-        text = inner[1]
-    return text

@@ -10,19 +10,20 @@ from functools import cached_property
 from typing import TypeAlias
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import (
     Always,
     And,
-    Constant,
     Eventually,
     Formula,
-    Not,
     Or,
+    Release,
     Until,
     clauses,
     is_temporal,
 )
+from stl_mppi_ros.stl.rewrite import negation_normal_form
 
 MAX_TASKS = 5000
 """The most operators that a mission may unfold into."""
@@ -123,7 +124,7 @@ def duties_of(formula: Formula, guard: float) -> tuple[Duty, ...]:
     duties = [
         duty
         for index, clause in enumerate(clauses(formula))
-        for duty in _split(Duty(unfolder.task(clause, False), 0.0, 0.0, index))
+        for duty in _split(Duty(unfolder.task(negation_normal_form(clause)), 0.0, 0.0, index))
     ]
     duties = _merged(duties)
     if sum(1 for duty in duties for _ in _within(duty.task)) > MAX_TASKS:
@@ -202,58 +203,45 @@ def lags(task: Task) -> list[tuple[Leaf, float]]:
 
 
 class _Unfolder:
+    """Turns formulas in negation normal form into tasks that share their leaves."""
+
     def __init__(self) -> None:
         self._leaves: dict[Formula, Leaf] = {}
         self._temporal_count = 0
 
-    def task(self, formula: Formula, negated: bool) -> Task:
+    def task(self, formula: Formula) -> Task:
+        checkpoint()
         if not is_temporal(formula):
-            return self._leaf(_signed(formula, negated))
+            return self._leaf(formula)
         self._temporal_count += 1
         if self._temporal_count > MAX_TASKS:
             raise _too_large()
         match formula:
-            case Not(operand):
-                return self.task(operand, not negated)
-            case And(operands) | Or(operands):
-                return self._join(operands, negated, isinstance(formula, And) != negated)
+            case And() | Or():
+                return self._join(formula)
             case Always(window, operand) | Eventually(window, operand):
-                kind = AlwaysTask if isinstance(formula, Always) != negated else UntilTask
-                return kind(window.start, window.end, self.task(operand, negated))
-        assert isinstance(formula, Until)
+                kind = AlwaysTask if isinstance(formula, Always) else UntilTask
+                return kind(window.start, window.end, self.task(operand))
+        assert isinstance(formula, Until | Release)
         start, end = formula.window.start, formula.window.end
-        left, right = self.task(formula.left, negated), self.task(formula.right, negated)
-        if not negated:
+        left, right = self.task(formula.left), self.task(formula.right)
+        if isinstance(formula, Until):
             return UntilTask(start, end, right, left)
-        # `right` fails all through the window, or at least until `left` has failed.
-        either = self.task(And((formula.left, formula.right)), True)
+        # `right` holds all through the window, or at least until `left` has held.
+        either = self.task(Or((formula.left, formula.right)))
         released: Task = UntilTask(0.0, end - start, left, either)
         if start > 0:
             released = OrTask((UntilTask(0.0, start, left), AlwaysTask(start, start, released)))
         return OrTask((AlwaysTask(start, end, right), released))
 
-    def _join(self, operands: tuple[Formula, ...], negated: bool, every: bool) -> Task:
-        parts = [self.task(part, negated) for part in operands if is_temporal(part)]
-        if states := tuple(_signed(p, negated) for p in operands if not is_temporal(p)):
-            join = And if every else Or
-            parts.insert(0, self._leaf(join(states) if len(states) > 1 else states[0]))
-        return AndTask(tuple(parts)) if every else OrTask(tuple(parts))
+    def _join(self, formula: And | Or) -> Task:
+        parts = [self.task(part) for part in formula.operands if is_temporal(part)]
+        if states := tuple(part for part in formula.operands if not is_temporal(part)):
+            parts.insert(0, self._leaf(type(formula)(states) if len(states) > 1 else states[0]))
+        return AndTask(tuple(parts)) if isinstance(formula, And) else OrTask(tuple(parts))
 
     def _leaf(self, condition: Formula) -> Leaf:
         return self._leaves.setdefault(condition, Leaf(condition))
-
-
-def _signed(condition: Formula, negated: bool) -> Formula:
-    """A condition or its negation, with any `not` directly on a predicate."""
-    match condition:
-        case Not(operand):
-            return _signed(operand, not negated)
-        case Constant(value):
-            return Constant(value != negated)
-        case And(operands) | Or(operands):
-            join = And if isinstance(condition, And) != negated else Or
-            return join(tuple(_signed(operand, negated) for operand in operands))
-    return Not(condition) if negated else condition
 
 
 def _parts(condition: Formula, join: type[And | Or]) -> list[Formula]:

@@ -89,7 +89,7 @@ class Executive:
         self._is_violated = False  # For certain: a graze of a keep-out does not count.
         self._lost = self._blocked = ""
         self._next_audit = self._revised = self._slack_then = 0.0
-        self._renewed: tuple[int, LegCache] | None = None
+        self._renewed: int | None = None  # The stop whose leg is on the newest router.
         self.obligations: tuple[Obligation, ...] = ()
         self.slack = math.inf
         self.mode = Mode.FOLLOWING
@@ -118,6 +118,7 @@ class Executive:
     def set_router(self, router: Router) -> None:
         """The world has changed. Fields and schedule follow from the next `update` on."""
         self._leg_cache = LegCache(router, self._leg_cache.limits, self._progress.leaves)
+        self._renewed = None
 
     def update(self, t: float, state: Floats, signals: Mapping[str, float]) -> None:
         """Takes the sample at mission time `t`."""
@@ -235,9 +236,9 @@ class Executive:
             dispatcher
             and (leg := dispatcher.leg)
             and leg_cache is not dispatcher.schedule.leg_cache
-            and self._renewed != (dispatcher.index, leg_cache)
+            and self._renewed != dispatcher.index
         ):
-            self._renewed = dispatcher.index, leg_cache
+            self._renewed = dispatcher.index
             # With no leaves to follow along the route, this costs a single field.
             bare = LegCache(leg_cache.router, leg_cache.limits, ())
             trace = partial(bare.leg, Pose.of(signals), leg.place, leg.walls)

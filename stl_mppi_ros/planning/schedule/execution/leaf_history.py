@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping
 
 from stl_mppi_ros.planning.schedule.tasks import Leaf
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Spans
-from stl_mppi_ros.stl.evaluate import value
+from stl_mppi_ros.stl.evaluate import signals_read, value
 from stl_mppi_ros.stl.formula import And, Constant, Formula, Not, Or, Predicate, walk
-from stl_mppi_ros.stl.rewrite import as_region, inputs
+from stl_mppi_ros.stl.rewrite import as_region
 
 
 class _Atom:
@@ -18,18 +18,14 @@ class _Atom:
 
     def __init__(self, predicate: Predicate, leaf: Leaf) -> None:
         self.leaf, self.margin = leaf, math.nan
-        self.region = as_region(predicate.margin)
-        self._expression, self._inputs = predicate.margin, inputs(predicate)
+        self.is_distance = as_region(predicate.margin) is not None
+        self._expression, self._inputs = predicate.margin, signals_read(predicate)
 
     def read(self, signals: Mapping[str, float]) -> bool:
         """Takes a sample, and says whether the sign changed."""
-        if self.region:
-            region, sign, offset = self.region
-            new = sign * float(region.distance(signals["x"], signals["y"], signals["z"])) + offset
-        elif self._inputs <= signals.keys():
-            new = float(value(self._expression, signals))
-        else:
+        if not self._inputs <= signals.keys():
             return False
+        new = float(value(self._expression, signals))
         if math.isnan(new):
             return False
         old, self.margin = self.margin, new
@@ -51,8 +47,8 @@ class LeafHistory:
             for part in walk(leaf.condition)
             if isinstance(part, Predicate)
         }
-        self._free = [atom for atom in self._atoms.values() if not atom.region]
-        regional = (atom for atom in self._atoms.values() if atom.region)
+        self._free = [atom for atom in self._atoms.values() if not atom.is_distance]
+        regional = (atom for atom in self._atoms.values() if atom.is_distance)
         self._queue = [(-1.0, number, atom) for number, atom in enumerate(regional)]
         self._position, self._travelled = (signals["x"], signals["y"], signals["z"]), 0.0
         self.holding: set[Leaf] = set()

@@ -14,11 +14,9 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.robots import travel_time as timing
 from stl_mppi_ros.robots.base import Limits
-from stl_mppi_ros.stl.evaluate import margin
-from stl_mppi_ros.stl.rewrite import inputs
+from stl_mppi_ros.stl.evaluate import margin, signals_read
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, POSE, SPATIAL, VELOCITY
 
-_POSE = frozenset({"x", "y", "z", "yaw"})
-_VELOCITY = frozenset({"vx", "vy", "vz", "speed"})
 _CLIMBS = np.concatenate([[0.0], np.geomspace(0.02, 200, 300), -np.geomspace(0.02, 200, 300)])
 _HEADINGS = np.linspace(-math.pi, math.pi, 145)
 _SPEED_SHARES = np.geomspace(0.01, 1, 48)
@@ -51,27 +49,26 @@ class Poses:
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._flies = not limits.turns and limits.high[2] > 0
-        self._adjustable = {"z"} if self._flies else {"yaw"} if limits.turns else set()
-        self.inputs = cache(self._inputs)
+        self._adjustable = {"z"} if limits.flies else {"yaw"} if limits.turns else set()
+        self.inputs = cache(lambda part: signals_read(part.condition))
 
     def is_planar(self, part: Leaf | Place) -> bool:
         """Whether the lattice knows all about a condition."""
-        return self.inputs(part) <= {"x", "y", "clearance", "x" if self._flies else "z"}
+        return self.inputs(part) <= SPATIAL and not self.inputs(part) & self._adjustable
 
     def is_foreign(self, part: Leaf | Place) -> bool:
         """Whether a condition reads a user's signal, which the scheduler cannot predict."""
-        return bool(self.inputs(part) - _POSE - _VELOCITY - {"clearance"})
+        return bool(self.inputs(part).difference(BUILT_IN_SIGNALS))
 
     def is_paced(self, part: Leaf | Place) -> bool:
         """Whether a condition depends on how fast the robot goes."""
-        return bool(self.inputs(part) & _VELOCITY) and not self.is_foreign(part)
+        return bool(self.inputs(part) & VELOCITY) and not self.is_foreign(part)
 
     def is_speed_rule(self, leaf: Leaf, pose: Pose) -> bool:
         """Whether a leaf is a rule that the robot can meet at a spot just by slowing down."""
         if not (leaf.rule and self.is_paced(leaf)):
             return False
-        resting = {**pose._asdict(), **dict.fromkeys(_VELOCITY, 0.0), "clearance": _OPEN}
+        resting = {**pose._asdict(), **dict.fromkeys(VELOCITY, 0.0), "clearance": _OPEN}
         return bool(margin(leaf.condition, resting) >= 0)
 
     def holds_at_speed(self, leaf: Leaf, points: Floats, z: float) -> NDArray[np.bool_]:
@@ -87,15 +84,15 @@ class Poses:
     ) -> tuple[Pose, float]:
         """The nearest pose that a place accepts, and the seconds that it adds to `travel`."""
         if not self._is_posed(place):
-            return pose, self._limits.stop_time / 2 if self.inputs(place) & _VELOCITY else 0.0
-        name, values = ("z", pose.z + _CLIMBS) if self._flies else ("yaw", _HEADINGS)
+            return pose, self._limits.stop_time / 2 if self.inputs(place) & VELOCITY else 0.0
+        name, values = ("z", pose.z + _CLIMBS) if self._limits.flies else ("yaw", _HEADINGS)
         signals = {**pose._asdict(), name: values}
         parts: list[Leaf | Place] = [place, *filter(self._is_posed, walls)]
         margins = np.min([margin(part.condition, signals) for part in parts], axis=0)
         good = values[margins >= min(np.nanmax(margins), pose.depth / 2)]
         if not good.size:
             return pose, 0.0
-        if self._flies:
+        if self._limits.flies:
             z = float(good[np.abs(good - pose.z).argmin()])
             climb = timing.move_time(abs(z - pose.z), self._limits.high[2], self._limits.accel[2])
             return pose._replace(z=z), max(climb - travel, 0.0)
@@ -124,8 +121,4 @@ class Poses:
         return np.broadcast_to(margins >= 0, (len(points), len(speed)))
 
     def _is_posed(self, part: Leaf | Place) -> bool:
-        return self.inputs(part) <= _POSE and bool(self.inputs(part) & self._adjustable)
-
-    @staticmethod
-    def _inputs(part: Leaf | Place) -> frozenset[str]:
-        return frozenset(inputs(part.condition))
+        return self.inputs(part) <= POSE and bool(self.inputs(part) & self._adjustable)
