@@ -24,6 +24,7 @@ from stl_mppi_ros.nodes.common.conversions import LATCHED, STATE_NAMES, mission_
 from stl_mppi_ros.stl.mission import Mission
 
 _ENDED = (PlannerStatus.FINISHED, PlannerStatus.FAILED, PlannerStatus.CANCELED)
+_POLL = 0.05  # Seconds between tests of a condition.
 _LEAD_IN = 1.0  # Seconds that a new monitor gets to hear odometry.
 _VERDICT_GRACE = 3.0  # Seconds that the monitor gets to decide after the planner has ended.
 
@@ -50,7 +51,7 @@ def spin_until(node: Node, condition: Callable[[], object], timeout: float = mat
         if time.monotonic() > deadline:
             return False
         with _interruption_deferred():
-            executor.spin_once(timeout_sec=0.05)
+            executor.spin_once(timeout_sec=_POLL)
     return True
 
 
@@ -76,7 +77,10 @@ def _interruption_deferred() -> Iterator[None]:
 
 
 class MissionClient:
-    """`status` is the planner's latest; `verdict` is the monitor's latest on our mission."""
+    """Sends one mission and follows it. Use it on the thread that spins its node.
+
+    `status` is the planner's latest; `verdict` is the monitor's latest on our mission.
+    """
 
     def __init__(self, node: Node, name: str, namespace: str = "") -> None:
         self.prefix = f"/{namespace.strip('/')}".rstrip("/")
@@ -128,7 +132,7 @@ class MissionClient:
         return bool(self._node.count_publishers(f"{self.prefix}/verdict"))
 
     def wait_for_monitor(self, timeout: float) -> None:
-        """One that missed the opening of a mission could never certify it."""
+        """A monitor that misses the start of a mission can never find it satisfied."""
         if not spin_until(self._node, self.monitor_is_up, timeout):
             raise StlMppiError(f"no monitor publishes {self.prefix}/verdict after {timeout:g} s")
         spin_until(self._node, lambda: False, _LEAD_IN)

@@ -31,6 +31,8 @@ from stl_mppi_ros.traces.trace import Trace
 _START_UP_LIMIT = 600.0  # Seconds. The first start compiles kernels, perhaps on a slow machine.
 _BRAKING_LIMIT = 2.0
 _REPORT_PERIOD = 0.2
+_ODOMETRY_LEAD = 1.0  # Seconds of odometry before the mission, so that the monitor has some too.
+_REST_SPEED = 0.01  # m/s.
 
 
 class RoverRun(MissionClient):
@@ -51,14 +53,13 @@ class RoverRun(MissionClient):
 
     def is_ready(self) -> bool:
         monitor_is_up = self.monitor_is_up()
-        # A second of odometry leaves the monitor time to have some too.
-        has_odometry = self.states and self.states[-1].stamp - self.states[0].stamp > 1.0
+        has_odometry = self.states and self.states[-1].stamp - self.states[0].stamp > _ODOMETRY_LEAD
         if not monitor_is_up:
             self.states.clear()
         return bool(self.planner_listens() and monitor_is_up and has_odometry)
 
     def is_at_rest(self) -> bool:
-        return self.states[-1].signals()["speed"] < 0.01
+        return self.states[-1].signals()["speed"] < _REST_SPEED
 
     def trace(self) -> Trace | None:
         """Every signal from time 0 on, with the true clearance; None if it has not started."""

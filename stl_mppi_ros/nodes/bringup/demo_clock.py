@@ -24,7 +24,7 @@ class Pulse:
 
 
 class PacedClock:
-    """It does not move on while a pulse is due."""
+    """Publishes /clock, and holds it while an expected message (a Pulse) is overdue."""
 
     def __init__(self, node: Node, tick: float) -> None:
         self._tick = tick

@@ -10,6 +10,8 @@ from stl_mppi_ros.nodes.common.endpoints import Endpoints
 
 
 class Diagnostics:
+    """Publishes one DiagnosticStatus under the node's name. Executor thread only."""
+
     def __init__(self, endpoints: Endpoints) -> None:
         self._node = endpoints.node
         self._publisher = endpoints.publisher(DiagnosticArray, "/diagnostics", 10)

@@ -13,7 +13,7 @@ import sys
 import time
 from contextlib import suppress
 
-_PATIENCE = 2  # Seconds. `ros2 launch` reports an error after 5.
+_EXIT_TIMEOUT = 2  # Seconds. `ros2 launch` reports an error after 5.
 _SIGEV_THREAD = 2
 
 
@@ -41,5 +41,5 @@ def set_exit_deadline(status: int) -> None:
     event = _SignalEvent(argument=status, notify=_SIGEV_THREAD, function=leave)
     timer = ctypes.c_void_p()
     if libc.timer_create(time.CLOCK_MONOTONIC, ctypes.byref(event), ctypes.byref(timer)) == 0:
-        once = (ctypes.c_long * 4)(0, 0, _PATIENCE, 0)  # Period, then delay, each in s and ns.
+        once = (ctypes.c_long * 4)(0, 0, _EXIT_TIMEOUT, 0)  # Period, then delay, each in s and ns.
         libc.timer_settime(timer, 0, once, None)

@@ -29,7 +29,7 @@ def frame_name(frame_id: str) -> str:
 
 
 class Frames:
-    """Looks up the newest transforms, and never waits for one."""
+    """Looks up the newest transforms, and never waits for one. Executor thread only."""
 
     def __init__(self, node: Node, timeout: float = 1.0) -> None:
         self._timeout = timeout

@@ -15,7 +15,10 @@ from stl_mppi_ros.world.scan import Scan
 
 
 class ScanReader:
-    """`mount` is the sensor's x, y and yaw on the base; if it is empty, TF is asked."""
+    """Turns a LaserScan into a Scan with the sensor's pose. Executor thread only.
+
+    `mount` is the sensor's x, y and yaw on the base; if it is empty, TF is asked.
+    """
 
     def __init__(self, frames: Frames, mount: Sequence[float] = ()) -> None:
         self._frames = frames

@@ -101,7 +101,7 @@ def state_from_msg(message: Odometry) -> StampedState:
 
 
 class OdometryReader:
-    """Admits sound samples in the order of their stamps, and remembers the recent ones."""
+    """Admits valid samples in the order of their stamps, and keeps a few. Executor thread only."""
 
     def __init__(self) -> None:
         self.history: deque[StampedState] = deque(maxlen=_HISTORY)

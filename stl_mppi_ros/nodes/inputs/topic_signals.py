@@ -69,7 +69,10 @@ def _read_field(message: Any, steps: Sequence[str]) -> float:
 
 
 class TopicSignals:
-    """Each entry is `name=topic.field`. A value holds for `timeout` seconds, then is unknown."""
+    """Reads further signals from fields of topics. Executor thread only.
+
+    Each entry is `name=topic.field`. A value holds for `timeout` seconds, then is unknown.
+    """
 
     def __init__(self, endpoints: Endpoints, entries: Sequence[str], timeout: float) -> None:
         self._endpoints = endpoints

@@ -24,7 +24,10 @@ def _advice(wanted_type: str) -> str:
 
 
 class Commands:
-    """Commands are x, y, z and yaw in the base frame: velocities, or accelerations."""
+    """Publishes commands for the base. Executor thread only.
+
+    A command is x, y, z and yaw in the base frame: velocities, or accelerations.
+    """
 
     def __init__(self, endpoints: Endpoints, command_type: CommandType) -> None:
         self.are_accelerations = command_type.startswith("accel")
@@ -58,7 +61,7 @@ class Commands:
                 self._odometry_stamp = math.nan
             self._sent.append((seconds, (x, y, z, yaw), self._integral(seconds)))
 
-    def reckon(self, state: StampedState, now: float) -> StampedState:
+    def dead_reckon(self, state: StampedState, now: float) -> StampedState:
         """`state` with the velocity that accelerations sent since have added.
 
         Without it, braking on stale odometry would never see the robot slow down.

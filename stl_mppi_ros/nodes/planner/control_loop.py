@@ -248,7 +248,7 @@ class ControlLoop:
     def _observe(self, frame: str, now: float) -> StampedState:
         """Give the planner the world as it is now, and return the robot's state in it."""
         inputs = self.inputs
-        measured = self.driver.commands.reckon(inputs.fresh(now), now)
+        measured = self.driver.commands.dead_reckon(inputs.fresh(now), now)
         state = inputs.in_frame(measured, frame).at(now)
         self._planner.set_obstacle_map(inputs.obstacles.in_frame(frame, now))
         if self._parameters.neighbours:

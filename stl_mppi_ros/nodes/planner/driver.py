@@ -12,12 +12,15 @@ from stl_mppi_ros.robots.base import Robot
 
 _SETTLE = 0.25
 """Seconds of rest before falling silent. A stop may be lost, and a lagging base may overshoot."""
+_MIN_RESTS = 2  # Periods, at any rate.
+_ZERO_SPEED = 1e-9  # Rounding error, in m/s or rad/s.
 
 
 class Driver:
-    """`is_engaged` from the first command until the robot has come to rest.
+    """Sends planned commands, and brakes when there are none. Executor thread only.
 
-    Nothing is sent otherwise, so a multiplexer can hand the base to another source.
+    It `is_engaged` from the first command until the robot has come to rest. Nothing is sent
+    otherwise, so a multiplexer can hand the base to another source.
     """
 
     def __init__(self, commands: Commands, planner: Planner, robot: Robot, period: float) -> None:
@@ -25,7 +28,7 @@ class Driver:
         self._planner = planner
         self._robot = robot
         self._period = period
-        self._rests_needed = max(math.ceil(_SETTLE / period), 2)
+        self._rests_needed = max(math.ceil(_SETTLE / period), _MIN_RESTS)
         self._rests = self._rests_needed
 
     @property
@@ -47,16 +50,18 @@ class Driver:
         elif state is None:
             return
         else:
-            step = self._planner.brake(self.commands.reckon(state, now).as_array(self._robot))
+            step = self._planner.brake(self.commands.dead_reckon(state, now).as_array(self._robot))
             self.send(step)
             # A velocity of zero is all that can be asked of a base, whatever odometry then says.
-            is_done = not self.commands.are_accelerations and max(map(abs, step.velocity)) < 1e-9
+            is_done = (
+                not self.commands.are_accelerations and max(map(abs, step.velocity)) < _ZERO_SPEED
+            )
             rests = rests if is_done or step.at_rest else 0
         self._rests = rests
         if not self.is_engaged:
-            self.let_go()
+            self.disengage()
 
-    def let_go(self) -> None:
+    def disengage(self) -> None:
         """The last command is exactly zero, since a base may hold it for ever."""
         self.commands.send(ZERO)
         self._planner.halt()

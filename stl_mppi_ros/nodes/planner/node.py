@@ -23,6 +23,11 @@ time it had let go of the interpreter, which is several times in every step."""
 
 
 class PlannerNode(LifecycleNode):
+    """Holds the parameters and the action, and a Session while it is configured.
+
+    Every callback runs on one executor thread. Only background jobs run on others.
+    """
+
     def __init__(self) -> None:
         super().__init__("stl_planner")
         self._session: Session | None = None

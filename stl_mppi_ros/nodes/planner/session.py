@@ -99,7 +99,7 @@ class Session:
         loop.end(Outcome.CANCELED, reason, at_once=True)
         loop.release()
         if loop.driver.is_engaged and not loop.driver.commands.are_accelerations:
-            loop.driver.let_go()
+            loop.driver.disengage()
         self._tick()
 
     def close(self) -> None:
@@ -176,7 +176,7 @@ class Session:
         driver = self._loop.driver
         if driver.is_engaged and time.monotonic() > self._braking_deadline:
             self._logger.error("gave up braking: the robot has not come to rest")
-            driver.let_go()
+            driver.disengage()
         if self._stage is _Stage.CLOSING and not driver.is_engaged:
             self._stage = _Stage.CLOSED
             self._endpoints.close()

@@ -11,7 +11,8 @@ from stl_mppi_ros.stl.mission import Mission
 
 
 class StartedMission(NamedTuple):
-    """
+    """A mission as it is planned, with its two clocks.
+
     Attributes:
         origin: the ROS time from which `formula` and its obligations count.
         time_zero: the ROS time of mission time 0; before `origin` if the mission was resumed.
@@ -24,7 +25,7 @@ class StartedMission(NamedTuple):
 
 
 class LoopSnapshot(NamedTuple):
-    """Immutable, so any thread may keep it.
+    """The control loop after one period. Immutable, so any thread may keep it.
 
     Attributes:
         now: the ROS time, in seconds.

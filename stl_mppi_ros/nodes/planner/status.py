@@ -20,7 +20,7 @@ from stl_mppi_ros.nodes.planner.snapshot import LoopSnapshot
 
 _STATUS_PERIOD = 0.1  # Seconds of wall time, as are the next two.
 _DIAGNOSTICS_PERIOD = 1.0
-_SLOW_STEP_SHOWN = 5.0
+_SLOW_STEP_SHOWN = 5.0  # How long a slow step stays on /diagnostics.
 
 
 class StatusPublisher:

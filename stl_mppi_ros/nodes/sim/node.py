@@ -61,6 +61,8 @@ class SimParameters(Schema):
 
 
 class SimNode(Node):
+    """Advances the simulator by the ROS clock, and publishes what it senses. Single-threaded."""
+
     def __init__(self) -> None:
         super().__init__("rover_sim")
         self._settings = settings = declare(self, SimParameters)

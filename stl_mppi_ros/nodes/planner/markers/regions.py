@@ -30,6 +30,8 @@ def _regions_in(formula: Formula) -> list[Region]:
 
 
 class RegionMarkers:
+    """Draws the regions of one mission, and reuses their markers. Executor thread only."""
+
     def __init__(self, mission: Mission, formula: Formula) -> None:
         names = dict.fromkeys(_regions_in(formula), "")
         names.update({region: name for name, region in mission.regions.items()})

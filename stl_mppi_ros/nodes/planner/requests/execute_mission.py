@@ -15,9 +15,10 @@ from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
 
 
 class MissionAction:
-    """Accepts every goal, because only a result can carry the reason for a refusal.
+    """Turns each goal into a MissionRequest, and its outcome into a result. Executor thread only.
 
-    It lives as long as the node, so that a result can still be fetched after a cleanup.
+    Every goal is accepted, because only a result can carry the reason for a refusal. The server
+    lives as long as the node, so that a result can still be fetched after a cleanup.
     """
 
     def __init__(

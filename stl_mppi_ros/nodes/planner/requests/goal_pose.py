@@ -18,6 +18,8 @@ from stl_mppi_ros.stl.mission import Mission, Objective
 
 
 class GoalPoseRequest(NamedTuple):
+    """A pose to reach, with the tolerances and the deadline that held when it came."""
+
     pose: PoseStamped
     settings: GoalSettings
 

@@ -27,6 +27,7 @@ from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.stl.mission import Mission
 
 _MAX_QUEUED = 32
+"""Bounds the memory if requests come faster than they can be checked."""
 
 
 @dataclass(eq=False)

@@ -15,7 +15,10 @@ from stl_mppi_ros.stl.signals import FRAME_INVARIANT
 
 
 class SiteRules:
-    """From a formula, or from a mission file, which can name regions. Raises InputError."""
+    """The standing spec, from a formula or a mission file. Any thread may read it.
+
+    Constructing it raises InputError if the spec is malformed.
+    """
 
     def __init__(self, text: str) -> None:
         self._rules = Mission(text.strip())
