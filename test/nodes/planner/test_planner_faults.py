@@ -214,6 +214,7 @@ def test_the_log_names_a_mismatch_and_the_setting_that_mends_it(rig):
 
 def test_a_restarted_planner_resumes_the_mission_but_never_a_canceled_one(own_rig):
     rig = own_rig({**CALM, "resume": True}).ready()
+    rig.completes(rig.send("true"))  # The monitor must have discovered the planner before it ends.
     visits = "eventually[0,60] in(circle(0.7, 0, 0.2)) and eventually[0,600] in(circle(3, 0, 0.3))"
     mission = rig.send(f"always y < 1 and {visits}")
     rig.wait_for(lambda: rig.base.x > 1.3, "the first visit")
