@@ -71,9 +71,11 @@ class Controller:
         own = robot.own_signals if isinstance(robot, TorchRobot) else ()
         self.own_signals = (*own, *extensions.signals)
         self.dynamics, self.engine = _dynamics_and_engine(robot, settings, dt, extensions)
-        self.barrier = Barrier(robot, self.dynamics, settings, self.own_signals)
         self.mppi = Mppi(self.dynamics, self.engine, settings, seed)
         self.shield = Shield(robot, self.dynamics, settings)
+        self.barrier = Barrier(
+            robot, self.dynamics, settings, self.own_signals, self.shield.braking_check
+        )
         self.window = DistanceWindow()
         self._last: tuple[Problem, Floats, float, tuple[Obligation, ...]] | None = None
         self._ends: tuple[tuple[Obligation, ...], float] = ((), math.inf)

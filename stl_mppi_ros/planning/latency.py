@@ -14,14 +14,19 @@ from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 
 _LONGEST_ESTIMATE = 0.5
+"""The most seconds of latency that are found without being set."""
 _MEMORY_SECONDS = 20.0
+"""The time constant with which old misfits fade."""
+_AS_GOOD = 1.1
+"""A shift fits as well as the best if its misfit is within this factor."""
 
 
 class Latency:
     """Remembers the commands in flight, and replays them on a measured state.
 
     For a built-in robot it also estimates the latency: the shift that best lines up the commands
-    with what odometry then reported. The settings are the least that it assumes.
+    with what odometry then reported. The settings are the least that it assumes. This is a
+    Smith predictor. Stepping thread only.
     """
 
     def __init__(
@@ -103,6 +108,6 @@ def _best_shift(misfit: Floats, fading: float, sent: Floats, observed: Floats) -
             misfit[shift] += (sent[shift, axis] - observed[axis]) ** 2
         least = min(least, misfit[shift])
     for shift in range(len(misfit)):
-        if misfit[shift] <= 1.1 * least + 1e-9:
+        if misfit[shift] <= _AS_GOOD * least + 1e-9:
             return shift
     return 0

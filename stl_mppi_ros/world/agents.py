@@ -23,3 +23,8 @@ class Track:
             raise InputError(f"a track must be finite, not {self}")
         if self.radius < 0:
             raise InputError(f"a track's radius must not be negative, not {self.radius}")
+
+    def seen_from(self, x: float, y: float, radius: float) -> tuple[float, float, float]:
+        """The unit vector from a disc to this one, and the gap between them."""
+        distance = math.hypot(self.x - x, self.y - y) or 1e-9
+        return (self.x - x) / distance, (self.y - y) / distance, distance - radius - self.radius

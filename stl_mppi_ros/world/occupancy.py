@@ -19,7 +19,7 @@ NO_OBSTACLE = 1e6
 """The distance to the nearest obstacle, in metres, where there is none."""
 
 _OPEN_BORDER = 2.0
-"""Metres of lattice around a map with an open edge, so that there is a way round its walls."""
+"""Metres of raster around a map with an open edge, so that routes can go round its walls."""
 _MAX_BORDER_CELLS = 100
 
 

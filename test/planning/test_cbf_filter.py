@@ -1,8 +1,15 @@
+import math
+
 import numpy as np
 import pytest
+from controller_rig import controller_for
 from scipy.optimize import minimize
 
+from stl_mppi_ros.planning.engines.fused.interpreter import barrier_values
+from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.safety.cbf_filter import project, tightening, vertices
+from stl_mppi_ros.robots.integrators import SingleIntegrator
+from stl_mppi_ros.stl.parser import parse
 
 
 @pytest.mark.parametrize("boxed", [False, True])
@@ -30,3 +37,21 @@ def test_the_tightening_covers_a_quadratics_linearisation_error():
     points = np.vstack([np.zeros(2), vertices(-np.ones(2), np.ones(2))])
     # h = -1.5 |u|^2 falls 3 short of its tangent at a corner.
     assert tightening(points, -3 * points, np.sqrt(2)) == pytest.approx(3)
+
+
+@pytest.mark.parametrize("robust", [False, True])
+def test_the_projection_restores_the_barrier_condition(robust):
+    robot = SingleIntegrator(max_speed=2)
+    controller, state = controller_for(robot, robust=robust), robot.state(x=0.78, y=0.1)
+    obligations = (Obligation(parse("norm(x, y) <= 1"), 0, math.inf, 0),)
+    problem = controller.barrier.problem(0, robot.signals(state), obligations)
+    control, now, feasible = controller.shield.cbf_filter.project(
+        problem, state, 0, np.array([2.0, 1, 0])
+    )
+    after = barrier_values(
+        problem.program,
+        problem.funnel,
+        controller.dynamics.successors(problem, state, 0, control[None]),
+    )[1]
+    assert feasible and 0 < control[1] < 1
+    assert after >= 0.6 * now if robust else after == pytest.approx(0.6 * now, abs=0.005)

@@ -11,31 +11,34 @@ from itertools import chain
 import numpy as np
 
 from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.planning.barrier.funnel import funnel_and_attraction
 from stl_mppi_ros.planning.barrier.heading import bearing_to_turn_to, uphill
-from stl_mppi_ros.planning.barrier.keep_outs import VELOCITY, KeepOut, KeepOuts, at_rest
-from stl_mppi_ros.planning.barrier.neighbours import predicted_gap, share_of_gap
-from stl_mppi_ros.planning.engines.barrier_terms import Funnel
-from stl_mppi_ros.planning.engines.cost_terms import GoalAttraction
+from stl_mppi_ros.planning.barrier.keep_outs import KeepOut, KeepOuts, at_rest
+from stl_mppi_ros.planning.barrier.neighbours import predicted_gap
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
 from stl_mppi_ros.planning.program import layout as rows
 from stl_mppi_ros.planning.program.compiler import Compiler, X, Y, Z
-from stl_mppi_ros.planning.program.instructions import Linear, Op, Program
+from stl_mppi_ros.planning.program.instructions import Linear, Op
 from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
+from stl_mppi_ros.planning.safety.braking_check import BrakingCheck
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.stl.rewrite import inputs, positive
+from stl_mppi_ros.stl.rewrite import positive
+from stl_mppi_ros.stl.signals import VELOCITY
 from stl_mppi_ros.world.agents import Track
 
 _DRIFT = 0.4
-"""The share of its reach that the robot moves before everything is compiled afresh."""
-_BAKED_CELL = 0.04
-_BAKED_NODES = 256
+"""The share of the rollout radius that the robot moves before everything is compiled afresh."""
+_BAKED_CELL, _COARSE_CELL = 0.04, 0.06
+"""Metres: the cell that a raster of walls aims for, and the one from which it closes gaps."""
+_FEWEST_BAKED_NODES, _BAKED_NODES = 32, 256
 _FEW_WALLS, _MANY_WALLS = 2, 24
+"""More walls than these are baked into a fine raster, or into a coarse one."""
 
 
 @dataclass
@@ -47,7 +50,7 @@ class _LocalProblem:
     epoch: float
     expiry: float
     last_end: float
-    """An obligation that lasts this long binds on, so that the robot also comes to rest in it."""
+    """Obligations that last until then never lapse, so the robot also comes to rest in them."""
     terms: list[KeepOut]
     affine: dict[Formula, tuple[float, float]]
     needs_motion: list[bool]
@@ -56,7 +59,12 @@ class _LocalProblem:
 
 
 class Barrier:
-    """Compiles lazily: most steps reuse the last problem."""
+    """Builds h(x, t) = smooth_min(margins of the keep-outs in force, funnel of the next visit).
+
+    While h >= 0 every obligation holds. It is a time-varying control barrier function for STL
+    (Lindemann and Dimarogonas, 2019) in the discrete time of Zhao et al. (2026), with funnels on
+    geodesic distance. Most steps reuse the last problem. Stepping thread only.
+    """
 
     def __init__(
         self,
@@ -64,9 +72,10 @@ class Barrier:
         dynamics: Dynamics,
         settings: PlannerSettings,
         own_signals: Sequence[str],
+        braking_check: BrakingCheck,
     ) -> None:
         self._robot, self._dynamics, self._settings = robot, dynamics, settings
-        self._own_signals = own_signals
+        self._own_signals, self._braking_check = own_signals, braking_check
         self._keep_outs = KeepOuts(robot, settings.margin)
         self._lookahead = dynamics.rollout_dt * settings.horizon
         self._local: _LocalProblem | None = None
@@ -89,14 +98,14 @@ class Barrier:
             or math.dist((signals["x"], signals["y"]), local.anchor[:2])
             > _DRIFT * self._dynamics.rollout_radius
         ):
-            local, self._last = self._survey(t, signals, obligations), None
+            local, self._last = self._localise(t, signals, obligations), None
             self._local = local
         if self._last is None or tracks or self._last[1:] != (obstacles, goal, False):
             problem = self._compile(local, t, signals, obstacles, goal, tracks)
             self._last = problem, obstacles, goal, bool(tracks)
         return self._last[0]
 
-    def _survey(
+    def _localise(
         self, t: float, signals: Mapping[str, float], obligations: tuple[Obligation, ...]
     ) -> _LocalProblem:
         settings = self._settings
@@ -130,8 +139,7 @@ class Barrier:
         walls = max(windows.values(), key=len, default=[])
         # A look-up costs about as much as two shapes, but a coarse raster closes narrow gaps.
         if (
-            len(walls)
-            > (_FEW_WALLS if 2 * half / _BAKED_NODES < 1.5 * _BAKED_CELL else _MANY_WALLS)
+            len(walls) > (_FEW_WALLS if 2 * half / _BAKED_NODES < _COARSE_CELL else _MANY_WALLS)
             and half < math.inf
         ):
             local.baked = self._bake(local, walls, half), walls[0].obligation
@@ -139,7 +147,7 @@ class Barrier:
 
     def _bake(self, local: _LocalProblem, walls: Sequence[KeepOut], half: float) -> Raster:
         """The least margin of the walls around the anchor, so that their number costs nothing."""
-        nodes = min(max(round(2 * half / _BAKED_CELL), 32), _BAKED_NODES)
+        nodes = min(max(round(2 * half / _BAKED_CELL), _FEWEST_BAKED_NODES), _BAKED_NODES)
         compiler = Compiler(self._robot, local.anchor)
         compiler.store(
             rows.WALL, compiler.least(compiler.condition(w.condition, local.affine) for w in walls)
@@ -184,8 +192,24 @@ class Barrier:
             bearing = bearing_to_turn_to(leading, robot.limits, signals)
             c.store(rows.AHEAD, uphill(c, leading, bearing))
 
-        funnel, attraction = self._funnel(local, visit, goal is None, bearing is not None)
-        check = self._check(local, t, signals, obstacles, tracks)
+        funnel, attraction = funnel_and_attraction(
+            visit,
+            robot,
+            self._dynamics,
+            self._settings,
+            local.anchor,
+            local.epoch,
+            leads=goal is None,
+            turns_round=bearing is not None,
+        )
+        # No stop can keep a least speed, so that is left to the projection and the cost.
+        kept = (
+            (term.condition, self._window(local, term.obligation, self._dynamics.dt))
+            for term, needs_motion in zip(local.terms, local.needs_motion, strict=True)
+            if not needs_motion
+        )
+        exact = Compiler(robot, local.anchor, self._own_signals, obstacles)
+        check = self._braking_check.compile(exact, kept, local.affine, tracks, (x, y))
         return Problem(local.anchor, local.epoch, c.program(), funnel, attraction, check, leading)
 
     def _walls(
@@ -195,7 +219,7 @@ class Barrier:
         if local.baked:
             raster, obligation = local.baked
             baked = self._window(local, obligation)
-            yield _gate(c, c.look_up(raster, X, Y), baked)
+            yield c.gate(c.look_up(raster, X, Y), baked)
         for term in local.terms:
             in_raster = (
                 local.baked
@@ -207,75 +231,15 @@ class Barrier:
         if obstacles:
             yield c.clearance() - self._settings.margin
 
-    def _check(
-        self,
-        local: _LocalProblem,
-        t: float,
-        signals: Mapping[str, float],
-        obstacles: Raster | None,
-        tracks: Sequence[Track],
-    ) -> Program:
-        c = Compiler(self._robot, local.anchor, self._own_signals, obstacles)
-
-        def margins() -> Iterator[Linear]:
-            for term, needs_motion in zip(local.terms, local.needs_motion, strict=True):
-                # No stop can keep a least speed, so that is left to the projection and the cost.
-                if not needs_motion:
-                    held = c.emit(Op.HOLD, c.condition(term.condition, local.affine))
-                    yield _gate(c, held, self._window(local, term.obligation, self._dynamics.dt))
-            if obstacles:
-                yield c.emit(Op.HOLD, c.clearance() - self._settings.margin)
-            for other in tracks:
-                yield c.emit(
-                    Op.HOLD, share_of_gap(c, other, self._robot, signals["x"], signals["y"])
-                )
-
-        c.store(rows.WALL, c.least(margins()))
-        return c.program()
-
-    def _funnel(
-        self, local: _LocalProblem, visit: Obligation | None, leads: bool, turns_round: bool
-    ) -> tuple[Funnel, GoalAttraction]:
-        blend, top = 1 / self._settings.sharpness, self._robot.top_speed
-        if visit is None or visit.approach is None:
-            funnel, attraction = (0.0, 0.0, -1.0, 0.0, blend), (0.0, 0.0, 0.0, 1.0, 0.0)
-        else:
-            cost_to_go = visit.approach.cost_to_go.at_point(*local.anchor[:2])
-            start, end = (min(time - local.epoch, 1e6) for time in (visit.start, visit.end))
-            # Where time is short the funnel closes faster, so that the robot starts inside it.
-            turning = top * self._robot.limits.turn_time if turns_round else 0.0
-            needed = (cost_to_go + turning + 2 * blend) / start if start > 0 else 0.0
-            speed = max(self._settings.funnel_speed * top, min(needed, 2 * top))
-            climbs = "z" in inputs(visit.condition)
-            aim = 1.6 * visit.approach.depth + 0.005
-            funnel = (
-                speed,
-                start,
-                end + self._dynamics.rollout_dt,
-                rows.INACTIVE_MARGIN if climbs else 0.1,
-                blend,
-            )
-            attraction = (
-                leads,
-                cost_to_go,
-                aim,
-                0.3 + aim + 0.1 * min(self._dynamics.rollout_radius, top),
-                0.7 * climbs,
-            )
-        period = math.ceil(self._settings.horizon / (4 if turns_round else 1))
-        return Funnel(*map(np.float32, funnel)), GoalAttraction(
-            *map(np.float32, (*attraction, period))
-        )
-
     def _gated(self, c: Compiler, local: _LocalProblem, term: KeepOut) -> Linear:
-        return _gate(
-            c, c.condition(term.condition, local.affine), self._window(local, term.obligation)
+        return c.gate(
+            c.condition(term.condition, local.affine), self._window(local, term.obligation)
         )
 
     def _window(
         self, local: _LocalProblem, obligation: Obligation, step: float = 0.0
     ) -> tuple[float, float]:
-        """When an obligation binds, widened by a step; an end that is out of sight is infinite."""
+        """When an obligation binds, widened by a step; ends beyond the rollouts are infinite."""
         step = step or self._dynamics.rollout_dt
         start, end = obligation.start - step, obligation.end + step
         return (
@@ -286,10 +250,6 @@ class Barrier:
 
 def _is_planar_wall(term: KeepOut) -> bool:
     return term.is_wall and term.inputs <= {"x", "y"}
-
-
-def _gate(c: Compiler, value: Linear, window: tuple[float, float]) -> Linear:
-    return value if window == (-math.inf, math.inf) else c.emit(Op.GATE, value, None, *window)
 
 
 def _metres_to(goal: ObjectiveTarget, c: Compiler) -> Linear:

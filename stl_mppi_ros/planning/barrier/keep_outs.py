@@ -11,16 +11,16 @@ import numpy as np
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import Formula, Predicate, clauses, walk
-from stl_mppi_ros.stl.rewrite import as_region, inputs, positive
-
-POSITION = frozenset({"x", "y", "z", "clearance"})
-VELOCITY = frozenset({"vx", "vy", "vz", "speed"})
+from stl_mppi_ros.stl.rewrite import as_region, positive
+from stl_mppi_ros.stl.signals import SPATIAL, VELOCITY, VERTICAL
 
 _EVERYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
 _PROBES = 0.25 * np.vstack([np.eye(3), -np.eye(3), np.zeros(3)])
+"""Offsets in metres at which a free-form predicate's slope is measured."""
 _NEARLY_INSIDE = -0.05
+"""The margin from which a visit that is due also binds as a keep-out."""
 
 
 class KeepOut(NamedTuple):
@@ -32,8 +32,8 @@ class KeepOut(NamedTuple):
 
     @property
     def is_wall(self) -> bool:
-        """Whether it is worth keeping a distance from."""
-        return self.inputs <= POSITION and self.obligation.approach is None
+        """Whether it is a keep-out on position alone, from which `comfort` is kept."""
+        return self.inputs <= SPATIAL and self.obligation.approach is None
 
 
 class _Conjuncts(NamedTuple):
@@ -44,10 +44,11 @@ class _Conjuncts(NamedTuple):
 
 
 class KeepOuts:
+    """Selects the conjuncts near the robot, and scales their margins to metres."""
+
     def __init__(self, robot: Robot, keep: float) -> None:
         self._keep = keep
-        limits = robot.limits
-        self._fixed = set() if limits.high[2] and not limits.turns else {"z", "vz"}
+        self._fixed = frozenset() if robot.limits.flies else VERTICAL
         # Keyed by identity: hashing a condition with a thousand conjuncts would take milliseconds.
         self._split: dict[int, _Conjuncts] = {}
 
@@ -94,9 +95,9 @@ class KeepOuts:
         for atom in walk(term.condition):
             if not isinstance(atom, Predicate):
                 continue
-            if as_region(atom.margin) or inputs(atom) == {"clearance"}:
+            if as_region(atom.margin) or signals_read(atom) == {"clearance"}:
                 yield atom, (1.0, keep)
-            elif inputs(atom) <= POSITION and not inputs(atom) <= self._fixed:
+            elif signals_read(atom) <= SPATIAL and not signals_read(atom) <= self._fixed:
                 probes = {name: signals[name] + _PROBES[:, i] for i, name in enumerate("xyz")}
                 values = np.nan_to_num(margin(atom, {**signals, **probes}))
                 rises = np.abs(values[:6] - values[6]).reshape(2, 3).max(axis=0)
@@ -110,7 +111,7 @@ class KeepOuts:
     def _conjuncts(self, condition: Formula) -> _Conjuncts:
         parts, boxes = [], []
         for part in clauses(positive(condition)):
-            names = frozenset(inputs(part))
+            names = frozenset(signals_read(part))
             if names <= self._fixed:
                 continue
             parts.append((part, names))

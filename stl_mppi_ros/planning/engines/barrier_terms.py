@@ -20,13 +20,13 @@ _HALF, _QUARTER, _HUGE = const(0.5), const(0.25), const(1e6)
 
 
 class Funnel(NamedTuple):
-    """The next visit's term: `speed` times the time to `start`, less the way there."""
+    """The next visit's term: `speed` times the time to `start`, less the cost to go."""
 
     speed: Any
     start: Any
     end: Any
     floor: Any
-    """How far the condition's own margin may count against the term; beyond, the way does."""
+    """The most that the condition's own margin takes off the term, outside its set."""
     blend: Any
     """The width of the barrier's smooth minimum."""
 

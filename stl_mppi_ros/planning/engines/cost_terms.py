@@ -25,14 +25,26 @@ from stl_mppi_ros.robots.base import Limits
 
 _HALF = const(0.5)
 _CROWDING = const(0.4)
+"""The cost of a whole rollout spent touching a wall."""
 _ARRIVAL = const(1.0)
+"""The extra gain over the last metres to a visit."""
 _EFFORT = 0.02
+"""The cost of a whole rollout at top speed."""
 _SMOOTHNESS = 0.02
+"""The cost of a whole rollout of the largest sensible changes of velocity."""
+_LEAST_ETA = 20.0
+"""Trespass is priced as if `eta` were at least this, so that eta = 0 does not make it free."""
+_TURN_COST = 3
+"""Facing away costs this many times the distance that could be driven during a turn."""
+_MOST_BACKING = 5
+"""Reversing counts as at most this many times slower than driving forward."""
 _TRESPASS = 100.0
 """How much dearer a metre inside a keep-out is than a metre of shortfall, which ranks them."""
 
 
 class Weights(NamedTuple):
+    """The settings and the robot's limits, as the float32 factors of the cost terms."""
+
     stage: Any
     """1 / horizon."""
     per_metre: Any
@@ -63,10 +75,10 @@ class Weights(NamedTuple):
             per_metre,
             settings.eta * per_metre,
             1 - settings.alpha,
-            _TRESPASS * max(settings.eta, 20.0) * per_metre,
+            _TRESPASS * max(settings.eta, _LEAST_ETA) * per_metre,
             1 / settings.comfort,
-            3 * speed * limits.turn_time + 1e-6,
-            max(speed / max(-limits.low[0], speed / 5) - 1, 1.0),
+            _TURN_COST * speed * limits.turn_time + 1e-6,
+            max(speed / max(-limits.low[0], speed / _MOST_BACKING) - 1, 1.0),
             smoothness / roughness_planar**2,
             smoothness / roughness_yaw_or_z**2,
             _EFFORT / speed**2,
@@ -82,11 +94,11 @@ class GoalAttraction(NamedTuple):
     """1 while the visit leads, 0 while the user's objective does."""
     cost_to_go_at_anchor: Any
     aim: Any
-    """The margin at which the pull ends."""
+    """The margin at which the attraction ends."""
     near: Any
-    """The distance within which the pull steepens, so that small sets are hit."""
+    """The distance within which the attraction steepens, so that small sets are hit."""
     direct: Any
-    """Weight of the condition's own margin, for the height that the planar way leaves out."""
+    """Weight of the condition's own margin, for the height that the cost to go leaves out."""
     heading_period: Any
     """Steps between charges for heading, counted back from a rollout's end. A robot that has to
     turn round, and is charged only at the end, would put the turn off for ever."""
@@ -96,7 +108,7 @@ class GoalAttraction(NamedTuple):
 def potential(
     cost_to_go: Value, target: Value, goal: Value, p: GoalAttraction, w: Weights
 ) -> Value:
-    """Falls all the way to the leading visit or objective."""
+    """Decreases monotonically towards the leading visit or objective."""
     missing = maximum(p.aim - target, ZERO)
     left = cost_to_go + missing
     metres = cost_to_go - p.cost_to_go_at_anchor + p.direct * missing
@@ -107,7 +119,7 @@ def potential(
 def safety_cost(wall: Value, rule: Value, h: Value, before: Value, hop: Value, w: Weights) -> Value:
     """The paper's barrier shortfall, trespass on a keep-out, and crowding.
 
-    Asking for half of the step's length `hop` at both its ends covers the way between them.
+    Asking for half of the step's length `hop` at both its ends covers the segment between them.
     """
     shortfall = maximum(w.retention * before - h, ZERO)
     trespass = maximum(_HALF * hop - wall, ZERO) + maximum(-rule, ZERO)

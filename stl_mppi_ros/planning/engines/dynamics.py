@@ -20,6 +20,9 @@ from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.equations import StepLimits, track
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 
+_STOPS, _TURNS = 1.5, 1.2
+"""A rollout lasts at least this many times a full stop, and a turn round."""
+
 
 class Dynamics(Protocol):
     dt: float
@@ -56,12 +59,16 @@ class Dynamics(Protocol):
 
 
 class KinematicDynamics:
+    """A built-in robot: v' = v + clip(u - v, -a dt, a dt) within its limits, then the pose.
+
+    Stepping thread only, as it caches the last state's rows.
+    """
+
     def __init__(self, robot: KinematicRobot, settings: PlannerSettings, dt: float) -> None:
         self._robot, self.dt, self._spacing = robot, dt, settings.margin
         limits = robot.limits
         self.low, self.high = np.array(limits.low), np.array(limits.high)
-        # A rollout must be long enough to stop and to turn round, whatever the control rate.
-        lookahead = max(1.5 * limits.stop_time, 1.2 * limits.turn_time)
+        lookahead = max(_STOPS * limits.stop_time, _TURNS * limits.turn_time)
         self.rollout_dt = max(dt, lookahead / settings.horizon)
         self.rollout_radius = robot.top_speed * self.rollout_dt * settings.horizon
         late = robot.commands_acceleration
@@ -69,13 +76,13 @@ class KinematicDynamics:
         self._period = StepLimits(*map(np.float32, self._exact))
         # This makes one long step move as far as the control periods that it stands for.
         blend = (1 + (-dt if late else dt) / self.rollout_dt) / 2
-        self._stride = StepLimits.of(limits, self.rollout_dt, blend, np.float32)
-        self._forward_stride = self._stride._replace(min_v_forward=np.float32(0))
+        self._rollout_step = StepLimits.of(limits, self.rollout_dt, blend, np.float32)
+        self._forward_only = self._rollout_step._replace(min_v_forward=np.float32(0))
         self._change = np.array(limits.accel) * dt
         self._column: tuple[object, Floats32] = None, DEFAULTS
 
-    def rollout_stride(self, may_reverse: bool) -> StepLimits:
-        return self._stride if may_reverse else self._forward_stride
+    def rollout_limits(self, may_reverse: bool) -> StepLimits:
+        return self._rollout_step if may_reverse else self._forward_only
 
     def column(self, problem: Problem, state: Floats, t: float) -> Floats32:
         """The rows of one state. A step asks for the same ones five times, so they are kept."""
@@ -133,11 +140,13 @@ class KinematicDynamics:
             *offset,
             cost_to_go.cell,
             aim,
-            self._stride,
+            self._rollout_step,
             out,
         )
 
     def positions(self, state: Floats, controls: Floats32) -> Floats:
         start = DEFAULTS.copy()
         start[YAW:TIME] = state[3], math.cos(state[3]), math.sin(state[3]), *state[4:]
-        return moving.positions(start, np.ascontiguousarray(controls), self._stride) + state[:3]
+        return (
+            moving.positions(start, np.ascontiguousarray(controls), self._rollout_step) + state[:3]
+        )

@@ -10,8 +10,11 @@ from stl_mppi_ros.numerics.arrays import Floats, Floats32
 
 _KNOTS = 8
 _SPARE = 8192
+"""Samples in the pool beyond one draw's, and so the number of different windows."""
 _FINEST = 0.01
 """The smallest amplitude, as a share of the largest."""
+_SKEW = 1.5
+"""Over 1, it makes large amplitudes more common than a log-uniform draw would."""
 
 
 class NoisePool:
@@ -28,10 +31,11 @@ class NoisePool:
 
         axes, size = len(spread), samples + _SPARE
         pool = generator.standard_normal((axes, count, size), np.float32)
+        # Each sample has its own correlation between knots, most of them high.
         memory = generator.uniform(0, 1, (axes, size)) ** 0.5
         for knot in range(1, count):
             pool[:, knot] = memory * pool[:, knot - 1] + np.sqrt(1 - memory**2) * pool[:, knot]
-        amplitude = spread[:, None] * _FINEST ** generator.uniform(0, 1, (axes, size)) ** 1.5
+        amplitude = spread[:, None] * _FINEST ** generator.uniform(0, 1, (axes, size)) ** _SKEW
         self._pool = (pool * amplitude[:, None]).astype(np.float32)
         self._axes = np.flatnonzero(spread).tolist()
         self._knots = np.zeros((axes, count, samples), np.float32)

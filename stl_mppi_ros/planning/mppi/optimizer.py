@@ -23,7 +23,14 @@ _NEGLIGIBLE = 12.0
 
 
 class Mppi:
-    """Keeps a plan, a sequence of controls [steps, axes], and improves it once a period."""
+    """Keeps a plan, a sequence of controls [steps, axes], and improves it once a period:
+
+        plan = sum_k w_k V_k / sum_k w_k,    w_k = exp(-(S_k - min S) / temperature)
+
+    for sampled sequences V_k with rollout costs S_k. This is information-theoretic MPPI (Williams
+    et al., 2018), sampling about a feedback guide and a stop as well as about the last plan.
+    Stepping thread only.
+    """
 
     def __init__(
         self, dynamics: Dynamics, engine: Engine, settings: PlannerSettings, seed: int
@@ -34,7 +41,7 @@ class Mppi:
         variance = np.where(spread > 0, spread**2, np.inf)
         self._price = (settings.gamma / settings.horizon / variance).astype(np.float32)
         self._bases = np.zeros((2, settings.horizon, len(spread)), np.float32)
-        self.plan, self._time_to_go = self._bases
+        self.plan, self._guide = self._bases
         # What the samples were drawn about, kept apart from the plan that replaces it.
         self._sampled = np.zeros_like(self._bases)
         self._prices, self._best = np.zeros_like(self._bases)
@@ -56,7 +63,7 @@ class Mppi:
     ) -> None:
         """Shifts the plan on by a period and replaces its first `steps` controls."""
         dynamics, plan = self._dynamics, self.plan
-        dynamics.guide(problem, state, t, self._time_to_go)
+        dynamics.guide(problem, state, t, self._guide)
         knots = self._noise.draw()
         segment, fraction = self._noise.segment[:steps], self._noise.fraction[:steps]
         samples = Samples(self._sampled, self._mix, knots, segment, fraction, self._prices)
@@ -71,7 +78,7 @@ class Mppi:
         if costs[STOP] <= lowest + _REST_BIAS * self._temperature:
             plan[:] = dynamics.stop(state)  # The mean of near-equal samples would jitter at rest.
             return
-        # The mean of good ways round both sides of an obstacle runs into it.
+        # The mean of good paths round both sides of an obstacle runs into it.
         mean = Samples(self._bases, self._alone, self._silence, segment, fraction, samples.price)
         if (
             not self._engine.costs(problem, state, t, mean, may_reverse)[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from stl_mppi_ros.geometry.raster import Raster
@@ -55,7 +56,7 @@ class Compiler(Assembler):
     ) -> None:
         super().__init__(anchor, len(own_signals))
         self._robot, self._own_signals = robot, own_signals
-        self._obstacles, self.blend = obstacles, blend
+        self.obstacles, self.blend = obstacles, blend
 
     def condition(
         self, condition: Formula, affine: Mapping[Formula, tuple[float, float]] | None = None
@@ -78,9 +79,15 @@ class Compiler(Assembler):
         op = Op.SMOOTH_MIN if self.blend else Op.MIN
         return self._fold(op, values, self.blend) or Linear(rows.INACTIVE_MARGIN)
 
+    def gate(self, value: Linear, window: tuple[float, float]) -> Linear:
+        """`value` while TIME is in the window, and an inactive margin outside it."""
+        return (
+            value if window == (-math.inf, math.inf) else self.emit(Op.GATE, value, None, *window)
+        )
+
     def clearance(self) -> Linear:
         """The gap from the body to mapped and sensed obstacles."""
-        obstacles = self._obstacles
+        obstacles = self.obstacles
         if obstacles is None:
             return Linear(rows.INACTIVE_MARGIN)
         gaps = (

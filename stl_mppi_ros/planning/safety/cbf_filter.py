@@ -7,6 +7,66 @@ import itertools
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.engines.dynamics import Dynamics
+from stl_mppi_ros.planning.engines.fused.interpreter import barrier_values
+from stl_mppi_ros.planning.engines.problem import Problem
+from stl_mppi_ros.planning.program.layout import TIME
+from stl_mppi_ros.planning.settings import PlannerSettings
+
+_NUDGE = 0.05
+"""The step of finite differences, as a share of the input box."""
+
+
+class CbfFilter:
+    """Solves min |u - v|^2 over the input box, subject to h(x', t') >= (1 - alpha) h(x, t).
+
+    The condition is that of discrete-time control barrier functions (Agrawal and Sreenath, 2017),
+    linearised about v as in Zhao et al. (2026). Stepping thread only.
+    """
+
+    def __init__(self, dynamics: Dynamics, settings: PlannerSettings) -> None:
+        self._dynamics, self._settings = dynamics, settings
+
+    def project(
+        self, problem: Problem, state: Floats, t: float, control: Floats
+    ) -> tuple[Floats, float, bool]:
+        """Returns the filtered control, h(x, t), and whether any control meets the condition.
+
+        If none does, the control stays as it is: MPPI has weighed the shortfall over a whole
+        horizon, which is better informed than one step of steepest ascent.
+        """
+        dynamics, robust = self._dynamics, self._settings.robust
+        states = dynamics.successors(problem, state, t, control[None])
+        now, after = barrier_values(problem.program, problem.funnel, states).tolist()
+        elapsed = states.item(TIME, 1) - states.item(TIME, 0)
+        floor = now * (1 - self._settings.alpha) ** (elapsed / dynamics.rollout_dt)
+        if after >= floor and not robust:
+            return control, now, True
+
+        low, high = dynamics.box(state)
+        points = control.clip(low, high)[None]
+        if robust:
+            points = np.vstack([points, vertices(low, high)])
+        gradients = np.array([self._gradient(problem, state, t, u, low, high) for u in points])
+        if robust:
+            floor += tightening(points, gradients, np.linalg.norm(points - points[0], axis=1).max())
+        if after >= floor:
+            return control, now, True
+        if not np.isfinite(gradients[0]).all():
+            return control, now, False
+        a = -gradients[0]
+        projected, feasible = project(points[0], a, a @ points[0] + after - floor, low, high)
+        return (projected if feasible else control), now, feasible
+
+    def _gradient(
+        self, problem: Problem, state: Floats, t: float, control: Floats, low: Floats, high: Floats
+    ) -> Floats:
+        """Of the next barrier value with respect to the control, by differences within the box."""
+        nudges = np.diag(_NUDGE * (high - low))
+        above, below = (control + nudges).clip(low, high), (control - nudges).clip(low, high)
+        states = self._dynamics.successors(problem, state, t, np.vstack([above, below]))
+        h = barrier_values(problem.program, problem.funnel, states)[1:].reshape(2, -1)
+        return (h[0] - h[1]) / np.maximum(np.diag(above - below), 1e-12)
 
 
 def project(

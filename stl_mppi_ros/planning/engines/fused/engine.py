@@ -48,6 +48,12 @@ _COST, _BARRIER, _HOP = range(3)
 
 
 class FusedEngine:
+    """Computes each sample's cost, S = sum over steps of (safety + motion + potential) + terminal.
+
+    `cost_terms` has the terms. One thread calls it. It may lend blocks of samples to a pool, and
+    waits for them before it returns.
+    """
+
     def __init__(self, dynamics: KinematicDynamics, weights: Weights, threads: int) -> None:
         self._dynamics, self._weights, self._threads = dynamics, weights, threads
 
@@ -57,13 +63,13 @@ class FusedEngine:
         count = samples.mix.shape[1]
         costs = np.empty(count, np.float32)
         start = self._dynamics.column(problem, state, t)
-        stride = self._dynamics.rollout_stride(may_reverse)
+        step_limits = self._dynamics.rollout_limits(may_reverse)
         shared = (
             problem.program,
             problem.funnel,
             problem.attraction,
             self._weights,
-            stride,
+            step_limits,
             start,
             samples,
         )

@@ -1,4 +1,4 @@
-"""A first guess that steers down a field: sampling about it finds ways that noise misses."""
+"""A first guess that steers down a field: sampling about it finds paths that noise misses."""
 
 from __future__ import annotations
 
@@ -18,6 +18,11 @@ from stl_mppi_ros.robots.equations import StepLimits
 _SHUNTING_ERROR = 0.9
 """Radians off course from which a car goes to and fro at full lock."""
 _SHUNTING_GAP = 0.04
+"""Metres from a wall at which it changes gear."""
+_LOOK_AHEAD = 0.35
+"""The share of the stopping time by which the steering looks ahead."""
+_CAR_SPEED_SHARE = 0.6
+"""A car turns only while it moves, so it keeps this share of its speed when off course."""
 
 
 @kernel
@@ -42,7 +47,7 @@ def descend(
         cos, sin = (r[COS, 0], r[SIN, 0]) if m.turns else (1.0, 0.0)
         vx, vy = cos * r[V0, 0] - sin * r[V1, 0], sin * r[V0, 0] + cos * r[V1, 0]
         # Steer for where the robot will be once a change of course has taken effect.
-        ahead = 0.5 * m.dt + 0.35 * math.sqrt(vx * vx + vy * vy) / accel
+        ahead = 0.5 * m.dt + _LOOK_AHEAD * math.sqrt(vx * vx + vy * vy) / accel
         x, y = r[X, 0] + ahead * vx + x_offset, r[Y, 0] + ahead * vy + y_offset
         left, dx, dy = slope(cost_to_go, x / cell, y / cell)
         speed = min(math.sqrt(2 * accel * (left + aim)), (left + aim) / m.dt) if left > 0 else 0.0
@@ -55,10 +60,10 @@ def descend(
             rate = min(
                 math.sqrt(turn_accel * abs(error)), 0.5 * abs(error) / m.dt, m.max_v_yaw_or_z
             )
-            share = max(1 - error * error, 0.6 if m.curvature else 0.0)
+            share = max(1 - error * error, _CAR_SPEED_SHARE if m.curvature else 0.0)
             u0, u1, u2 = min(speed, m.max_v_forward) * share, 0.0, math.copysign(rate, error)
             if m.curvature and m.min_v_forward and speed and abs(error) > _SHUNTING_ERROR:
-                if _runs_out_of_room(program, r, scratch, gear, accel, m.dt):
+                if _must_change_gear(program, r, scratch, gear, accel, m.dt):
                     gear = m.min_v_forward if gear > 0 else m.max_v_forward
                 u0 = min(gear, u0)
         out[step, 0], out[step, 1], out[step, 2] = u0, u1, u2
@@ -67,10 +72,10 @@ def descend(
 
 
 @helper
-def _runs_out_of_room(
+def _must_change_gear(
     program: Program, r: Floats32, scratch: Floats32, gear: float, accel: float, dt: float
 ) -> bool:
-    """Whether column 0 has to stop now, going the way of `gear`. Column 1 is its probe."""
+    """Whether column 0 has to stop now, driving in `gear`. Column 1 is its probe."""
     speed = max(r[V0, 0] * math.copysign(1.0, gear), 0.0)
     travel = math.copysign(_SHUNTING_GAP + speed * (2 * dt + speed / (2 * accel)), gear)
     for row in range(WALL + 1):

@@ -51,7 +51,7 @@ class BuiltInTorchDynamics(KinematicDynamics):
     ) -> tuple[Rows, Tensor]:
         """Rows [steps + 1, K] and commands [steps, K, m] for controls [steps, 3, K]."""
         m, start = (
-            StepLimits(*map(float, self.rollout_stride(may_reverse))),
+            StepLimits(*map(float, self.rollout_limits(may_reverse))),
             self.column(problem, state, t).tolist(),
         )
         count = controls.shape[2]
