@@ -100,14 +100,14 @@ class JobRunner:
         self._report = report
         self._unfinished: list[Job[Any]] = []
         self._lock = threading.Lock()
-        self._is_closed = False
+        self.is_closed = False
 
     def submit(self, work: Callable[[], _Result]) -> Job[_Result]:
         """After `close`, the job is cancelled from the start."""
         job = Job(work, self._report)
         with self._lock:
-            job.is_cancelled = self._is_closed
-            if self._thread and not self._is_closed:
+            job.is_cancelled = self.is_closed
+            if self._thread and not self.is_closed:
                 self._unfinished = [*(other for other in self._unfinished if not other.done()), job]
                 self._thread.submit(job._run)
                 return job
@@ -117,7 +117,7 @@ class JobRunner:
     def close(self) -> None:
         """Cancels every unfinished job, and lets the thread end without waiting for it."""
         with self._lock:
-            self._is_closed, unfinished, self._unfinished = True, self._unfinished, []
+            self.is_closed, unfinished, self._unfinished = True, self._unfinished, []
         for job in unfinished:
             if not job.done():
                 job.cancel()

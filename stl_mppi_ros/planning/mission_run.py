@@ -101,8 +101,6 @@ class MissionRun:
 
     def signals(self, state: Floats, world: WorldSnapshot) -> dict[str, float]:
         """The value of every signal that the mission reads."""
-        if not isinstance(world, WorldSnapshot):
-            world = world.snapshot()
         signals = self._robot.signals(state)
         if self._reads_clearance:
             near = self._window.near(

@@ -90,6 +90,8 @@ class Planner:
 
     def set_map(self, grid: OccupancyGrid | None) -> None:
         """Replaces the map, and keeps what scans have shown."""
+        if not isinstance(grid, OccupancyGrid | None):
+            raise InputError(f"set_map takes what load_map returns, not a {type(grid).__name__}")
         obstacle_map = ObstacleMap(grid, self.settings.unknown_is_free)
         obstacle_map.take_scans_from(self._obstacle_map)
         self.set_obstacle_map(obstacle_map)
@@ -104,9 +106,10 @@ class Planner:
 
     def set_tracks(self, tracks: Iterable[Track]) -> None:
         """Replaces the tracks, as they are at the time of the next `step`."""
-        self._tracks = tuple(tracks)
-
-    set_neighbours = set_tracks
+        tracks = tuple(tracks)
+        if not all(isinstance(track, Track) for track in tracks):
+            raise InputError("set_tracks takes a sequence of Track")
+        self._tracks = tracks
 
     def set_objective(self, objective: Objective | None) -> None:
         """Replaces the running mission's objective."""
@@ -124,8 +127,6 @@ class Planner:
             InputError: the mission or the state is not valid.
             InfeasibleError: there is no schedule.
         """
-        if isinstance(world, ObstacleMap):
-            world = world.snapshot()
         return MissionRun(
             mission,
             self.robot,
@@ -142,8 +143,11 @@ class Planner:
         """Replaces the running mission. Its time starts at 0 with the next step.
 
         Raises:
-            InputError: `prepared` has already run. The running mission goes on.
+            InputError: `prepared` has already run, in which case the running mission goes on; or
+                the planner is closed.
         """
+        if self._jobs.is_closed:
+            raise InputError("the planner is closed")
         if prepared.has_run:
             raise InputError("this prepared mission has already run: call prepare again")
         self.cancel()
@@ -189,8 +193,6 @@ class Planner:
         obligations = mission.executive.obligations
         snapshot = replace(snapshot, formula=mission.formula, obligations=obligations)
         return mission.controller.describe(snapshot, rollouts)
-
-    view = snapshot
 
     def close(self) -> None:
         """Ends the background thread, if there is one, and the mission that relies on it."""
