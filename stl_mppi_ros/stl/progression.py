@@ -14,6 +14,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from enum import Enum, auto
 from typing import NamedTuple
 
 from stl_mppi_ros.stl.formula import (
@@ -36,6 +37,20 @@ _TRUE, _FALSE = Constant(True), Constant(False)
 _NEVER_DONE = Always(Window(0.0, MAX_SECONDS), _TRUE)
 
 
+class Due(Enum):
+    """When to answer a trigger that may have come at any past time, or not at all.
+
+    Only `EARLIEST` has the guarantee above. The others are for when that cannot be done.
+    """
+
+    EARLIEST = auto()
+    """By the earliest deadline that it could have, which may be now."""
+    LATEST = auto()
+    """As if it had come just now."""
+    NEVER = auto()
+    """As if it had not come."""
+
+
 class _Rest(NamedTuple):
     """Two formulas about the future, each of which makes a formula true at some past instants.
 
@@ -49,15 +64,11 @@ class _Rest(NamedTuple):
 
 
 def remainder(
-    formula: Formula, met: Sequence[bool], elapsed: float, *, hopeful: bool = False
+    formula: Formula, met: Sequence[bool], elapsed: float, due: Due = Due.EARLIEST
 ) -> Formula | None:
     """What is owed after `elapsed` seconds, with time counted from then; None if nothing is.
 
-    Args:
-        met: for each clause, whether it is satisfied already.
-        hopeful: a response may have been triggered at any time, so by default it is due at the
-            earliest deadline that it could have, which may be now. This gives it the latest one
-            instead, and so gives up the guarantee for responses triggered in the past.
+    `met` says of each clause whether it is satisfied already.
     """
     parts = [
         (part, done)
@@ -70,9 +81,9 @@ def remainder(
     owed = []
     for part, done in parts:
         if is_closing and isinstance(part, Always) and not done:
-            owed += [_closed(part, elapsed, hopeful)]
+            owed += [_closed(part, elapsed, due)]
         elif not done:
-            owed += [_progress(part, elapsed, elapsed, hopeful).owed]
+            owed += [_progress(part, elapsed, elapsed, due).owed]
     rest = _all(owed)
     has_tasks = rest != _TRUE and not all(map(_is_standing, clauses(rest)))
     if tasks_met:
@@ -85,25 +96,25 @@ def _is_standing(part: Formula) -> bool:
     return isinstance(part, Always) and math.isinf(part.window.end)
 
 
-def _closed(rule: Always, elapsed: float, hopeful: bool) -> Formula:
+def _closed(rule: Always, elapsed: float, due: Due) -> Formula:
     """A standing rule's pending responses, and the part of it that is about single states."""
     start = rule.window.start
-    if elapsed < start:
+    if elapsed < start or due is Due.NEVER:
         pending: Formula = _TRUE
     else:
-        pending = _progress(rule.operand, 0.0, elapsed - start, hopeful).owed
+        pending = _progress(rule.operand, 0.0, elapsed - start, due).owed
     states = _all(part for part in clauses(rule.operand) if not is_temporal(part))
     window = Window(max(start - elapsed, 0.0))
     return _all([pending, _TRUE if states == _TRUE else Always(window, states)])
 
 
-def _progress(formula: Formula, youngest: float, oldest: float, hopeful: bool) -> _Rest:
+def _progress(formula: Formula, youngest: float, oldest: float, due: Due) -> _Rest:
     """Progresses a negation normal form from all instants `youngest` to `oldest` seconds ago."""
     if oldest <= 0 or isinstance(formula, Constant):
         return _Rest(formula, formula)
     match formula:
         case And(operands) | Or(operands):
-            rests = [_progress(part, youngest, oldest, hopeful) for part in operands]
+            rests = [_progress(part, youngest, oldest, due) for part in operands]
             sure, owed = zip(*rests, strict=True)
             if isinstance(formula, And):
                 return _Rest(_all(sure), _all(owed))
@@ -111,13 +122,13 @@ def _progress(formula: Formula, youngest: float, oldest: float, hopeful: bool) -
             is_implied = any(rest.sure == rest.owed for rest in rests)
             return _Rest(_any(sure), _any(sure if is_implied else [*sure, _all(owed)]))
         case Always() | Release():
-            return _universal(formula, youngest, oldest, hopeful)
+            return _universal(formula, youngest, oldest, due)
         case Eventually() | Until():
-            return _existential(formula, youngest, oldest, hopeful)
+            return _existential(formula, youngest, oldest, due)
     return _Rest(_FALSE, _TRUE)  # A past state cannot be changed, and needs nothing more.
 
 
-def _universal(formula: Always | Release, youngest: float, oldest: float, hopeful: bool) -> _Rest:
+def _universal(formula: Always | Release, youngest: float, oldest: float, due: Due) -> _Rest:
     start, end = formula.window.start, formula.window.end
     ahead: Formula = _TRUE
     if end >= youngest:
@@ -125,25 +136,23 @@ def _universal(formula: Always | Release, youngest: float, oldest: float, hopefu
     if oldest <= start:
         return _Rest(ahead, ahead)
     operand = formula.operand if isinstance(formula, Always) else formula.right
-    past = _progress(operand, max(youngest - end, 0.0), oldest - start, hopeful)
+    past = _progress(operand, max(youngest - end, 0.0), oldest - start, due)
     if isinstance(formula, Release):
-        released = _progress(formula.left, 0.0, oldest, hopeful)
+        released = _progress(formula.left, 0.0, oldest, due)
         past = past._replace(owed=_all([past.owed, released.owed]))
-    return _Rest(_all([ahead, past.sure]), _all([ahead, past.owed]))
+    return _Rest(_all([ahead, past.sure]), ahead if due is Due.NEVER else _all([ahead, past.owed]))
 
 
-def _existential(
-    formula: Eventually | Until, youngest: float, oldest: float, hopeful: bool
-) -> _Rest:
+def _existential(formula: Eventually | Until, youngest: float, oldest: float, due: Due) -> _Rest:
     start, end = formula.window.start, formula.window.end
     left, right = (
         (formula.left, formula.right) if isinstance(formula, Until) else (_TRUE, formula.operand)
     )
-    held = _progress(left, 0.0, oldest, hopeful)
+    held = _progress(left, 0.0, oldest, due)
     ahead: Formula = _TRUE
     if end >= youngest:
         opens = max(start - youngest, 0.0)
-        closes = end - youngest if hopeful else max(end - oldest, 0.0)
+        closes = max(end - oldest, 0.0) if due is Due.EARLIEST else end - youngest
         if opens <= closes:
             ahead = replace(formula, window=Window(opens, closes))
         else:  # No one instant lies in the windows of all the triggers.
@@ -152,8 +161,10 @@ def _existential(
     if oldest <= end:
         return _Rest(_all([ahead, held.sure]), _all([ahead, held.owed]))
     # A window has closed, so `right` began inside it, and may have to be carried through.
-    begun = _progress(right, max(youngest - end, 0.0), oldest - start, hopeful).owed
-    return _Rest(_FALSE, _all([ahead, held.owed, _TRUE if hopeful and end >= youngest else begun]))
+    begun = _progress(right, max(youngest - end, 0.0), oldest - start, due).owed
+    if due is not Due.EARLIEST and end >= youngest:
+        begun = _TRUE
+    return _Rest(_FALSE, _all([ahead, held.owed, begun]))
 
 
 def _all(parts: Iterable[Formula]) -> Formula:

@@ -10,7 +10,7 @@ from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.stl.formula import Not, Predicate, walk
 from stl_mppi_ros.stl.parser import parse
 from stl_mppi_ros.stl.printer import to_text
-from stl_mppi_ros.stl.progression import remainder
+from stl_mppi_ros.stl.progression import Due, remainder
 from stl_mppi_ros.stl.rewrite import negation_normal_form
 
 
@@ -65,7 +65,8 @@ def test_what_remains_of_a_mission_after_ten_seconds(spec, met, rest):
 def test_a_response_of_unknown_age_is_due_now_or_at_best_after_its_whole_window():
     formula, met = parse("G (x>0 -> F[0,5] y>0) & F[0,8] x>1"), [False, True]
     assert remainder(formula, met, 10.0) == parse("F[0,0] y>0")
-    assert remainder(formula, met, 10.0, hopeful=True) == parse("F[0,5] y>0")
+    assert remainder(formula, met, 10.0, Due.LATEST) == parse("F[0,5] y>0")
+    assert remainder(formula, met, 10.0, Due.NEVER) is None
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import deepcopy
 
 from stl_mppi_ros.errors import InputError
@@ -11,59 +10,12 @@ from stl_mppi_ros.msg import StlSpec, Verdict
 from stl_mppi_ros.nodes.common.conversions import LATCHED, mission_from_msg, seconds_from_stamp
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.planner.requests.request import MissionRequest
-from stl_mppi_ros.stl.formula import (
-    Always,
-    And,
-    Eventually,
-    Formula,
-    Not,
-    Or,
-    Until,
-    clauses,
-    is_temporal,
-)
-
-
-def remainder(formula: Formula, met: Sequence[bool], elapsed: float) -> str:
-    """What is still owed `elapsed` seconds in, with time counted from then; empty if nothing.
-
-    Only the monitor knows the past, and only clause by clause. So a clause that is partly done is
-    owed in full over what is left of its window.
-    """
-    parts = clauses(formula)
-    owed = [part for part, done in zip(parts, met, strict=True) if not done]
-    if all(map(_is_standing, owed)) and len(owed) < len(parts):
-        return ""
-    return " and ".join(f"({_later(part, elapsed)})" for part in owed if is_temporal(part))
-
-
-def _is_standing(clause: Formula) -> bool:
-    if isinstance(clause, Not):
-        return isinstance(clause.operand, Eventually) and math.isinf(clause.operand.window.end)
-    return isinstance(clause, Always) and math.isinf(clause.window.end)
-
-
-def _later(formula: Formula, elapsed: float) -> str:
-    match formula:
-        case Not(operand):
-            return f"not ({_later(operand, elapsed)})"
-        case And(operands) | Or(operands):
-            joint = " and " if isinstance(formula, And) else " or "
-            return joint.join(f"({_later(operand, elapsed)})" for operand in operands)
-        case Always(window) | Eventually(window) | Until(window):
-            start, end = max(window.start - elapsed, 0.0), window.end - elapsed
-            if end < 0:
-                return "true" if isinstance(formula, Always) else "false"
-            span = "" if math.isinf(end) else f"[{start:.3f},{end:.3f}]"
-            if isinstance(formula, Until):
-                return f"({formula.left.source.text}) until{span} ({formula.right.source.text})"
-            word = "always" if isinstance(formula, Always) else "eventually"
-            return f"{word}{span} ({formula.operand.source.text})"
-    return formula.source.text
+from stl_mppi_ros.stl.printer import to_text
+from stl_mppi_ros.stl.progression import Due, remainder
 
 
 class Resumer:
-    """Listens to the monitor until `close`, and submits at most one job."""
+    """Listens to the monitor until `close`, and submits at most one request."""
 
     def __init__(self, endpoints: Endpoints, submit: Callable[[MissionRequest], None]) -> None:
         self._endpoints = endpoints.enter_context(Endpoints(endpoints.node))
@@ -86,15 +38,22 @@ class Resumer:
         if not spec.formula or verdict.verdict != Verdict.UNDECIDED or elapsed < 0:
             return
         met = [clause.verdict == Verdict.SATISFIED for clause in verdict.clauses]
-        logger, rest = self._endpoints.node.get_logger(), deepcopy(spec)
+        logger = self._endpoints.node.get_logger()
         try:
-            rest.formula = remainder(mission_from_msg(spec).formula(), met, elapsed)
+            formula = mission_from_msg(spec).formula()
+            rests = [remainder(formula, met, elapsed, due) for due in Due]
         except (InputError, ValueError) as error:
             logger.warning(f"cannot resume mission {spec.id!r}: {error}")
             return
-        if rest.formula:
+        # The strictest remainder is tried first. Each falls back on the next if it is infeasible.
+        request = None
+        for text in reversed(dict.fromkeys(to_text(rest) for rest in rests if rest is not None)):
+            content = deepcopy(spec)
+            content.formula = text
+            request = MissionRequest(content, spec.id, resumes=spec, origin=now, fallback=request)
+        if request is not None:
             logger.info(f"resuming mission {spec.id!r} at {elapsed:.1f} s")
-            self._submit(MissionRequest(rest, spec.id, resumes=spec))
+            self._submit(request)
 
     def _on_spec(self, spec: StlSpec) -> None:
         self._spec = spec
