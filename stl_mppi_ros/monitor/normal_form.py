@@ -79,7 +79,7 @@ class Stage(IntEnum):
     TASK = 0
     """Whatever is not an unbounded `always`."""
     RESPONSE = 1
-    """An unbounded `always` that looks ahead. What it has begun to owe must still be done."""
+    """An unbounded `always` that looks ahead. Responses already triggered must be completed."""
     INVARIANT = 2
     """An unbounded `always` over a single state. It holds to the very end."""
 

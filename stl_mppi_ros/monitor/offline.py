@@ -1,6 +1,12 @@
 """Exact robustness of a recorded trace, on arrays.
 
 Each sample holds until the next, so the robustness of every term is a step function of time.
+It is computed from the atoms upwards, as by Maler and Nickovic (2004), with the quantitative
+semantics of Donze and Maler (2010):
+
+    rho(p until[a,b] q, t) = max over s in [t+a, t+b] of min(rho(q, s), min of rho(p) on [t, s])
+
+`judge` is a pure function, and any thread may call it.
 """
 
 from __future__ import annotations

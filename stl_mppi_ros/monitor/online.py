@@ -16,6 +16,10 @@ from stl_mppi_ros.stl.formula import Formula
 class Monitor:
     """Judges one mission. Bounds only narrow, so a verdict never changes once given.
 
+    After each sample it gives the robust satisfaction interval of Deshmukh et al. (2017):
+    [inf, sup] of the robustness at time 0 over every way in which the trace can go on.
+    It is not thread-safe: one thread calls `update`. The judgements it returns are immutable.
+
     A sample holds until the next one. Nothing is known before the first sample, between two that
     are more than `max_gap` seconds apart, or of a signal that is missing or not finite.
     """
@@ -62,6 +66,7 @@ class Monitor:
         return self._judgement
 
     def _close_stages(self) -> None:
+        """Once every part of a `Stage` is met, ends the windows of the next at this sample."""
         stages = self._stages
         while len(stages) > 1:
             unmet = stages[0]
@@ -74,6 +79,7 @@ class Monitor:
                 part.close(self._now)
 
     def _revise(self, t: float) -> None:
+        """Rebuilds the judgement, if the bounds of a clause have changed."""
         clauses = None
         for index, parts in enumerate(self._by_clause):
             lower, upper = parts[0].lower, parts[0].upper

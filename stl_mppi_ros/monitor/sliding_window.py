@@ -28,7 +28,7 @@ class Stream(Protocol):
         """
 
     def fork(self) -> Stream:
-        """A copy that can be fed a guess at the future."""
+        """An independent copy, to evaluate the open windows without changing this stream."""
 
 
 def stream(term: Term) -> Stream:
@@ -117,7 +117,7 @@ class _Pointwise:
 
 
 class _Temporal:
-    """`p until[a,b] q` is `always[0,a] p`, and `p until[0,b-a] q` a later."""
+    """`p until[a,b] q` is `always[0,a] p`, and `p until[0,b-a] q` delayed by a."""
 
     def __init__(self, term: UntilTerm) -> None:
         self._operands = Bundle(term.operands)
@@ -146,9 +146,13 @@ class _Temporal:
 class _Window:
     """`until` within a sliding window, over rows of (goal,) or (goal, hold).
 
-    A stretch of steps is summed up as (reached, held): the best goal reached while holding, and the
-    worst hold. Two stretches join associatively, so a queue made of two stacks gives the window's
-    summary in constant time on average. The older stack holds the summary from each step onwards.
+    A run of steps is summarised as (reached, held): the value of `until` over it, and the minimum
+    of `hold`. Summaries of adjacent runs combine associatively:
+
+        (r1, h1) then (r2, h2) = (max(r1, min(h1, r2)), min(h1, h2))
+
+    So a queue made of two stacks gives the window's summary in amortised constant time, as Lemire's
+    (2006) filter does for a plain maximum. The older stack holds the summary from each step on.
     """
 
     def __init__(self, start: float, end: float, dual: bool) -> None:

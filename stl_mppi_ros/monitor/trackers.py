@@ -10,9 +10,12 @@ from stl_mppi_ros.monitor.sliding_window import Row
 from stl_mppi_ros.monitor.unbounded import Fold
 
 _REFRESHES_PER_WINDOW = 16
+"""How often open windows are evaluated per window length. More is tighter, and slower."""
 
 
 class Tracker:
+    """`lower` <= a term's robustness at time 0 <= `upper`. Used by its monitor's thread only."""
+
     lower = -math.inf
     upper = math.inf
 
@@ -49,7 +52,7 @@ class _Combined(Tracker):
 
 
 class _Flat(Tracker):
-    """One operator over conditions on a state, as most clauses are: four numbers are enough."""
+    """One operator over conditions on a state. It keeps running extremes of `goal` and `hold`."""
 
     def __init__(self, term: UntilTerm) -> None:
         self._start, self._end, self._dual = term.start, term.end, term.dual

@@ -14,7 +14,7 @@ _MAX_CARRIED = 4
 """Unbounded operators inside one outermost operator that are tracked in constant memory."""
 
 _Rule: TypeAlias = Callable[[Sequence[float], list[float]], float]
-"""A term's value at a step, from its leaves' values there and the carries, which it steps back."""
+"""A term's value at a step from its leaves and the next step's carries, which it updates."""
 
 
 class Fold:
@@ -71,7 +71,7 @@ class Fold:
         if is_open and with_open_steps and self.open_steps_matter:
             rows = self._streams.fork().rows(self._future, floor, ceiling)
             table, position = self._fold(rows), math.inf
-        # Nothing is known from here on, but an `always` past its window owes nothing.
+        # Nothing is known from here on, but an `always` whose window is over needs no more.
         value = table[self._term.dual and position > self._term.end]
         return min(max(value, floor), ceiling)
 

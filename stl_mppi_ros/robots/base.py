@@ -52,7 +52,11 @@ class Limits(NamedTuple):
 
 
 class Robot(ABC):
-    """A motion model. States and commands are vectors in the model's own layout."""
+    """A motion model in discrete time, state' = step(state, command, dt), with a body and limits.
+
+    States and commands are vectors in the model's own layout; `state` and `signals` translate to
+    and from the names that formulas use. A robot holds no state, so any thread may call it.
+    """
 
     radius: float
     """Radius of the smallest disc about the reference point that holds the body."""

@@ -13,6 +13,10 @@ _TIGHTEST_BEND = 0.5
 """Metres. A robot rounds a sharper corner of a route rather than follow it."""
 _TURN_OVERLAP = 0.75
 """The share of a turn that is lost; during the rest the robot is already gaining ground."""
+_SLIGHT_TURN = 0.5
+"""Radians. A smaller turn is made while driving, and loses less time in proportion."""
+_TINY = 1e-9
+"""Keeps a divisor above 0."""
 
 
 def fastest(limits: Limits) -> float:
@@ -55,7 +59,7 @@ def route_times(
     accel = effort * limits.accel[0]
     if careful:
         turns = np.abs(np.diff(np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))))
-        radii = np.maximum(lengths[1:] / np.maximum(turns, 1e-9), _TIGHTEST_BEND)
+        radii = np.maximum(lengths[1:] / np.maximum(turns, _TINY), _TIGHTEST_BEND)
         steers = limits.turns and not limits.high[1]
         bends = effort * limits.high[2] * radii if steers else np.sqrt(accel * radii)
         speeds[1:-1] = np.minimum(speeds[1:-1], bends)
@@ -64,11 +68,11 @@ def route_times(
         if careful:
             speeds[-1] = 0.0
         # v^2 changes by at most 2 a per metre, both on the way up and on the way down.
-        reach, squares = 2 * accel * along, speeds**2
-        squares = np.minimum.accumulate(squares - reach) + reach
-        squares = np.minimum.accumulate((squares + reach)[::-1])[::-1] - reach
+        gained, squares = 2 * accel * along, speeds**2
+        squares = np.minimum.accumulate(squares - gained) + gained
+        squares = np.minimum.accumulate((squares + gained)[::-1])[::-1] - gained
         speeds = np.sqrt(np.maximum(squares, 0.0))
-    return np.append(0.0, (2 * lengths / np.maximum(speeds[1:] + speeds[:-1], 1e-9)).cumsum())
+    return np.append(0.0, (2 * lengths / np.maximum(speeds[1:] + speeds[:-1], _TINY)).cumsum())
 
 
 def launch_time(
@@ -79,12 +83,12 @@ def launch_time(
         return 0.0
     accel = limits.accel[0]
     cruise = min(limits.high[0], math.sqrt(2 * accel * distance))
-    lacking = max(cruise - vx * math.cos(bearing) - vy * math.sin(bearing), 0.0)
-    lost = lacking**2 / (2 * accel * cruise)
+    lacking = cruise - vx * math.cos(bearing) - vy * math.sin(bearing)  # NaN if unknown.
+    lost = lacking**2 / (2 * accel * cruise) if lacking > 0 else 0.0
     if not limits.turns or limits.high[1]:
         return lost
     angle = abs(math.remainder(bearing - yaw, math.tau))
-    turning = _TURN_OVERLAP * turn_time(limits, angle) * min(2 * angle, 1.0)
+    turning = _TURN_OVERLAP * turn_time(limits, angle) * min(angle / _SLIGHT_TURN, 1.0)
     if limits.low[0]:
         slower = distance / -limits.low[0] - distance / limits.high[0]
         turning = min(turning, turn_time(limits, math.pi - angle) + slower)
@@ -104,6 +108,7 @@ def least_time(limits: Limits, way: float, gap: float, speed: float = math.inf) 
 
 
 def _sprint(distance: float, speed: float, top: float, accel: float) -> float:
+    """Seconds to cover a distance at full acceleration from `speed`, without braking."""
     if speed >= top or math.isinf(accel):
         return distance / top
     peak = min(top, math.sqrt(speed**2 + 2 * accel * distance))

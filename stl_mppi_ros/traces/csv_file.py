@@ -15,7 +15,7 @@ import numpy as np
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import NOT_UTF8, UNDECODED, quote, read_text
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 
 MAX_BYTES = 512 * 2**20
 MAX_COLUMNS = 1_000
