@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.robots.base import Limits, Robot
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from torch import Tensor
 
 _SIGNALS = ("x", "y", "z", "yaw", "vx", "vy", "vz")
+"""The built-in signals that can be states, in the order of a trace's columns."""
 
 
 class TorchRobot(Robot):
@@ -23,6 +25,10 @@ class TorchRobot(Robot):
 
     States named x, y, z, yaw, vx, vy or vz are those signals; x and y are required. A state with
     any other name is a signal too, which formulas and costs can use.
+
+    The model is state' = dynamics(state, command, dt), which must be a pure function: it is called
+    on whole batches of rollouts, and from the thread that prepares a mission. A state does not tell
+    a velocity that is not part of it, so that signal is NaN, and a mission on it is refused.
     """
 
     state_names: ClassVar[tuple[str, ...]]
@@ -68,9 +74,19 @@ class TorchRobot(Robot):
 
     def signals(self, state: Floats) -> dict[str, float]:
         signals = dict.fromkeys(_SIGNALS, 0.0)
+        signals.update({f"v{axis}": math.nan for axis in "xyz" if axis in self.state_names})
         signals.update(zip(self.state_names, state.tolist(), strict=True))
         signals["yaw"] = math.remainder(signals["yaw"], math.tau)
         return {"speed": math.hypot(signals["vx"], signals["vy"], signals["vz"])} | signals
+
+    def require_signals(self, names: Collection[str]) -> None:
+        """Raises InputError if one of these signals is a velocity that the state does not tell."""
+        for name, value in self.signals(self.state()).items():
+            if name in names and math.isnan(value):
+                raise InputError(
+                    f"the mission reads {name}, but {type(self).__name__} has no such state: "
+                    "add the velocity along each of its axes (vx, vy, vz) to state_names"
+                )
 
     def step(self, state: Floats, command: Floats, dt: float) -> Floats:
         import torch

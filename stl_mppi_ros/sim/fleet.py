@@ -51,5 +51,6 @@ def run_fleet(scenarios: Sequence[Scenario], seed: int = 0) -> FleetResult:
 def _body(episode: Episode, state: Floats) -> Track:
     robot = episode.scenario.robot
     signals = robot.signals(state)
-    vx, vy = (0.0, 0.0) if episode.is_over else (signals["vx"], signals["vy"])
+    is_known_to_move = not episode.is_over and math.isfinite(signals["speed"])
+    vx, vy = (signals["vx"], signals["vy"]) if is_known_to_move else (0.0, 0.0)
     return Track(signals["x"], signals["y"], vx, vy, robot.radius)
