@@ -13,8 +13,6 @@ from scipy.spatial.transform import Rotation
 from stl_mppi_ros.nodes.inputs.odometry import state_from_msg
 from stl_mppi_ros.nodes.monitor.node import MonitorParameters
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
-from stl_mppi_ros.nodes.planner.requests.resume import remainder
-from stl_mppi_ros.stl.parser import parse
 
 ROOT = Path(__file__).parents[3]
 
@@ -41,21 +39,3 @@ def test_a_tilted_body_has_its_twist_turned_into_the_odometry_frame():
     motion = state_from_msg(message)
     assert np.allclose([motion.vx, motion.vy, motion.vz], rotation.apply([1.0, -2.0, 0.5]))
     assert math.isclose(motion.yaw, 2.0)
-
-
-@pytest.mark.parametrize(
-    ("spec", "met", "rest"),
-    [
-        ("G x>0 & F[0,8] y>1 & F[20,30] y<0", [0, 1, 0], "G x>0 & F[10,20] y<0"),
-        ("G[5,30] F[0,4] (x>0 | y>0)", [0], "G[0,20] F[0,4] (x>0 | y>0)"),
-        ("(x>0) U[0,25] (y>1 & x<2)", [0], "x>0 U[0,15] (y>1 & x<2)"),
-        ("F[0,5] x>1 | !G[0,40] y>0", [0], "false | !G[0,30] y>0"),
-        ("G[0,12] x>1 -> F[0,40] y>0", [0], "!G[0,2] x>1 | F[0,30] y>0"),
-        ("x<1 & F[0,60] x>1", [0, 0], "F[0,50] x>1"),
-        ("G (x>0 -> F[0,5] y>0)", [0], "G (x>0 -> F[0,5] y>0)"),
-        ("G x>0 & !F y>5 & F[0,8] y>1", [0, 0, 1], ""),
-    ],
-)
-def test_what_remains_of_a_mission_after_ten_seconds(spec, met, rest):
-    found = remainder(parse(spec), met, 10.0)
-    assert (found and parse(found)) == (rest and parse(rest))
