@@ -12,7 +12,7 @@ from stl_mppi_ros.files.text import quote, suggest
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.true_world import TrueWorld
-from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 from stl_mppi_ros.traces.trace import Trace
 
 _SHORTEST_GAP = 1.0
