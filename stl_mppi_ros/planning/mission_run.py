@@ -60,6 +60,8 @@ class MissionRun:
     ) -> None:
         own = robot.own_signals if isinstance(robot, TorchRobot) else ()
         self.formula = mission.formula(robot.radius, {*BUILT_IN_SIGNALS, *own, *extensions.signals})
+        if isinstance(robot, TorchRobot):
+            robot.require_signals(signal_names(self.formula))
         self._robot, self._settings, self._jobs = robot, settings, jobs
         self._user_signals = extensions.signals
         self._reads_clearance = "clearance" in signal_names(self.formula)
