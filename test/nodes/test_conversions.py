@@ -35,7 +35,7 @@ def test_a_mission_survives_the_round_trip(objective):
         ({"regions": [Region(name="a", points=[point(math.nan, 0)], radius=1.0)]}, "center"),
         ({"regions": [Region(name="a", points=[point(0, 0)], radius=1.0)] * 2}, "two regions"),
         ({"goal": [1.0]}, "goal"),
-        ({"goal": [1.0, math.inf]}, "not finite"),
+        ({"goal": [1.0, math.inf]}, "goal must be 2 or 3 finite numbers"),
     ],
 )
 def test_a_malformed_mission_is_refused_by_cause(fields, cause):

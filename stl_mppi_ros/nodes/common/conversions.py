@@ -113,11 +113,7 @@ def mission_to_msg(mission: Mission) -> StlSpec:
 def _objective_from_msg(message: StlSpec) -> Objective | None:
     goal = tuple(message.goal)
     path = tuple((p.pose.position.x, p.pose.position.y) for p in message.path.poses)
-    if len(goal) not in (0, 2, 3):
-        raise InputError(f"goal: expected x, y or x, y, z, but got {len(goal)} numbers")
-    if not (np.isfinite(goal).all() and np.isfinite(path).all()):
-        raise InputError("the goal or the path holds a number that is not finite")
-    return Objective(goal or None, path) if goal or path else None
+    return Objective(goal, path) if goal or path else None
 
 
 def _region_from_msg(message: RegionMessage) -> Region:
