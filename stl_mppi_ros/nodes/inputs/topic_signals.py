@@ -19,7 +19,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import quote, suggest
 from stl_mppi_ros.nodes.common.conversions import LATCHED
 from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
-from stl_mppi_ros.stl.parser import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 
 _ENTRY = re.compile(r"([A-Za-z_]\w*)\s*=\s*([\w/~]+)((?:\.\w+(?:\[\d{1,9}\])?)+)", re.ASCII)
 
