@@ -119,6 +119,8 @@ def _apply(name: Operator, arguments: Sequence[Formula | Expression]) -> _Functi
 def _distance(region: Region) -> _Function:
     """`region.distance`. The modulus of a complex is C's hypot, so it rounds as NumPy's does."""
     match region:
+        case _ if region.max_speed:
+            return lambda at: float(region.distance(at["x"], at["y"], at.get("z", 0.0), at["t"]))
         case Circle((x, y), radius):
             return lambda at: abs(complex(at["x"] - x, at["y"] - y)) - radius
         case Sphere((x, y, z), radius):

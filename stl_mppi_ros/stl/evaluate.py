@@ -66,13 +66,14 @@ def margin(
 
 
 def signals_read(node: Formula | Expression) -> frozenset[str]:
-    """Every signal that a node needs, the position behind its regions included."""
+    """Every signal that a node needs, with the position and time behind its regions."""
     names: set[str] = set()
     for part in walk(node):
         if isinstance(part, Signal):
             names.add(part.name)
         elif isinstance(part, Distance):
             names.update("xyz" if isinstance(part.region, Sphere) else "xy")
+            names.update("t" if part.region.max_speed else "")
     return frozenset(names)
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Sphere
+from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.mission import Mission, Objective
 
@@ -76,4 +77,6 @@ def test_a_region_is_asked_for_its_distance_at_the_time_of_each_sample():
 
     formula = Mission("in(cart)", {"cart": Cart((0, 0), 1)}).formula()
     assert margin(formula, {"x": 3, "y": 0, "t": [0, 3]}).tolist() == [-2, 1]
+    assert Monitor(formula).update(0, {"x": 3, "y": 0, "t": 3}).lower == 1
+    assert Monitor(formula).update(0, {"x": 0, "y": 0}).lower == -math.inf
     assert (DISC.max_speed, DISC.distance(0, 0, t=9)) == (0, 1.5)
