@@ -68,3 +68,26 @@ def test_one_point_is_looked_up_like_many():
     raster = Raster(random.normal(size=(5, 7)).astype(np.float32), (1.0, -2.0), 0.3, yaw=0.7)
     x, y = random.uniform(-3, 4, (2, 200))
     assert list(map(raster.at_point, x, y)) == pytest.approx(raster.at(x, y), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("target", "wall", "is_complete"),
+    [
+        ("in(circle(4, 0, 0.5))", "not in(box(0, -2, 1, 2))", True),
+        ("in(circle(4, 0, 0.5))", "not in(box(0, -7, 1, 5))", False),
+        ("in(circle(4, 0, 0.5)) or in(circle(-7, 0, 0.5))", "true", False),
+        ("x >= 4", "true", False),
+    ],
+    ids=["covered", "a shorter route outside", "a nearer target outside", "unbounded"],
+)
+def test_a_lower_bound_says_whether_it_holds_beyond_the_lattice(lattice, target, wall, is_complete):
+    assert lattice.lower_bound(parse(target), walls(wall)).is_complete == is_complete
+
+
+def test_a_router_has_no_route_and_no_bound_through_a_wall(lattice):
+    goal, fence = parse("in(circle(4, 0, 0.5))"), walls("not in(box(0, -9, 1, 9))")
+    field, bound = lattice.towards(goal, fence), lattice.lower_bound(goal, fence)
+    assert not field.reaches((-3, 0, 0)) and bound.from_point((-3, 0, 0)) == math.inf
+    points, outside = field.route((2, 0, 0))
+    assert bound.from_point((2, 0, 0)) <= 1.5 == pytest.approx(outside, abs=0.05)
+    assert field.target.depth(points[-1]) >= field.approach.depth > 0

@@ -15,8 +15,14 @@ from stl_mppi_ros.stl.formula import Distance, Formula, Predicate, walk
 from stl_mppi_ros.stl.rewrite import as_region
 from stl_mppi_ros.stl.signals import POSITION
 
+_DETOUR_SPANS, _DETOUR_METRES = 2, 20
+"""Keep-outs count up to this many spans of the places to visit, plus this many metres, away."""
+_BORDER_METRES, _BORDER_SHARE = 1.0, 0.02
+"""The free border around everything, besides the body's width; the share is of the span."""
+_ZOOMS, _ZOOM = 3, 16
 _PROBE = np.linspace(-1, 1, 65)
 _PROBE_RADII = 4.0 ** np.arange(7)
+"""Metres. The half-widths of the grids on which a free-form predicate is probed."""
 
 
 def mission_bounds(formula: Formula, points: Sequence[Sequence[float]]) -> Bounds:
@@ -34,7 +40,7 @@ def mission_bounds(formula: Formula, points: Sequence[Sequence[float]]) -> Bound
             boxes += [(x, y, x, y) for x, y in _far_side(node, points[0][0], points[0][1])]
     needed = union(boxes)
     # A keep-out far beyond every place to visit would only make the lattice coarse.
-    limit = grown(needed, 2 * span(needed) + 20)
+    limit = grown(needed, _DETOUR_SPANS * span(needed) + _DETOUR_METRES)
     for box in keep_outs:
         low, high = np.maximum(box[:2], limit[:2]), np.minimum(box[2:], limit[2:])
         if (low <= high).all():
@@ -43,14 +49,14 @@ def mission_bounds(formula: Formula, points: Sequence[Sequence[float]]) -> Bound
 
 
 def with_obstacles(bounds: Bounds, obstacles: Raster | None, body_radius: float) -> Bounds:
-    """A mission's bounds, widened to hold all obstacles' edges and a way around them."""
+    """A mission's bounds, widened to hold all obstacles' edges and a route around them."""
     if obstacles is not None:
         edge = (obstacles.values > 0) & (obstacles.values < 2 * obstacles.cell)
         rows, columns = np.flatnonzero(edge.any(axis=1)), np.flatnonzero(edge.any(axis=0))
         if rows.size:
             x, y = obstacles.points(columns[[0, 0, -1, -1]], rows[[0, -1, 0, -1]])
             bounds = union([bounds, (x.min(), y.min(), x.max(), y.max())])
-    return grown(bounds, 1.0 + 2 * body_radius + 0.02 * span(bounds))
+    return grown(bounds, _BORDER_METRES + 2 * body_radius + _BORDER_SHARE * span(bounds))
 
 
 def _far_side(predicate: Predicate, x: float, y: float) -> Iterator[Floats]:
@@ -62,7 +68,7 @@ def _far_side(predicate: Predicate, x: float, y: float) -> Iterator[Floats]:
     sign = 1.0 if margin(predicate, {"x": x, "y": y}) >= 0 else -1.0
     for radius in _PROBE_RADII:
         centre, size = np.array([x, y]), radius
-        for _ in range(3):
+        for _ in range(_ZOOMS):
             points = centre + size * np.stack(np.meshgrid(_PROBE, _PROBE), axis=-1).reshape(-1, 2)
             values = sign * margin(predicate, {"x": points[:, 0], "y": points[:, 1]})
             values = np.broadcast_to(np.nan_to_num(values, nan=np.inf), len(points))
@@ -70,4 +76,4 @@ def _far_side(predicate: Predicate, x: float, y: float) -> Iterator[Floats]:
                 across = points[values < 0]
                 yield across[np.hypot(*(across - (x, y)).T).argmin()]
                 return
-            centre, size = points[values.argmin()], size / 16
+            centre, size = points[values.argmin()], size / _ZOOM

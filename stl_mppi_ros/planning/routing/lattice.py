@@ -1,4 +1,4 @@
-"""The plane as the scheduler sees it: where conditions hold, and the way to them."""
+"""The planar `Router`: where conditions hold, and the cost to go to them, on a square grid."""
 
 from __future__ import annotations
 
@@ -40,21 +40,41 @@ Grid = NDArray[np.float32]
 _NODES_IN_THE_OPEN = 80_000
 _NODES_IN_A_WIDE_AREA = 320_000
 _NODES_ON_A_MAP = 1_000_000
+"""Node counts that set the size of a cell."""
 _CACHE_BYTES = 200_000_000
 _WALL_SLOWNESS = 1.5
+"""What a metre right beside a wall costs extra: k in the equation of `Lattice`."""
 _PER_METRE_ASTRAY = 20.0
+"""What a metre costs extra, a metre away from a path that is to be followed."""
 _DETOUR_SHARE = 0.05
+"""The share of that which applies beside an obstacle that blocks the path."""
 _MAX_DEPTH = 0.25
+"""Metres. No visit aims deeper into its set."""
 _EVERYWHERE = 1e4
+"""Metres. The depth of a condition that has no boundary."""
+_HALF_DIAGONAL = 0.71
+_PROBED_NODES = 8
+_PROBED_CLIMBS = np.linspace(-20, 20, 401)
+_PROBED_SPEED = 10.0
+_SPREAD = np.linspace(0, 1, 127)
+_PROBED_VELOCITIES = np.sin(np.outer((97, 211, 353), _SPREAD))
+_PROBED_ORDER = np.arange(_SPREAD.size) * 29 % _SPREAD.size
+"""The states at which `depth` tries a target. The primes keep the signals uncorrelated."""
 _MARCHING_EXCESS = 1.03
 """First-order fast marching overestimates a length by up to this factor, plus a cell or two."""
 
 
 class Lattice:
-    """An immutable lattice over a mission's area, which keeps the fields it has computed.
+    """A `Router` that solves the eikonal equation by fast marching (Sethian, 1996).
 
-    Only the planar part of a condition counts here: a predicate on height, heading, velocity or a
-    user's signal is taken to hold.
+        |grad V(p)| = s(p), with V = 0 on the target
+
+    V is the cost to go. The slowness s is infinite at obstacles and outside the walls. Elsewhere it
+    is 1 + k max(0, 1 - (d - margin) / comfort)^2, at a distance d from the nearest of them. Lower
+    bounds use s = 1, and block only the nodes whose whole cell is blocked.
+
+    Only the planar part of a condition counts: a predicate on height, heading, velocity or a user's
+    signal is taken to hold. Any thread may call it: only its locked cache of fields changes.
     """
 
     def __init__(
@@ -108,7 +128,7 @@ class Lattice:
 
     def depth_field(self, condition: Formula) -> Raster:
         """Signed metres into a condition's set; keep-outs that are far away are left out."""
-        return self._kept(("room", condition), lambda: self._depth_field(positive(condition)))
+        return self._cached(("depth", condition), lambda: self._depth_field(positive(condition)))
 
     def cost_to_go(
         self, target: Formula, walls: frozenset[Formula], optimistic: bool = False
@@ -116,7 +136,7 @@ class Lattice:
         """Metres to `target`, off obstacles and within every one of `walls`.
 
         A metre close to a wall counts for more, unless `optimistic` asks for a lower bound. The
-        value is at least UNREACHABLE where there is no way.
+        value is at least UNREACHABLE where there is no route.
         """
 
         def compute() -> Grid:
@@ -127,7 +147,7 @@ class Lattice:
                 else cost_to_go
             )
 
-        return self._kept(("way", target, walls, optimistic), compute)
+        return self._cached(("cost to go", target, walls, optimistic), compute)
 
     def cost_to_go_along(self, path: Floats, target: Formula, walls: frozenset[Formula]) -> Raster:
         """Like `cost_to_go`, with a metre costing more the further it lies from a path's points."""
@@ -136,14 +156,14 @@ class Lattice:
         rows, columns = rows.clip(0, self._shape[0] - 1), columns.clip(0, self._shape[1] - 1)
         on_path[rows, columns] = 0
         slowness = self._slowness(walls, False)
-        # Where the path is blocked, going round at a comfortable distance is no straying.
+        # Where the path is blocked, a detour close to the obstacle is hardly penalised.
         ease = np.ones(self._shape, np.float32)
         if np.isinf(slowness[rows, columns]).any():
             ease[slowness > 1] = _DETOUR_SHARE
         astray = np.clip(march(on_path, ease, self.cell) - self.cell, 0, 1)
         cost_to_go = self._march(target, slowness * (1 + _PER_METRE_ASTRAY * astray))
-        # Banks on both sides keep rollouts from cutting corners. They are never as steep as
-        # the way itself, so they make no hollow in which the robot could stay.
+        # A penalty on both sides keeps rollouts from cutting corners. It is never as steep as
+        # the cost to go itself, so it makes no local minimum.
         return self._raster(cost_to_go + _PER_METRE_ASTRAY / 2 * astray**2)
 
     def depth(self, target: Formula, walls: frozenset[Formula]) -> float:
@@ -151,22 +171,21 @@ class Lattice:
         depth_field = self.depth_field(target).values
         within = np.isfinite(self._slowness(walls, False)) & (depth_field >= 0)
         rows, columns = np.nonzero(within)
-        best = np.argsort(np.abs(depth_field[within] - 2 * _MAX_DEPTH))[:8]
+        best = np.argsort(np.abs(depth_field[within] - 2 * _MAX_DEPTH))[:_PROBED_NODES]
         x, y, z = self._x[0, columns[best]], self._y[rows[best], 0], np.array([self._z])
         regions = [part.region for part in walk(target) if isinstance(part, Distance)]
-        if len(best) < 8 and regions:
+        if len(best) < _PROBED_NODES and regions:
             middles = np.array([region.bounds for region in regions]).reshape(-1, 2, 2).mean(axis=1)
             x, y = np.append(x, middles[:, 0]), np.append(y, middles[:, 1])
         if self._robot.limits.flies:
             heights = [region.center[2] for region in regions if isinstance(region, Sphere)]
-            z = np.append(self._z + np.linspace(-20, 20, 401), heights)
+            z = np.append(self._z + _PROBED_CLIMBS, heights)
         # Heading and velocity are tried at spread values, rest among them.
-        spread = np.linspace(0, 1, 127)
-        speeds = min(self._robot.top_speed, 10.0) * spread
-        vx, vy, vz = speeds * np.sin(np.outer((97, 211, 353), spread))
+        speeds = min(self._robot.top_speed, _PROBED_SPEED) * _SPREAD
+        vx, vy, vz = speeds * _PROBED_VELOCITIES
         signals = {"x": x[:, None, None], "y": y[:, None, None], "z": z[:, None]}
-        signals |= {"yaw": np.pi * (2 * spread - 1), "vx": vx, "vy": vy, "vz": vz}
-        signals["speed"] = speeds[np.arange(127) * 29 % 127]
+        signals |= {"yaw": np.pi * (2 * _SPREAD - 1), "vx": vx, "vy": vy, "vz": vz}
+        signals["speed"] = speeds[_PROBED_ORDER]
         if "clearance" in signals_read(target):
             distances = self._raster(self._distances).at(signals["x"], signals["y"])
             signals["clearance"] = distances - self._robot.radius
@@ -208,7 +227,7 @@ class Lattice:
             body = float(self._robot.discs[0, 2])
             mapped = self._distances - body
             if optimistic:
-                blocked = np.minimum(spec, mapped) < -0.71 * self.cell
+                blocked = np.minimum(spec, mapped) < -_HALF_DIAGONAL * self.cell
                 return np.where(blocked, np.float32(np.inf), np.float32(1))
             # Half a cell keeps the march from stepping over a wall that is thinner than a cell.
             least, half = self._settings.margin, self.cell / 2
@@ -219,7 +238,7 @@ class Lattice:
             )
             return np.where(blocked, np.float32(np.inf), 1 + _WALL_SLOWNESS * crowding**2)
 
-        return self._kept(("slowness", walls, optimistic), compute).values
+        return self._cached(("slowness", walls, optimistic), compute).values
 
     @cached_property
     def _distances(self) -> Grid:
@@ -297,7 +316,7 @@ class Lattice:
     def _raster(self, values: Grid) -> Raster:
         return Raster(np.ascontiguousarray(values, np.float32), self.bounds[:2], self.cell)
 
-    def _kept(self, key: Hashable, compute: Callable[[], Grid]) -> Raster:
+    def _cached(self, key: Hashable, compute: Callable[[], Grid]) -> Raster:
         checkpoint()
         with self._lock:
             raster = self._cache.pop(key, None)
@@ -310,7 +329,7 @@ class Lattice:
 
 
 def _inflation(condition: Formula) -> float:
-    """The least by which a condition's keep-outs are grown, as `clear` grows them by the body."""
+    """The least distance by which a condition grows its keep-outs, as `clear` does by the body."""
     found = (as_region(part.margin) for part in walk(condition) if isinstance(part, Predicate))
     # Only the outside of a region can be a thin wall. A free-form predicate may be anything.
     return max(min((-f[2] if f else 0.0 for f in found if not f or f[1] > 0), default=0.0), 0.0)

@@ -21,7 +21,14 @@ from stl_mppi_ros.stl.formula import Call, Distance, Formula, Predicate
 from stl_mppi_ros.stl.mission import Objective
 
 _RESERVE_SECONDS = 2.0
+_RESERVE_SHARE = 0.3
+"""The slack kept for the next visit: those seconds, plus this share of its travel time."""
+_WIDER_ENDS = (1.0, 2.5)
+"""Metres. If a piece of path ends in a keep-out, a circle this wide around its end will do."""
+_MOVED_SECONDS = 0.1
+"""The robot has moved once it has covered what its top speed does in this time."""
 _STALL_SECONDS = 1.0
+"""A robot that has not moved for this long, plus a manoeuvre, is done with its objective."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +39,12 @@ class ObjectiveTarget:
 
 
 class Pursuit:
-    """Decides at each step whether the objective or the next visit leads, and where to."""
+    """Decides at each step whether the objective or the next visit leads, and where to.
+
+    The objective leads while slack >= reserve + manoeuvre + share * travel, and the robot still
+    moves. Once it has yielded, the visit leads until it is made. Only the control thread may call;
+    costs to go are computed by `jobs`, and the last one stays in use meanwhile.
+    """
 
     def __init__(self, objective: Objective, robot: Robot, jobs: JobRunner) -> None:
         self._robot, self._jobs = robot, jobs
@@ -93,12 +105,16 @@ class Pursuit:
         if self._yielded_to == (visit.condition, visit.clause):
             self._moved = t, position
             return True
-        if math.dist(position, self._moved[1]) > 0.1 * self._robot.top_speed:
+        if math.dist(position, self._moved[1]) > _MOVED_SECONDS * self._robot.top_speed:
             self._moved = t, position
         manoeuvre = 2 * limits.stop_time + limits.turn_time
         travel = visit.approach.cost_to_go.at_point(*position[:2]) / self._robot.top_speed
         stalled = t - self._moved[0] > _STALL_SECONDS + manoeuvre
-        if stalled or visit.start <= t or slack < _RESERVE_SECONDS + manoeuvre + 0.3 * travel:
+        if (
+            stalled
+            or visit.start <= t
+            or slack < _RESERVE_SECONDS + manoeuvre + _RESERVE_SHARE * travel
+        ):
             self._yielded_to = visit.condition, visit.clause
         return self._yielded_to == (visit.condition, visit.clause)
 
@@ -113,8 +129,7 @@ def _target(
 ) -> ObjectiveTarget:
     """The cost to go to the goal, or along a piece of the path, for a robot at (x, y)."""
     point = goal if piece is None else tuple(piece[-1].tolist())
-    # The end of a piece may lie in a keep-out; then a wider circle around it will do.
-    for radius in (lattice.cell,) if piece is None else (lattice.cell, 1.0, 2.5):
+    for radius in (lattice.cell,) if piece is None else (lattice.cell, *_WIDER_ENDS):
         target = Predicate(Call("neg", (Distance(Circle((point[0], point[1]), radius)),)))
         cost_to_go = (
             lattice.cost_to_go(target, frozenset(walls))

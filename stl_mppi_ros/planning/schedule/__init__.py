@@ -1,1 +1,1 @@
-"""Turning a formula into obligations that the robot can travel."""
+"""A formula and measured signals in; obligations that the robot can travel out."""

@@ -25,7 +25,10 @@ Timeline: TypeAlias = Mapping[Leaf, Spans]
 
 
 class Truth:
-    """Evaluates tasks over a timeline, remembering the results.
+    """The times at which tasks hold, as unions of intervals (Maler and Nickovic, 2004).
+
+    An interval [a, b] of p gives [a - end, b - start] of `eventually[start,end] p`, and
+    [a - start, b - end] of `always[start,end] p`. It remembers results, so it is for one thread.
 
     Args:
         timeline: when each leaf holds.
@@ -62,7 +65,7 @@ class Truth:
         if isinstance(task, OrTask):
             return union(span for part in task.parts for span in self(part))
         if isinstance(task, AlwaysTask):
-            return self._throughout(task)
+            return self._always(task)
         if task.left is None:
             return union((a - task.end, b - task.start) for a, b in self(task.task))
         return union(
@@ -72,7 +75,7 @@ class Truth:
             if b - task.start >= run[0] - TOLERANCE
         )
 
-    def _throughout(self, task: AlwaysTask) -> Spans:
+    def _always(self, task: AlwaysTask) -> Spans:
         spans = []
         for a, b in self(task.task):
             endless = math.isinf(b) or (math.isinf(task.end) and b >= self._mission_end)

@@ -1,4 +1,4 @@
-"""The slow work behind an executive. Each call takes a snapshot and may run on any thread."""
+"""The slow work behind an executive: search, then proof, then diagnosis."""
 
 from __future__ import annotations
 
@@ -26,10 +26,11 @@ from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.stl.formula import And, Formula
 
 _LEAST_GUARD = 0.1
+"""Seconds: the period of a monitor at 10 Hz."""
 
 
 class Revision(NamedTuple):
-    """The outcome of scheduling again on the way.
+    """The outcome of scheduling again during a mission.
 
     Attributes:
         dispatcher: the new schedule, if one was found.
@@ -46,6 +47,13 @@ class Revision(NamedTuple):
 
 @dataclass(frozen=True)
 class Scheduler:
+    """Finds a schedule for a `Situation`, or says why there is none.
+
+    A cheap search comes first, since most missions are easy. If it fails, a proof of impossibility
+    is tried before the costly searches. The scheduler is immutable, and any thread may call it,
+    but two calls that run at once must not share a `LegCache`.
+    """
+
     formula: Formula
     settings: PlannerSettings
     dt: float
@@ -70,7 +78,7 @@ class Scheduler:
     def revise(
         self, situation: Situation, leg_cache: LegCache, trusted: LegCache, driving: Sequence[Place]
     ) -> Revision:
-        """Schedules again. Only what is impossible on the `trusted` roads too is given up."""
+        """Schedules again. It gives up only what is impossible in the `trusted` world too."""
         leg_cache.age()
         search, lost = self._search(leg_cache, driving), ""
         while not (schedule := search.find(situation, EASY[1:])):
@@ -95,7 +103,7 @@ class Scheduler:
     def escape(
         self, situation: Situation, leg_cache: LegCache, breached: Sequence[Duty]
     ) -> Obligation | None:
-        """The shortest way out of keep-outs that breaks no other, if there is one."""
+        """The shortest route out of keep-outs that breaks no other, if there is one."""
         conditions = tuple(leaf.condition for duty in breached for leaf in duty.fences)
         leaf, pose = Leaf(And(conditions)), situation.pose
         field = leg_cache.towards(Place(leaf.condition, leaf), situation.walls(situation.now))

@@ -19,7 +19,7 @@ class Visit(NamedTuple):
         clauses: the indices of the clauses that it serves.
         leaves: when the stay ends; infinite for a place that the robot is never to leave.
         due: the latest arrival that keeps the whole schedule; infinite if no deadline bears on it.
-        route: [n, 2], the way there.
+        route: [n, 2], the points of the leg that leads there.
     """
 
     place: str
@@ -67,11 +67,11 @@ def summarise(dispatcher: Dispatcher) -> ScheduleSummary:
         served, arrives = schedule.served(index), network.event(arrival(index))
         leaves = network.event(departure(index + 1)).among(planned)
         if index == len(schedule.stops) - 1:
-            leaves = max([leaves, *(claim.end.among(planned) for claim in served)])
+            leaves = max([leaves, *(witness.end.among(planned) for witness in served)])
         visits.append(
             Visit(
                 to_text(stop.leg.place.condition),
-                tuple(sorted({claim.clause for claim in served})),
+                tuple(sorted({witness.clause for witness in served})),
                 network.event(departure(index)).among(planned),
                 arrives.among(planned),
                 leaves,
@@ -81,9 +81,9 @@ def summarise(dispatcher: Dispatcher) -> ScheduleSummary:
         )
     rules = (
         Rule(to_text(condition), clause, max(start, schedule.now), end)
-        for claim in dispatcher.keep_outs
-        for start, end in [(claim.start.among(planned), claim.end.among(planned))]
+        for witness in dispatcher.keep_outs
+        for start, end in [(witness.start.among(planned), witness.end.among(planned))]
         if end > max(start, schedule.now)
-        for clause, condition in claim.leaf.members or [(claim.clause, claim.leaf.condition)]
+        for clause, condition in witness.leaf.members or [(witness.clause, witness.leaf.condition)]
     )
     return ScheduleSummary(visits, list(dict.fromkeys(rules)), schedule.pace, schedule.renewal)

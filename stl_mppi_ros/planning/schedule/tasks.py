@@ -30,13 +30,14 @@ MAX_TASKS = 5000
 MAX_PLACES = 400
 """The most places that a mission may send the robot to; each costs a field."""
 _MERGE_ABOVE = 32
+"""More keep-outs than this with one window become one leaf, and so cost a single field."""
 
 
 @dataclass(eq=False)
 class Leaf:
     """A condition on the state. A mission has one leaf for each distinct condition.
 
-    A `kept` leaf has to hold for a span of time somewhere, so it matters on the way as well.
+    A `kept` leaf has to hold for a span of time somewhere, so it matters along legs as well.
     A `rule` is a duty by itself, so that span is fixed. A leaf that merges many keep-outs lists
     them in `members`, each with its clause.
     """
@@ -101,7 +102,7 @@ class Duty:
 
     @property
     def fences(self) -> tuple[Leaf, ...]:
-        """The leaves that, come what may, must hold from `start` on."""
+        """The leaves that must hold under every choice, from `start` on."""
         task = self.task.left if isinstance(self.task, UntilTask) else self.task
         return (task,) if isinstance(task, Leaf) else ()
 
@@ -109,6 +110,11 @@ class Duty:
     def members(self) -> tuple[tuple[int, Formula], ...]:
         """The keep-outs that it merges, if any. `clause` is then only the first one's."""
         return self.task.members if isinstance(self.task, Leaf) else ()
+
+    @property
+    def is_standing(self) -> bool:
+        """Whether it comes from an unbounded `always`, and so lasts as long as the mission."""
+        return math.isinf(self.end)
 
     def culprit(self, signals: Mapping[str, float]) -> int:
         """The clause to blame if the duty fails at a state."""
@@ -262,17 +268,17 @@ def _split(duty: Duty) -> Iterator[Duty]:
 
 
 def _merged(duties: list[Duty]) -> list[Duty]:
-    """Makes one duty of a crowd of keep-outs that share a window."""
-    crowds = defaultdict(list)
+    """Merges many keep-outs that share a window into one duty."""
+    groups = defaultdict(list)
     for duty in duties:
-        crowds[(duty.start, duty.end) if isinstance(duty.task, Leaf) else duty].append(duty)
+        groups[(duty.start, duty.end) if isinstance(duty.task, Leaf) else duty].append(duty)
     merged = []
-    for crowd in crowds.values():
-        if len(crowd) > _MERGE_ABOVE:
-            members = tuple((duty.clause, duty.fences[0].condition) for duty in crowd)
+    for group in groups.values():
+        if len(group) > _MERGE_ABOVE:
+            members = tuple((duty.clause, duty.fences[0].condition) for duty in group)
             leaf = Leaf(And(tuple(part for _, part in members)), members=members)
-            crowd = [replace(crowd[0], task=leaf)]
-        merged += crowd
+            group = [replace(group[0], task=leaf)]
+        merged += group
     return sorted(merged, key=lambda duty: duty.clause)
 
 

@@ -1,6 +1,6 @@
-"""Any trace that keeps a schedule's claims satisfies the formula, as the monitor judges it.
+"""Any trace that keeps a schedule's witnesses satisfies the formula, as the monitor judges it.
 
-The traces are no robot's: between two samples they jump to any point that the claims allow.
+The traces are no robot's: between two samples they jump to any point that the witnesses allow.
 """
 
 import math
@@ -92,8 +92,10 @@ def timings(schedule):
     for share in (0.0, 0.4, 1.0):
         times = (early + share * (late - early)).tolist()
         yield [
-            Obligation(claim.leaf.condition, claim.start.among(times), claim.end.among(times), 0)
-            for claim in schedule.witnesses
+            Obligation(
+                witness.leaf.condition, witness.start.among(times), witness.end.among(times), 0
+            )
+            for witness in schedule.witnesses
         ]
 
 
@@ -107,7 +109,7 @@ def verdicts(formula, obligations, generator):
         # Where one set is left for its complement, the instant belongs to the new one.
         weight = np.where((times[during] == round(o.end, 4)) & (o.end > o.start + 1e-3), 1, 10)
         broken[during] += weight[:, None] * (margin(o.condition, POINTS) < 0)
-    assert broken.min(axis=1).max() < 10, "the claims contradict each other"
+    assert broken.min(axis=1).max() < 10, "the witnesses contradict each other"
     for rows in (len(times), 1, 1, 1):
         chosen = (broken + generator.random((rows, broken.shape[1]), np.float32) / 2).argmin(axis=1)
         signals = {name: np.append(0.0, values[chosen[1:]]) for name, values in POINTS.items()}

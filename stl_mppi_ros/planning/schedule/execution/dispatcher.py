@@ -20,6 +20,8 @@ from stl_mppi_ros.stl.evaluate import margin
 
 _DEEP_ENOUGH = 0.7
 """The share of an approach's depth at which a visit counts."""
+_SETTLING_SECONDS = 0.5
+"""Allowed for getting deep into a place, beyond creeping there and stopping."""
 _CREEP = 0.15
 """A robot that gets no deeper at this share of its top speed is as deep as it will get."""
 
@@ -37,23 +39,30 @@ class Activity(Enum):
 
 
 class Dispatcher:
-    """The robot is `resting` before it sets out for stop `index`, or else on its way there.
+    """Executes a schedule's temporal network (Muscettola, Morris and Tsamardinos, 1998).
+
+        WAITING -> TRAVELLING <-> SETTLING -> WAITING for the next stop, or at last DONE
+
+    Each departure, crossing and arrival is fixed when it is observed, and the bounds are
+    propagated again. A visit is due at its latest time. A job builds the dispatcher; after that
+    only the control thread may call it.
 
     Attributes:
-        keep_outs: the claims that are more than a stay at a stop.
-        inside: since when the robot has been in the place that it is heading for, if it is.
-        completion: the earliest time at which every claim with an end will have been kept.
-        astray: whether a leaf that the schedule counts on has stopped holding.
+        index: the stop that the robot is heading for, or will set out for next.
+        keep_outs: the witnesses that are more than a stay at a stop.
+        completion: the earliest time at which every witness with an end will have been kept.
     """
 
     def __init__(self, schedule: Schedule, guard: float) -> None:
         self.schedule, self._network, self._guard = schedule, schedule.network, guard
         self._reserve = self._network.reserve(schedule.now)
         self._is_paced = schedule.leg_cache.poses.is_paced
-        claimed = {claim.leaf for claim in schedule.witnesses if not self._is_paced(claim.leaf)}
-        self._legs = [self._fenced(stop, claimed) for stop in schedule.stops]
+        relied_on = {
+            witness.leaf for witness in schedule.witnesses if not self._is_paced(witness.leaf)
+        }
+        self._legs = [self._fenced(stop, relied_on) for stop in schedule.stops]
         self._served = [schedule.served(index) for index in range(len(self._legs))]
-        self.keep_outs = [claim for claim in schedule.witnesses if not _within_a_stay(claim)]
+        self.keep_outs = [witness for witness in schedule.witnesses if not _within_a_stay(witness)]
         self.index, self.activity = 0, Activity.WAITING
         self.obligations: tuple[Obligation, ...] = ()
         self.slack = self.completion = math.inf
@@ -74,7 +83,7 @@ class Dispatcher:
         return self.activity is Activity.SETTLING and self._now >= self._ready
 
     def renew(self, leg: Leg) -> None:
-        """Replaces the current leg with one to the same place on a newer lattice."""
+        """Replaces the current leg with one to the same place on a newer router."""
         self._legs[self.index], self._time_to_go, self._review = leg, None, -math.inf
 
     def update(self, t: float, signals: Mapping[str, float], holding: Set[Leaf]) -> None:
@@ -93,10 +102,12 @@ class Dispatcher:
         """Whether a leaf that the schedule counts on has stopped holding."""
         return any(t <= end and leaf not in holding for leaf, end in self._counted_on)
 
-    def _fenced(self, stop: Stop, claimed: Set[Leaf]) -> Leg:
+    def _fenced(self, stop: Stop, relied_on: Set[Leaf]) -> Leg:
         """A stop's leg, with every keep-out that it happens to miss made a wall."""
         leg, leg_cache = stop.leg, self.schedule.leg_cache
-        missed = {leaf for leaf, runs in leg.runs.items() if runs == ((0, 1),) and leaf in claimed}
+        missed = {
+            leaf for leaf, runs in leg.runs.items() if runs == ((0, 1),) and leaf in relied_on
+        }
         return leg_cache.leg(stop.origin, leg.place, leg.walls | missed) or leg
 
     def _crossed(self, holding: Set[Leaf]) -> Crossing | None:
@@ -135,7 +146,11 @@ class Dispatcher:
 
     def _is_deep(self, leg: Leg, t: float, spent: float, signals: Mapping[str, float]) -> bool:
         leg_cache, depth = self.schedule.leg_cache, leg.field.approach.depth
-        creep = depth / (_CREEP * leg_cache.limits.high[0]) + leg_cache.limits.stop_time + 0.5
+        creep = (
+            depth / (_CREEP * leg_cache.limits.high[0])
+            + leg_cache.limits.stop_time
+            + _SETTLING_SECONDS
+        )
         if t + self._guard >= self._due or spent >= creep:
             return True
         if leg_cache.poses.is_planar(leg.place):
@@ -177,12 +192,12 @@ class Dispatcher:
         for later in range(index, len(self._legs) if index or not waiting else 0):
             start = network.event(arrival(later)).among(latest)
             leaves = network.event(departure(later + 1)).among(latest)
-            ends = [min(claim.end.among(latest), leaves) for claim in self._served[later]]
+            ends = [min(witness.end.among(latest), leaves) for witness in self._served[later]]
             end = max(filter(math.isfinite, ends), default=start)
             visits.append(self._visit(later, start, max(end, start + self._guard)))
-        keep_outs = (self._keep_out(claim, t, earliest, latest) for claim in self.keep_outs)
+        keep_outs = (self._keep_out(witness, t, earliest, latest) for witness in self.keep_outs)
         self.obligations = (*visits, *filter(None, keep_outs))
-        ends = [claim.end.among(earliest) for claim in self.schedule.witnesses]
+        ends = [witness.end.among(earliest) for witness in self.schedule.witnesses]
         self.completion = max(filter(math.isfinite, ends), default=math.inf)
 
     def _visit(self, index: int, start: float, end: float) -> Obligation:
@@ -195,31 +210,31 @@ class Dispatcher:
         )
 
     def _keep_out(
-        self, claim: Witness, t: float, earliest: list[float], latest: list[float]
+        self, witness: Witness, t: float, earliest: list[float], latest: list[float]
     ) -> Obligation | None:
-        opens, closes = map(_key, claim.run)
+        opens, closes = map(_key, witness.run)
         if closes is not None and self._network.has_happened(closes):
             return None
         begun = opens is None or self._network.has_happened(opens)
-        start, end = claim.start.among(earliest if begun else latest), claim.end.among(latest)
+        start, end = witness.start.among(earliest if begun else latest), witness.end.among(latest)
         if begun and closes in self._pending:
-            # This leg gives the leaf up, so it is a gate: shut now, and open as soon as may be.
-            start, end = min(start, t), claim.end.among(earliest)
+            # This leg leaves the leaf's set, so keep it now, and lift it as early as allowed.
+            start, end = min(start, t), witness.end.among(earliest)
         if end <= t:
             return None
-        if begun and (start <= t or not self._is_paced(claim.leaf)):
-            self._counted_on.append((claim.leaf, end))
+        if begun and (start <= t or not self._is_paced(witness.leaf)):
+            self._counted_on.append((witness.leaf, end))
         self._review = min(self._review, end)
-        return Obligation(claim.leaf.condition, max(min(start, end), 0.0), end, claim.clause)
+        return Obligation(witness.leaf.condition, max(min(start, end), 0.0), end, witness.clause)
 
 
 def _key(time: float) -> Hashable | None:
     return time.key if isinstance(time, Event) else None
 
 
-def _within_a_stay(claim: Witness) -> bool:
-    """Whether a stop's own obligation says all that a claim does."""
-    match _key(claim.run[0]), _key(claim.run[1]):
+def _within_a_stay(witness: Witness) -> bool:
+    """Whether a stop's own obligation says all that a witness does."""
+    match _key(witness.run[0]), _key(witness.run[1]):
         case ("arrival", int(stop)), closes:
-            return closes == departure(stop + 1) and math.isfinite(claim.end.offset)
+            return closes == departure(stop + 1) and math.isfinite(witness.end.offset)
     return False

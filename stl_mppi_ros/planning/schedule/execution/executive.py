@@ -26,12 +26,13 @@ from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
 
 _AUDIT_PERIOD = 0.25
+"""Seconds between checks of what is met and lost, if no leaf changes."""
 _RETRY = 0.5
 """Seconds between two attempts to schedule again."""
 _SLIPPING = 0.3
 """Seconds of slack that a late robot has to lose before it is worth scheduling again."""
 _RESURVEY = 3.0
-"""Seconds for each stop ahead, after which a changed lattice renews more than the next leg."""
+"""Seconds for each stop ahead, after which a changed world renews more than the next leg."""
 _GRAZE = 0.05
 """A keep-out that is broken by less is reported, but the mission goes on."""
 
@@ -98,7 +99,7 @@ class Executive:
 
     @property
     def problem(self) -> str:
-        """What has been lost or broken, or what a blocked way is about to cost; else empty."""
+        """What has been lost or broken, or what a blocked route is about to cost; else empty."""
         return self._lost or self._blocked
 
     @property
@@ -130,7 +131,7 @@ class Executive:
         if changed or t >= self._next_audit:
             self._audit(t, signals)
         if self._job is None and not (self.halted or self.finished):
-            self._commission(t, signals)
+            self._submit_job(t, signals)
             if self._collect(t):
                 self._follow(t, signals)
 
@@ -172,7 +173,7 @@ class Executive:
     def _audit(self, t: float, signals: Mapping[str, float]) -> None:
         self._next_audit = t + _AUDIT_PERIOD
         audit = self._progress.audit(t)
-        # A keep-out that was only just left shows up once more, for the moments before.
+        # A keep-out that was only just left shows up once more, for the time just before.
         mending = {duty.clause for duty in self._breached}
         lost = [duty for duty in audit.lost if not (duty.fences and duty.clause in mending)]
         self._note_breaches(audit.breached, signals)
@@ -186,11 +187,11 @@ class Executive:
                 self._enter(Mode.RESCHEDULING)
             if self._progress.is_finished(t):
                 self._enter(Mode.FINISHED)
-                self._stand_down(t)
+                self._drop_schedule(t)
 
     @property
     def _is_arriving(self) -> bool:
-        """Whether a visit counts on paper already, while the robot is still getting deeper."""
+        """Whether the formula counts a visit already, while the robot is still getting deeper."""
         return self.dispatcher is not None and self.dispatcher.arriving
 
     def _note_breaches(self, breached: list[Duty], signals: Mapping[str, float]) -> None:
@@ -202,7 +203,7 @@ class Executive:
             self._is_violated |= deep
             if (deep or self.dispatcher is None) and self.mode is not Mode.ESCAPING:
                 self._enter(Mode.ESCAPING)
-                self._stand_down(duty.start)
+                self._drop_schedule(duty.start)
 
     def _check_escape(self, t: float, signals: Mapping[str, float]) -> None:
         escape = self._escape
@@ -212,11 +213,11 @@ class Executive:
         elif self._breached:
             return
         self._escape = None
-        self._stand_down(t)
+        self._drop_schedule(t)
         halts = self._is_violated and self._stops_when_lost
         self._enter(Mode.HALTED if halts else Mode.RESCHEDULING)
 
-    def _commission(self, t: float, signals: Mapping[str, float]) -> None:
+    def _submit_job(self, t: float, signals: Mapping[str, float]) -> None:
         """Submits the slow work that is most needed, if any is."""
         progress, dispatcher, leg_cache = self._progress, self.dispatcher, self._leg_cache
         if self.mode is Mode.ESCAPING:
@@ -283,7 +284,7 @@ class Executive:
             self._slack_then = -math.inf
 
     def _take_escape(self, escape: Obligation | None, t: float) -> None:
-        self._stand_down(t)
+        self._drop_schedule(t)
         if escape:
             self._escape, self.obligations, self.slack = escape, (escape, *self.obligations), 0.0
         else:
@@ -294,9 +295,9 @@ class Executive:
         self._is_violated = True
         if self.mode is not Mode.ESCAPING:
             self._enter(Mode.HALTED if self._stops_when_lost else Mode.RESCHEDULING)
-            self._stand_down(t)
+            self._drop_schedule(t)
 
-    def _stand_down(self, t: float) -> None:
+    def _drop_schedule(self, t: float) -> None:
         """Drops the schedule, and keeps the keep-outs that are in force."""
         self.dispatcher, self.slack = None, 0.0 if self._lost else math.inf
         self.obligations = tuple(

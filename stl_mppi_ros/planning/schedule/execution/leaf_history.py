@@ -33,10 +33,11 @@ class _Atom:
 
 
 class LeafHistory:
-    """A sample holds until the next one, as it does for the monitor.
+    """The intervals on which each leaf has held. A sample holds until the next.
 
-    A distance cannot change sign before the robot has travelled that far, so a predicate on a
-    region is looked at only then. A thousand keep-outs cost no more a step than the nearest few.
+    A distance cannot change sign until the robot has travelled that far, so a predicate on a region
+    is evaluated only then, and a thousand keep-outs cost no more a step than the nearest few. This
+    relies on regions that do not move. Only the control thread may call it.
     """
 
     def __init__(self, leaves: Iterable[Leaf], signals: Mapping[str, float]) -> None:

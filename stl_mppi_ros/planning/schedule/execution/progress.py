@@ -24,7 +24,12 @@ class Audit(NamedTuple):
 
 
 class Progress:
-    """Duties shrink as time passes and go once met, so an endless patrol takes constant memory."""
+    """Evaluates the duties over the recorded history, and keeps what they still owe.
+
+    A duty is met if it holds on the history alone, and lost if it fails even with every leaf true
+    from now on. Duties shrink as time passes and go once met, so an endless patrol takes constant
+    memory. Only the control thread may call it; `situation` is the copy for other threads.
+    """
 
     def __init__(
         self, duties: tuple[Duty, ...], signals: Mapping[str, float], guard: float
@@ -32,7 +37,7 @@ class Progress:
         self.duties, self._guard = duties, guard
         self.leaves = leaves_of(*(duty.task for duty in duties))
         self.leaf_history = LeafHistory(self.leaves, signals)
-        self._ends = any(math.isfinite(duty.end) for duty in duties)
+        self._ends = any(not duty.is_standing for duty in duties)
         self._leaves_of = cache(leaves_of)
 
     def situation(self, t: float, signals: Mapping[str, float]) -> Situation:
@@ -44,7 +49,7 @@ class Progress:
         return Situation(t, Pose.of(signals), self.duties, self.leaf_history.history(t))
 
     def audit(self, t: float) -> Audit:
-        """Strikes off what is met. What is lost is struck off too, or else started afresh."""
+        """Removes the duties that are met. A lost one is removed too, or restarted from now."""
         history, holding = self.leaf_history.history(t), self.leaf_history.holding
         # Only what was done a guard ago counts, so that a monitor will have seen it too.
         settled, met = Truth(self.leaf_history.history(t - self._guard)), Truth(history)
@@ -68,16 +73,19 @@ class Progress:
         return audit
 
     def close(self, t: float) -> bool:
-        """Once only endless duties are left, patrols and responses stop arising. True if any do."""
-        if not self._is_done(t, [duty for duty in self.duties if math.isfinite(duty.end)]):
+        """Once the other duties are met, ends the standing ones that look ahead. True if any did.
+
+        New triggers are then ignored; responses already triggered must still be completed.
+        """
+        if not self._is_done(t, [duty for duty in self.duties if not duty.is_standing]):
             return False
-        endless = [d for d in self.duties if math.isinf(d.end) and not isinstance(d.task, Leaf)]
+        endless = [d for d in self.duties if d.is_standing and not isinstance(d.task, Leaf)]
         closed = (replace(duty, end=t) if duty in endless else duty for duty in self.duties)
         self.duties = tuple(duty for duty in closed if duty.start <= duty.end)
         return bool(endless)
 
     def is_finished(self, t: float) -> bool:
-        owed = [d for d in self.duties if math.isfinite(d.end) or not isinstance(d.task, Leaf)]
+        owed = [d for d in self.duties if not (d.is_standing and isinstance(d.task, Leaf))]
         return self._is_done(t, owed)
 
     def _is_done(self, t: float, duties: list[Duty]) -> bool:

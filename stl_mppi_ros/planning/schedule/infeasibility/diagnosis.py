@@ -19,6 +19,12 @@ from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
 from stl_mppi_ros.stl.formula import And, Formula, clauses
 
 _SUBSETS = 60
+"""The most subsets tried in search of a smaller conflict."""
+_NAMED_CLAUSES, _QUOTED_CHARACTERS = 8, 100
+_EXTENDED_ALONE = 3
+"""How many clauses, the latest first, are each given more time before all are together."""
+_OFFER_WITHIN, _LACK_WITHIN = 0.5, 0.05
+"""Seconds to which the offered and the provably missing time are bisected."""
 _SEARCHED_CLAUSES = 12
 """Without a proof, every subset costs a search; a longer mission is named whole."""
 _LONG = 1e4
@@ -65,11 +71,11 @@ class Refusal(InfeasibleError):
 
 def clause_name(formula: Formula, index: int) -> str:
     text = " ".join(clauses(formula)[index].source.text.split())
-    return f"clause {index + 1} `{printable(shorten(text, 100))}`"
+    return f"clause {index + 1} `{printable(shorten(text, _QUOTED_CHARACTERS))}`"
 
 
 def conflict(situation: Situation, fails: Callable[[Situation], bool]) -> tuple[int, ...]:
-    """Clauses that fail together, none of them needlessly; the fewest, if few are in doubt."""
+    """A minimal set of clauses that fail together; the smallest, if there are few to try."""
     everything = tuple(dict.fromkeys(duty.clause for duty in situation.duties))
     fail = cache(lambda chosen: fails(_only(situation, chosen)))
     core = _minimal(everything, fail)
@@ -115,8 +121,8 @@ def _minimal(core: tuple[int, ...], fail: Callable[[tuple[int, ...]], bool]) -> 
 
 def describe(formula: Formula, found: Sequence[int], verb: str) -> str:
     """Such as "clause 1 `a` and clause 2 `b` cannot be met together"."""
-    names = [clause_name(formula, index) for index in found[:8]]
-    names += [f"{len(found) - 8} more clauses"] if len(found) > 8 else []
+    names = [clause_name(formula, index) for index in found[:_NAMED_CLAUSES]]
+    names += [f"{len(found) - _NAMED_CLAUSES} more clauses"] if len(found) > _NAMED_CLAUSES else []
     if len(names) == 1:
         return f"{names[0]} {verb}"
     return f"{', '.join(names[:-1])} and {names[-1]} {verb} together"
@@ -187,12 +193,18 @@ def _remedy(
 
     core = _only(situation, found)
     timed = sorted(filter(closes, reversed(found)), key=closes, reverse=True)
-    candidates = dict.fromkeys([*((clause,) for clause in timed[:3]), tuple(sorted(timed))])
+    candidates = dict.fromkeys(
+        [*((clause,) for clause in timed[:_EXTENDED_ALONE]), tuple(sorted(timed))]
+    )
     # The whole mission is to work with the new deadline, unless it has other conflicts too.
     for scope, pace, chosen in product((situation, core), _OFFERS, candidates):
         if unproven(chosen, _LONG) and works(scope, chosen, pace, _LONG):
-            extra = math.ceil(_threshold(partial(works, scope, chosen, pace), _LONG, 0.5)[1])
-            lacks = math.floor(10 * _threshold(partial(unproven, chosen), extra, 0.05)[0]) / 10
+            extra = math.ceil(
+                _threshold(partial(works, scope, chosen, pace), _LONG, _OFFER_WITHIN)[1]
+            )
+            lacks = (
+                math.floor(10 * _threshold(partial(unproven, chosen), extra, _LACK_WITHIN)[0]) / 10
+            )
             changed = _only(_extended(core, chosen, extra), chosen).duties
             ends = tuple(end for duty in changed for end in deadlines(duty.task))
             # Time that ran out during the search would leave `extra` far too large to be of use.
@@ -204,6 +216,7 @@ def _threshold(holds: Callable[[float], bool], high: float, within: float) -> tu
     """Brackets the least value that holds, given that `high` does."""
     low = 0.0
     while high - low > within:
+        # The answer is usually small, so grow from 8 s before halving.
         middle = min((low + high) / 2, 4 * low + 8)
         low, high = (low, middle) if holds(middle) else (middle, high)
     return low, high

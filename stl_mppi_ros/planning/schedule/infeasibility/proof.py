@@ -1,9 +1,12 @@
 """Proves duties impossible, from lower bounds on travel times alone.
 
-The duties are relaxed to stays: spans of time in sets. Two stays in sets that do not meet must
-come one after the other, with the journey in between. If no order fits the windows, no robot
-within these limits can meet the duties. Whatever is too tangled to state is left out, which can
-only lose a proof and never make a false one.
+The duties are relaxed to stays: spans of time in sets. For two stays a and b in disjoint sets,
+
+    start_b - end_a >= travel(a, b)  or  start_a - end_b >= travel(b, a)
+
+which is a disjunctive temporal problem. If it has no solution under any choice of `or` branches,
+no robot within these limits can meet the duties. Whatever exceeds the budgets is left out, which
+can only lose a proof. It runs on the thread that owns the travel bounds.
 """
 
 from __future__ import annotations
@@ -37,6 +40,9 @@ _MAX_CHOICES = 64
 _MAX_GATES = 6
 _BRANCHES = 600
 _INSTANTS = 3
+"""The budgets of one proof. `_INSTANTS` counts the rounds of a patrol that it looks at."""
+_ROUND_SPACING = 1.01
+"""Horizons between those rounds: just too far apart for one visit to serve two."""
 _CROSSING = 5e-4
 """Seconds. Even sets that touch cannot be stayed in at the same instant."""
 
@@ -57,7 +63,7 @@ def is_impossible(situation: Situation, travel_bounds: TravelBounds) -> bool:
         checkpoint()
         choices = pending.pop()
         relaxation = _Relaxation(situation, travel_bounds, choices)
-        refuted = relaxation.is_too_spread()
+        refuted = relaxation.is_tour_too_long()
         if not refuted:
             refuted, branches = relaxation.orderings().refute(branches)
         if not refuted:
@@ -92,8 +98,8 @@ class _Relaxation:
         for number, duty in enumerate(situation.duties):
             self._need(duty.task, TimePoint(0, duty.start), TimePoint(0, duty.end), (number,))
 
-    def is_too_spread(self) -> bool:
-        """Whether the stays due by some time span a tree that takes longer: a tour takes more."""
+    def is_tour_too_long(self) -> bool:
+        """Lower-bounds the tour of the stays due by each deadline with a minimum spanning tree."""
         situation, travel_bounds = self._situation, self._travel_bounds
         stays = sorted(self._stays, key=lambda stay: stay.start.among(self._highs))
         for count in range(3, len(stays) + 1):
@@ -109,11 +115,11 @@ class _Relaxation:
                 here = min(hops, key=hops.__getitem__)
                 taken += hops.pop(here)
                 for there in hops:
-                    ways = (
+                    times = (
                         travel_bounds.between(here, there, walls),
                         travel_bounds.between(there, here, walls),
                     )
-                    hops[there] = min(hops[there], *ways)
+                    hops[there] = min(hops[there], *times)
             if taken > due + TOLERANCE:
                 return True
         return False
@@ -201,7 +207,7 @@ def _instants(task: Task, start: TimePoint, end: TimePoint) -> Iterator[TimePoin
     yield start
     if start.node == end.node:
         for number in range(1, _INSTANTS):
-            instant = start.plus(number * 1.01 * horizon(task))
+            instant = start.plus(number * _ROUND_SPACING * horizon(task))
             if instant.offset < end.offset:
                 yield instant
     elif math.isfinite(end.offset):

@@ -20,13 +20,28 @@ from stl_mppi_ros.planning.schedule.travel.legs import LegCache, Pace
 MAX_STOPS = 400
 """The most stops that one schedule may unroll into."""
 _LOOK_AHEAD = 60.0
-_MAX_PERIODS = 40
+_MIN_PERIODS, _MAX_PERIODS = 4, 40
+"""A patrol is scheduled that many seconds ahead, or to the last deadline, within these rounds."""
+_WORTH_CUTTING = 1.5
+"""A patrol that ends within this many look-aheads is scheduled whole."""
+_GREEDY_NODES_PER_STOP = 10
+_FINALISTS = 3
+"""The finished itineraries of a level that are timed in full and compared."""
+_FOR_EVER = 1e6
+"""Seconds. Ranks an endless dwell last, yet in order of arrival."""
 _LOYALTY = 1.0
 """Seconds by which a new order of stops has to beat the one being driven."""
 
 
 class Attempt(NamedTuple):
-    """One level of the search. `budget` counts the itineraries that it may judge."""
+    """One pass of the search.
+
+    Attributes:
+        stretch: the factor on every leg's time.
+        widths: the beam widths to try in turn.
+        budget: how many itineraries it may judge at each width.
+        guarded: whether it stays a guard away from the edges of windows.
+    """
 
     pace: Pace
     stretch: float
@@ -54,7 +69,11 @@ class _Option(NamedTuple):
 
 @dataclass
 class Search:
-    """Finds schedules on given roads.
+    """Beam search over itineraries, which grow by one stop at each level.
+
+    A node is pruned once some duty cannot be met even at optimistic travel times, and of nodes with
+    equal prospects only the earliest is kept. The search is sound but not complete. It runs on the
+    thread that owns its leg cache, and a cancelled job ends at the next node.
 
     Attributes:
         guard: seconds to stay away from the edges of windows.
@@ -101,10 +120,12 @@ class Search:
         for width in attempt.widths:
             # One wider pass after a success is cheap, and often finds a shorter order.
             last = bool(found)
-            ranks = [_by_time, _by_deadline, self._by_habit] if width == 1 else [_by_time]
+            ranks = [_by_time, _by_deadline, self._by_current_order] if width == 1 else [_by_time]
             for rank in ranks[: 3 if self.driving else 2]:
-                # Following a single line costs little, however long a patrol makes it.
-                budget = moves.judged + (10 * MAX_STOPS if width == 1 else attempt.budget)
+                # A greedy pass costs little, however long a patrol makes it.
+                budget = moves.judged + (
+                    _GREEDY_NODES_PER_STOP * MAX_STOPS if width == 1 else attempt.budget
+                )
                 found += self._beam(moves, root, width, rank, budget)
             if last:
                 break
@@ -133,13 +154,13 @@ class Search:
                     break
             ranked = sorted(children.values(), key=_merit)
             finished = [node for node in ranked if node.done]
-            yield from finished[:3]
+            yield from finished[:_FINALISTS]
             beam = [node for node in ranked if not node.done][:width]
             if not beam or (finished and finished[0].doubts <= beam[0].doubts):
                 return
         self.overflowed = True
 
-    def _by_habit(self, option: _Option) -> tuple[float, ...]:
+    def _by_current_order(self, option: _Option) -> tuple[float, ...]:
         expected = self.driving[len(option.node.itinerary.stops) :][:1]
         return option.place not in expected, *_by_deadline(option)
 
@@ -152,7 +173,7 @@ def _options(moves: Moves, node: Node) -> Iterator[_Option]:
             begin = subgoal.begin(itinerary.time + hop) if math.isfinite(hop) else None
             if begin is not None:
                 doubtful = subgoal.repeat or moves.leg_cache.poses.is_foreign(place)
-                leaves = begin + (subgoal.dwell if math.isfinite(subgoal.dwell) else 1e6)
+                leaves = begin + (subgoal.dwell if math.isfinite(subgoal.dwell) else _FOR_EVER)
                 yield _Option(node, subgoal._replace(repeat=doubtful), place, leaves)
 
 
@@ -170,7 +191,7 @@ def _merit(node: Node) -> tuple[float, ...]:
 
 
 def _posed(situation: Situation, guard: float) -> tuple[Situation, float]:
-    """The situation with guards on its windows and long patrols cut short, and when to look on."""
+    """The situation with guarded windows and long patrols cut short, and when to extend them."""
     now, renewal = situation.now, math.inf
     ends = [d.end + horizon(d.task) - now for d in situation.duties if not _recurs(d)]
     furthest = max([_LOOK_AHEAD, *filter(math.isfinite, ends)])
@@ -180,8 +201,8 @@ def _posed(situation: Situation, guard: float) -> tuple[Situation, float]:
         end = duty.end + guard if duty.end > 0 else 0.0
         if _recurs(duty):
             period = horizon(duty.task) if math.isfinite(horizon(duty.task)) else _LOOK_AHEAD
-            ahead = max(4 * period, min(furthest, _MAX_PERIODS * period), 1.0)
-            if end > max(start, now) + 1.5 * ahead:
+            ahead = max(_MIN_PERIODS * period, min(furthest, _MAX_PERIODS * period), 1.0)
+            if end > max(start, now) + _WORTH_CUTTING * ahead:
                 end = max(start, now) + ahead
                 renewal = min(renewal, end - ahead / 2)
         duties.append(Duty(guarded(duty.task, guard), start, end, duty.clause))

@@ -1,4 +1,4 @@
-"""An itinerary with its timing left free: the claims that it makes, and the bounds between them."""
+"""An itinerary with its timing left free: its witnesses, and the bounds between their times."""
 
 from __future__ import annotations
 
@@ -16,10 +16,16 @@ from stl_mppi_ros.planning.schedule.travel.legs import LegCache, Pace
 PATIENCE = 60.0
 """Seconds. A visit with no deadline is due this long after twice its expected time."""
 _SLACK_WEIGHT = 3.0
+"""Seconds of travel that are worth one of missing slack."""
+_AMPLE_SLACK, _TRAVEL_PER_SLACK = 2, 10
+"""Slack is ample at this many seconds, plus one for every so many of travel."""
 
 
 class Schedule:
-    """Claims that imply a situation's duties at any times which solve `network`.
+    """Witnesses that imply a situation's duties at any times which solve `network`.
+
+    The network has a point for each departure, crossing and arrival, bound by the travel times
+    and by the formula's windows. A search builds it; after that it belongs to one dispatcher.
 
     Attributes:
         travel: seconds for each leg at the schedule's pace.
@@ -65,38 +71,38 @@ class Schedule:
             network.order(network.event(arrival(index)), TimePoint(0, due))
 
     def served(self, index: int) -> list[Witness]:
-        """The claims that the stay at a stop is for."""
+        """The witnesses that the stay at a stop is for."""
         stop = self.stops[index]
         return [
-            claim
-            for claim in self.witnesses
-            if claim.leaf is stop.leg.place.leaf
-            and claim.run[0] - TOLERANCE <= stop.trip.arrives <= claim.run[1] + TOLERANCE
+            witness
+            for witness in self.witnesses
+            if witness.leaf is stop.leg.place.leaf
+            and witness.run[0] - TOLERANCE <= stop.trip.arrives <= witness.run[1] + TOLERANCE
         ]
 
     def slacks(self, earliest: list[float], latest: list[float]) -> list[float]:
         """By how many seconds each stop could be reached later."""
-        moments = [self.network.event(arrival(index)) for index in range(len(self.stops))]
-        return [moment.among(latest) - moment.among(earliest) for moment in moments]
+        points = [self.network.event(arrival(index)) for index in range(len(self.stops))]
+        return [point.among(latest) - point.among(earliest) for point in points]
 
     def cost(self) -> float:
         """Lower for less travel and, up to a comfortable amount, for more slack."""
         earliest = self.network.earliest(self.now)
         travel = sum(self.travel) + sum(self.haste)
         slack = min(self.slacks(earliest, self.network.latest()), default=math.inf)
-        return travel + _SLACK_WEIGHT * max(2 + travel / 10 - slack, 0.0)
+        return travel + _SLACK_WEIGHT * max(_AMPLE_SLACK + travel / _TRAVEL_PER_SLACK - slack, 0.0)
 
     def _bind_travel(self) -> None:
         network = self.network
-        before = network.moment(Event.at(self.now, departure(0)))
+        before = network.point(Event.at(self.now, departure(0)))
         for index, stop in enumerate(self.stops):
             travel = self.travel[index]
             passed = [(0.0, before)]
             for crossing in stop.crossings:
                 event = Event.at(stop.trip.passes(crossing.share), crossing)
-                passed.append((crossing.share, network.moment(event)))
-            passed.append((1.0, network.moment(Event.at(stop.trip.arrives, arrival(index)))))
+                passed.append((crossing.share, network.point(event)))
+            passed.append((1.0, network.point(Event.at(stop.trip.arrives, arrival(index)))))
             for (share, first), (next_share, second) in pairwise(passed):
                 network.order(first, second, travel=(next_share - share) * travel)
-            before = network.moment(Event.at(stop.leaves, departure(index + 1)))
+            before = network.point(Event.at(stop.leaves, departure(index + 1)))
             network.order(passed[-1][1], before)

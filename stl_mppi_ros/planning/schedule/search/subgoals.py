@@ -72,7 +72,7 @@ class Prospects:
         else:
             if task.left:
                 begun = intersection(when, self.idle(task.left))
-                # What must hold meanwhile is owed all the way, so its own visits come up again.
+                # The left operand is owed until the end, so its own visits come up again.
                 owed = union((a, b + task.end) for a, b in when)
                 yield from self.subgoals(task.left, owed, 0.0, repeat)
                 when = begun if is_immediate(task.left) else when

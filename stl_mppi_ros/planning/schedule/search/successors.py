@@ -17,10 +17,15 @@ from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace, Wall
 from stl_mppi_ros.planning.schedule.travel.poses import Pose
 
 _DETOURS = 3
+"""The most routes tried for one set of walls, each avoiding what the last one crossed."""
 _MAX_DOUBTS = 3
+"""An itinerary with this many doubtful stops tries no alternative to what it already meets."""
+_ANCHOR_DETOUR = 1.5
+"""The most that a metre from a place's anchor is taken to save, in metres of route."""
 _OPTIMISM = 0.9
 """Scales an estimate down, so that it does not prune an itinerary that would just work."""
 _SOON = 10 * TOLERANCE
+"""Seconds. The least step that makes one time later than another."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +60,12 @@ class Node:
 
 
 class Moves:
-    """Grows itineraries for a robot whose legs take `stretch` times their duration at a pace."""
+    """The search's successor function, for legs that take `stretch` times their time at a pace.
+
+    A duty is judged on three timelines: what surely holds, what holds if the robot stays put, and
+    what could hold at the soonest. It is met, needs no travel, or is lost accordingly. `standing`
+    are the walls in force on every leg. It belongs to one search, and to that search's thread.
+    """
 
     def __init__(
         self, leg_cache: LegCache, standing: Walls, pace: Pace, stretch: float = 1.0
@@ -71,7 +81,7 @@ class Moves:
         pose, here = itinerary.pose, itinerary.stops[-1].leg.place if itinerary.stops else None
         anchor = self._anchors.setdefault(here, pose)
         away = math.hypot(pose.x - anchor.x, pose.y - anchor.y) / self.leg_cache.limits.high[0]
-        return max(self._from_anchor(anchor, place) - 1.5 * away, 0.0)
+        return max(self._from_anchor(anchor, place) - _ANCHOR_DETOUR * away, 0.0)
 
     def judge(self, itinerary: Itinerary, duties: tuple[Duty, ...], doubts: int = 0) -> Node | None:
         """The node for an itinerary, or None if it has lost a duty."""
@@ -97,7 +107,7 @@ class Moves:
                 return None
             duty = duty if start == duty.start else replace(duty, start=min(start, duty.end))
             due, urgency = idle.gap(duty), math.inf
-            asked = list(self._demands(prospects, duty, duty.start if due is None else due))
+            asked = list(self._subgoals(prospects, duty, duty.start if due is None else due))
             rested = now
             for subgoal in asked:
                 begin = subgoal.begin(-math.inf) if subgoal.leaf in holding else None
@@ -117,7 +127,7 @@ class Moves:
                 errands += errand
                 done = False
             elif doubts < _MAX_DOUBTS:
-                # Staying put would do, but another way of meeting it may free the robot to go.
+                # Staying put would do, but meeting it elsewhere may free the robot to move on.
                 subgoals += [d._replace(repeat=True) for d in asked if d.leaf not in holding]
             owed.append((urgency, duty))
         owed.sort(key=lambda entry: entry[0])
@@ -127,7 +137,7 @@ class Moves:
         )
 
     def visits(self, node: Node, subgoal: Subgoal, place: Place) -> Iterator[Node]:
-        """The nodes that follow from going to a place for a demand."""
+        """The nodes that follow from going to a place for a subgoal."""
         before = node.itinerary
         doubts = node.doubts + subgoal.repeat
         in_use = {leaf for duty in node.duties for leaf in self._leaves(duty.task)}
@@ -146,7 +156,7 @@ class Moves:
                         yield child
 
     @staticmethod
-    def _demands(prospects: Prospects, duty: Duty, time: float) -> Iterator[Subgoal]:
+    def _subgoals(prospects: Prospects, duty: Duty, time: float) -> Iterator[Subgoal]:
         if isinstance(duty.task, Leaf):
             return prospects.subgoals(duty.task, ((time, duty.end),), max(duty.end - time, 0.0))
         return prospects.subgoals(duty.task, ((time, time),))

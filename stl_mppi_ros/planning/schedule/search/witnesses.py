@@ -1,9 +1,4 @@
-"""Turns a timeline that meets a duty into the few claims on leaves that make it do so.
-
-The claims' times are moments of a network, bound so that every solution of the network, and not
-only the expected one, gives claims that imply the duty. The bounds that say so are the proof;
-the timeline only guides the choices.
-"""
+"""From a timeline that meets a duty to the few intervals of leaves that make it do so."""
 
 from __future__ import annotations
 
@@ -38,6 +33,13 @@ class Witness(NamedTuple):
 
 
 class WitnessFinder:
+    """Chooses a branch for each `or` and a time for each `until`, and bounds them in a network.
+
+    `p until[a,b] q` at time s gets a point w with a <= w - s <= b, q at w and p on [s, w]. So every
+    solution of the network, and not only the expected one, implies the duty: the timeline only
+    guides the choices. It writes to the network, so it runs on the thread that builds that.
+    """
+
     def __init__(self, truth: Truth, network: SimpleTemporalNetwork, duty: Duty) -> None:
         self._truth, self._network, self._duty = truth, network, duty
 
@@ -49,8 +51,8 @@ class WitnessFinder:
         match task:
             case Leaf():
                 run = _nearest(self._truth(task), self._when(start))
-                self._network.order(self._network.moment(run[0]), start)
-                self._network.order(end, self._network.moment(run[1]))
+                self._network.order(self._network.point(run[0]), start)
+                self._network.order(end, self._network.point(run[1]))
                 yield Witness(task, start, end, run, self._duty.clause)
             case AndTask(parts):
                 for part in parts:
@@ -83,7 +85,7 @@ class WitnessFinder:
             start = handover
 
     def _witness(self, task: UntilTask, start: TimePoint, end: TimePoint) -> Iterator[Witness]:
-        """Serves a span with stays, each of which begins before the one before it runs out."""
+        """Meets an `until` all through a span, with each stay due within a window of the last."""
         network, runs = self._network, self._truth(task.task)
         if task.left:
             runs = intersection(runs, (_nearest(self._truth(task.left), self._when(start)),))
@@ -107,8 +109,8 @@ class WitnessFinder:
         if task.left:
             yield from self._hold(task.left, start, second)
 
-    def _when(self, moment: TimePoint) -> float:
-        return moment.among(self._network.expected)
+    def _when(self, point: TimePoint) -> float:
+        return point.among(self._network.expected)
 
 
 def _nearest(spans: Spans, time: float) -> Span:

@@ -14,10 +14,18 @@ Gap: TypeAlias = tuple[int, int, float]
 """(i, j, seconds): time j is at least that much later than time i. Time 0 is the origin."""
 
 _NEVER = 1e9
+"""Seconds. A longer gap cannot be met."""
 _ROUNDING = 1e-4
+"""Seconds by which a gap may be missed, so that rounding never makes a proof."""
 
 
 class DisjunctiveTemporalProblem:
+    """Gaps t_j - t_i >= seconds: all of `gaps` must hold, and one of each of `pairs`.
+
+    Solved by backtracking with forward checking (Stergiou and Koubarakis, 2000) on a matrix of
+    all longest paths. It branches on the pair that the earliest times break the most. Immutable.
+    """
+
     def __init__(self, size: int, gaps: Sequence[Gap], pairs: Sequence[tuple[Gap, Gap]]) -> None:
         self._size, self._gaps = size, gaps
         table = np.array(pairs, float).reshape(-1, 2, 3)

@@ -10,8 +10,11 @@ from typing import NamedTuple
 from stl_mppi_ros.planning.jobs import checkpoint
 
 _SETTLED = 1e-3
+"""Seconds. A sweep that moves no time by more ends the relaxation."""
 _SWEEPS = 30
+"""The most sweeps, plus one for every four points. Arcs are sorted by time, so few are needed."""
 _RESERVES = (0.3, 0.15, 0.07, 0.03)
+"""The shares of a window that `reserve` tries to leave unused."""
 
 
 class Event(float):
@@ -49,7 +52,12 @@ class _Bound(NamedTuple):
 
 
 class SimpleTemporalNetwork:
-    """Holds one solution, `expected`, and finds the earliest and latest as times get fixed."""
+    """Time points under bounds t_j - t_i >= gap (Dechter, Meiri and Pearl, 1991).
+
+    The earliest and latest solutions are longest paths from and to the fixed points, found by
+    Bellman-Ford. `expected` is the solution that the search found. `fix` records when an event
+    really happened. One thread owns it at a time: the one that builds it, then the control thread.
+    """
 
     def __init__(self) -> None:
         self.expected = [0.0]
@@ -62,8 +70,8 @@ class SimpleTemporalNetwork:
         self.expected.append(float(expected))
         return TimePoint(len(self.expected) - 1)
 
-    def moment(self, time: float) -> TimePoint:
-        """The moment of an event, or of a fixed time."""
+    def point(self, time: float) -> TimePoint:
+        """The time point of an event, or of a fixed time."""
         if not isinstance(time, Event):
             return TimePoint(0, time)
         if time.key not in self._events:
@@ -112,7 +120,7 @@ class SimpleTemporalNetwork:
     def reserve(self, now: float) -> float:
         """A share of every window that can be left unused.
 
-        A robot that sets a window running as early as it may, and then has to wait for something
+        A robot that opens a nested window as early as it may, and then has to wait for something
         else, reaches the window's end with no slack at all. A reserve makes it wait beforehand.
         """
         if all(bound.second == 0 for bound in self._bounds if bound.window):

@@ -26,7 +26,8 @@ _Answer = TypeVar("_Answer")
 
 EFFORT = 0.87
 """The share of its limits at which the robot is expected to travel."""
-_TIMED_POINTS = 48
+_TIMED_POINTS, _TIMED_CELLS = 48, 4
+"""A route is timed at this many points at most, and this many cells apart at least."""
 
 
 class Pace(Enum):
@@ -64,7 +65,12 @@ class Leg:
 
 
 class LegCache:
-    """The legs that a robot can travel on one lattice, computed on demand and kept."""
+    """The legs that a robot can travel on one router, computed on demand and kept.
+
+    A leg descends the cost to go, and is timed within the robot's and the walls' speed limits.
+    It has no lock: the thread that prepares a mission uses it first, and then only the mission's
+    jobs, one at a time. The control thread reads only its attributes that never change.
+    """
 
     def __init__(self, router: Router, limits: Limits, leaves: Iterable[Leaf]) -> None:
         self.router, self.limits, self.leaves = router, limits, tuple(leaves)
@@ -79,7 +85,7 @@ class LegCache:
         self._older = self._legs.copy()
 
     def leg(self, origin: Pose, place: Place, walls: Walls) -> Leg | None:
-        """The leg from about `origin`, or None if there is no way."""
+        """The leg from about `origin`, or None if there is no route."""
         snap = 2 * self.router.resolution
         turned = round(origin.yaw, 1) if "yaw" in self.poses.inputs(place) else 0.0
         cell = round(origin.x / snap), round(origin.y / snap), round(origin.z, 1)
@@ -90,7 +96,7 @@ class LegCache:
         return self._legs[key]
 
     def age(self) -> None:
-        """Forgets the legs unused since the last call, or an endless patrol would hoard them."""
+        """Forgets the legs unused since the last call, so that an endless patrol stays bounded."""
         self._older, self._legs = self._legs, {}
 
     def duration(self, origin: Pose, leg: Leg, pace: Pace) -> float:
@@ -102,7 +108,7 @@ class LegCache:
         brisk = leg.brisk + leg.settling / 2
         if pace is Pace.BRISK or not leg.length:
             return launch / 2 + brisk
-        # The shortest way hugs the walls, and starts from the edge of the place before.
+        # The shortest route hugs the walls, and starts from the edge of the place before.
         shortest = self.lower_bound(leg.place, leg.walls).from_point(origin.position)
         return brisk * min(max(shortest - origin.depth, 0.0) / leg.length, 1.0)
 
@@ -116,13 +122,16 @@ class LegCache:
         times, brisk, bearing, heading = np.zeros(len(path)), 0.0, origin.yaw, origin.yaw
         if length > 0:
             along = np.append(0.0, np.hypot(*np.diff(path, axis=0).T).cumsum())
-            count = int(np.clip(length / (4 * self.router.resolution), 2, _TIMED_POINTS))
-            marks = np.linspace(0, length, count + 1)
-            coarse = np.column_stack([np.interp(marks, along, axis) for axis in path.T])
+            count = int(np.clip(length / (_TIMED_CELLS * self.router.resolution), 2, _TIMED_POINTS))
+            stations = np.linspace(0, length, count + 1)
+            coarse = np.column_stack([np.interp(stations, along, axis) for axis in path.T])
             ceiling = self.poses.speed_limits(coarse, origin.z, walls)
             steady = timing.route_times(self.limits, coarse, ceiling, EFFORT, careful=True)
             fast = timing.route_times(self.limits, coarse, ceiling, 1.0, careful=False)
-            times, brisk = np.interp(along, marks, steady), float(np.interp(outside, marks, fast))
+            times, brisk = (
+                np.interp(along, stations, steady),
+                float(np.interp(outside, stations, fast)),
+            )
             bearing, heading = (math.atan2(*(coarse[i + 1] - coarse[i])[::-1]) for i in (0, -2))
         x, y = path[-1].tolist()
         arrival = Pose(x, y, origin.z, heading, depth=field.approach.depth)

@@ -15,10 +15,15 @@ from stl_mppi_ros.robots.base import Limits
 from stl_mppi_ros.robots.travel_time import fastest, least_time
 
 _INSTANT = 1e-4
+"""Seconds. The least time to a set that the robot is not in."""
 
 
 class TravelBounds:
-    """`dt` is the control period: a sampled robot can gain one period on a continuous one."""
+    """Turns a router's lower bounds on length into times, at the robot's full limits.
+
+    `dt` is the control period: a sampled robot can gain one period on a continuous one. It runs on
+    the thread that owns its leg cache.
+    """
 
     def __init__(self, leg_cache: LegCache, dt: float) -> None:
         self.leg_cache, self._dt = leg_cache, dt

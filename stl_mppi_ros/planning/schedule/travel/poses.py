@@ -20,6 +20,7 @@ from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, POSE, SPATIAL, VELOCITY
 _CLIMBS = np.concatenate([[0.0], np.geomspace(0.02, 200, 300), -np.geomspace(0.02, 200, 300)])
 _HEADINGS = np.linspace(-math.pi, math.pi, 145)
 _SPEED_SHARES = np.geomspace(0.01, 1, 48)
+"""The changes of height (m), headings and shares of the top speed that are tried."""
 _OPEN = 1e3
 """The clearance to assume where only the speed is in question."""
 
@@ -53,7 +54,7 @@ class Poses:
         self.inputs = cache(lambda part: signals_read(part.condition))
 
     def is_planar(self, part: Leaf | Place) -> bool:
-        """Whether the lattice knows all about a condition."""
+        """Whether a condition is decided by the position in the plane."""
         return self.inputs(part) <= SPATIAL and not self.inputs(part) & self._adjustable
 
     def is_foreign(self, part: Leaf | Place) -> bool:
@@ -65,7 +66,7 @@ class Poses:
         return bool(self.inputs(part) & VELOCITY) and not self.is_foreign(part)
 
     def is_speed_rule(self, leaf: Leaf, pose: Pose) -> bool:
-        """Whether a leaf is a rule that the robot can meet at a spot just by slowing down."""
+        """Whether a leaf is a rule that the robot can meet at a pose just by slowing down."""
         if not (leaf.rule and self.is_paced(leaf)):
             return False
         resting = {**pose._asdict(), **dict.fromkeys(VELOCITY, 0.0), "clearance": _OPEN}
@@ -76,7 +77,7 @@ class Poses:
         return self._allowed(leaf, points, z)[:, -1]
 
     def allows(self, leaf: Leaf, pose: Pose) -> bool:
-        """False if a leaf about height or heading is known to fail at a spot."""
+        """False if a leaf about height or heading is known to fail at a pose."""
         return not self._is_posed(leaf) or bool(margin(leaf.condition, pose._asdict()) >= 0)
 
     def settle(

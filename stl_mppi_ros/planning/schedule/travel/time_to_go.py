@@ -12,6 +12,11 @@ from stl_mppi_ros.robots.travel_time import launch_time
 
 
 class TimeToGo:
+    """Interpolates a leg's time left against its cost to go, and adds the time to get under way.
+
+    Immutable, so any thread may call it.
+    """
+
     def __init__(self, leg: Leg, limits: Limits) -> None:
         self._field, self._limits = leg.field, limits
         self._costs = np.minimum.accumulate(leg.field.at(leg.points))[::-1]
