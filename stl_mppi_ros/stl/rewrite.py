@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from stl_mppi_ros.geometry.regions import Region
-from stl_mppi_ros.stl.evaluate import signals_read
 from stl_mppi_ros.stl.formula import (
     Always,
     And,
@@ -74,6 +73,3 @@ def as_region(margin: Expression) -> tuple[Region, float, float] | None:
         case Call("sub", (Number(value), inner)) if found := as_region(inner):
             return found[0], -found[1], value - found[2]
     return None
-
-
-inputs = signals_read
