@@ -88,6 +88,8 @@ class World(Schema):
 
 @dataclass(frozen=True)
 class Scenario:
+    """A mission with all that it takes to simulate it: robot, start, settings and world."""
+
     name: str
     mission: Mission
     robot: Robot = field(default_factory=DiffDrive)

@@ -44,7 +44,11 @@ from stl_mppi_ros.robots.torch_robot import TorchRobot
 
 
 class TorchEngine:
-    """A batch goes up to the device, and only its costs come back: rollouts never synchronise."""
+    """Computes the fused engine's costs in torch, with the user's model, cost and signals.
+
+    A batch goes to the device and only its costs come back, so rollouts never synchronise.
+    Stepping thread only.
+    """
 
     def __init__(
         self,

@@ -29,6 +29,8 @@ _PLAIN: dict[Op, Callable[[Tensor, Tensor], Tensor]] = {
 
 
 class TorchInterpreter:
+    """Runs a `Program` on a batch of states, as the fused interpreter does."""
+
     def __init__(self, device: torch.device) -> None:
         self._device = device
         self._uploaded: dict[int, tuple[Floats32, Tensor]] = {}
