@@ -216,7 +216,7 @@ def test_a_restarted_planner_resumes_the_mission_but_never_a_canceled_one(own_ri
     rig = own_rig({**CALM, "resume": True}).ready()
     rig.completes(rig.send("true"))  # The monitor must have discovered the planner before it ends.
     visits = "eventually[0,60] in(circle(0.7, 0, 0.2)) and eventually[0,600] in(circle(3, 0, 0.3))"
-    mission = rig.send(f"always y < 1 and {visits}")
+    mission = rig.send(visits)
     rig.wait_for(lambda: rig.base.x > 1.3, "the first visit")
     zero = rig.accepted[-1].header.stamp
     rig.planner.stop(signal.SIGTERM)
