@@ -119,7 +119,7 @@ def test_a_signal_stops_the_robot_and_the_node_exits_cleanly(own_rig, command_ty
 
 FAULTY_PLANNER = """
 import dataclasses, math, os, time
-from stl_mppi_ros.nodes import planner
+from stl_mppi_ros.nodes.planner import node
 from stl_mppi_ros.planning.planner import Planner
 
 sound_step = Planner.step
@@ -132,7 +132,7 @@ def step(self, t, state):
     done = sound_step(self, t, state)
     return dataclasses.replace(done, velocity=(math.nan,) * 4) if fault == "nan" else done
 Planner.step = step
-planner.main()
+node.main()
 """
 
 
