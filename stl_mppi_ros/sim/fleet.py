@@ -53,4 +53,4 @@ def _body(episode: Episode, state: Floats) -> Track:
     signals = robot.signals(state)
     is_known_to_move = not episode.is_over and math.isfinite(signals["speed"])
     vx, vy = (signals["vx"], signals["vy"]) if is_known_to_move else (0.0, 0.0)
-    return Track(signals["x"], signals["y"], vx, vy, robot.radius)
+    return Track(signals["x"], signals["y"], vx, vy, robot.radius, cooperative=True)

@@ -11,8 +11,10 @@ VERTICAL = frozenset({"z", "vz"})
 """What a robot cannot change unless it flies."""
 SPATIAL = POSITION | {"clearance"}
 """What depends on where the robot is, and not on how it moves."""
-FRAME_INVARIANT = frozenset({"speed", "clearance"})
+SEPARATION = "separation"
+"""The gap from the body to the nearest track, m. A user's own signal of this name replaces it."""
+FRAME_INVARIANT = frozenset({"speed", "clearance", SEPARATION})
 """What has the same value in every fixed frame."""
 
-BUILT_IN_SIGNALS = ("x", "y", "z", "yaw", "vx", "vy", "vz", "speed", "clearance")
+BUILT_IN_SIGNALS = ("x", "y", "z", "yaw", "vx", "vy", "vz", "speed", "clearance", SEPARATION)
 """All of them, in the order in which they are listed to users."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stl_mppi_ros.errors import InputError
 
@@ -15,6 +15,8 @@ class Track:
     Attributes:
         id: any text that stays the same while the same thing is tracked; may be empty.
         position_stddev, velocity_stddev: along either axis; 0 if they are not known.
+        cooperative: it is a robot with this planner that tracks this one too, and so keeps right,
+            brakes within its half of the gap, and takes its turn in an aisle.
     """
 
     x: float
@@ -25,6 +27,7 @@ class Track:
     id: str = ""
     position_stddev: float = 0.0
     velocity_stddev: float = 0.0
+    cooperative: bool = False
 
     def __post_init__(self) -> None:
         spreads = self.position_stddev, self.velocity_stddev
@@ -41,7 +44,7 @@ class Track:
             return self
         x, y = self.x + self.vx * seconds, self.y + self.vy * seconds
         spread = math.hypot(self.position_stddev, self.velocity_stddev * seconds)
-        return Track(x, y, self.vx, self.vy, self.radius, self.id, spread, self.velocity_stddev)
+        return replace(self, x=x, y=y, position_stddev=spread)
 
     def seen_from(self, x: float, y: float, radius: float) -> tuple[float, float, float]:
         """The unit vector from a disc to this one, and the gap between them."""

@@ -19,7 +19,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import quote, suggest
 from stl_mppi_ros.nodes.common.conversions import LATCHED
 from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, SEPARATION
 
 _ENTRY = re.compile(r"([A-Za-z_]\w*)\s*=\s*([\w/~]+)((?:\.\w+(?:\[\d{1,9}\])?)+)", re.ASCII)
 
@@ -41,7 +41,7 @@ def _parse(entries: Sequence[str]) -> dict[str, _Source]:
         if not (match := _ENTRY.fullmatch(entry.strip())):
             raise InputError(f"{where} is not of the form battery=battery_state.percentage")
         name, topic, path = match.groups()
-        if name in sources or name in BUILT_IN_SIGNALS:
+        if name in sources or (name in BUILT_IN_SIGNALS and name != SEPARATION):
             raise InputError(f"{where}: there is already a signal named {quote(name)}")
         try:
             validate_topic_name(topic)

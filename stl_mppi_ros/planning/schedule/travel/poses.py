@@ -15,7 +15,7 @@ from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.robots import travel_time as timing
 from stl_mppi_ros.robots.base import Limits
 from stl_mppi_ros.stl.evaluate import margin, signals_read
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, POSE, SPATIAL, VELOCITY
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, POSE, SEPARATION, SPATIAL, VELOCITY
 
 _CLIMBS = np.concatenate([[0.0], np.geomspace(0.02, 200, 300), -np.geomspace(0.02, 200, 300)])
 _HEADINGS = np.linspace(-math.pi, math.pi, 145)
@@ -58,8 +58,9 @@ class Poses:
         return self.inputs(part) <= SPATIAL and not self.inputs(part) & self._adjustable
 
     def is_foreign(self, part: Leaf | Place) -> bool:
-        """Whether a condition reads a user's signal, which the scheduler cannot predict."""
-        return bool(self.inputs(part).difference(BUILT_IN_SIGNALS))
+        """Whether a condition reads tracks or a user's signal, which no schedule can predict."""
+        inputs = self.inputs(part)
+        return SEPARATION in inputs or bool(inputs.difference(BUILT_IN_SIGNALS))
 
     def is_paced(self, part: Leaf | Place) -> bool:
         """Whether a condition depends on how fast the robot goes."""
