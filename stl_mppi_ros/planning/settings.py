@@ -61,7 +61,10 @@ class PlannerSettings(Schema):
     )
     unknown_is_free: bool = Field(False, description="Drive through unknown cells of the map.")
     schedule_timeout: float = Field(
-        10.0, gt=0, le=3600, description="Seconds after which the search for a schedule gives up."
+        10.0,
+        gt=0,
+        le=3600,
+        description="Processor seconds after which a search gives up; over 10 buy more work.",
     )
     on_missed_deadline: Literal["stop", "continue"] = Field(
         "stop", description="Once a deadline is out of reach: stop, or do the rest of the mission."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,6 +17,7 @@ from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import (
 )
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
 from stl_mppi_ros.planning.schedule.search.beam import EASY, HARD, HURRIED, Search
+from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache
@@ -71,8 +71,8 @@ class Scheduler:
         if schedule is None and not (proven or search.overflowed):
             schedule = search.find(situation, HARD)
         if schedule is None:
-            search.give_up = self._search(leg_cache).give_up
-            raise refuse(self.formula, situation, search, travel_bounds, proven=proven)
+            afresh = self._search(leg_cache)
+            raise refuse(self.formula, situation, search, afresh, travel_bounds, proven=proven)
         return Dispatcher(schedule, self.guard)
 
     def revise(
@@ -113,9 +113,7 @@ class Scheduler:
         return Obligation(leaf.condition, situation.now, float("inf"), clause, field.approach)
 
     def _search(self, leg_cache: LegCache, driving: Sequence[Place] = ()) -> Search:
-        return Search(
-            leg_cache, self.guard, time.monotonic() + self.settings.schedule_timeout, driving
-        )
+        return Search(leg_cache, self.guard, Budget(self.settings.schedule_timeout), driving)
 
     def _conflict(self, situation: Situation, leg_cache: LegCache) -> tuple[int, ...]:
         travel_bounds = TravelBounds(leg_cache, self.dt)

@@ -133,7 +133,7 @@ def duties_of(formula: Formula, guard: float) -> tuple[Duty, ...]:
         for duty in _split(Duty(unfolder.task(negation_normal_form(clause)), 0.0, 0.0, index))
     ]
     duties = _merged(duties)
-    if sum(1 for duty in duties for _ in _within(duty.task)) > MAX_TASKS:
+    if sum(size(duty.task) for duty in duties) > MAX_TASKS:
         raise _too_large()
     for duty in duties:
         _mark_kept(guarded(duty.task, guard), duty.end > 0)
@@ -159,6 +159,11 @@ def subtasks(task: Task) -> tuple[Task, ...]:
 def leaves_of(*tasks: Task) -> tuple[Leaf, ...]:
     found = (part for task in tasks for part in _within(task) if isinstance(part, Leaf))
     return tuple(dict.fromkeys(found))
+
+
+def size(task: Task) -> int:
+    """How many operators and leaves a task has."""
+    return sum(1 for _ in _within(task))
 
 
 def horizon(task: Task) -> float:

@@ -1,5 +1,7 @@
 """Missions with no schedule: what is named, what is proven, and what would work instead."""
 
+import itertools
+import time
 from dataclasses import replace
 
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import Refusal
 from stl_mppi_ros.planning.schedule.search import beam as search
+from stl_mppi_ros.planning.schedule.search import budget
 from stl_mppi_ros.planning.schedule.tasks import MAX_PLACES, MAX_TASKS, duties_of
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.sim.loop import run
@@ -81,6 +84,17 @@ def test_a_search_that_runs_out_of_time_does_not_claim_a_proof():
     refused = refusal(Scenario("", mission, settings=PlannerSettings(schedule_timeout=1e-9)))
     assert not refused.proven
     assert str(refused).startswith("no schedule found in the time allowed")
+
+
+def test_a_search_that_runs_out_of_work_does_not_blame_the_time(monkeypatch):
+    monkeypatch.setattr(budget, "_WORK_PER_SECOND", 0)
+    refused = refusal(Scenario("", Mission(f"eventually[0,30] {EAST}")))
+    assert str(refused).startswith("no schedule found, though one may exist")
+
+
+def test_time_that_other_programs_take_does_not_end_a_search(monkeypatch):
+    monkeypatch.setattr(time, "monotonic", itertools.count(step=60.0).__next__)
+    preview(Scenario("", Mission(f"eventually[0,30] {EAST} and eventually[0,60] {WEST}")))
 
 
 def test_a_mission_that_unrolls_into_too_many_stops_is_refused_at_the_first_attempt(monkeypatch):

@@ -3,7 +3,6 @@
 The traces are no robot's: between two samples they jump to any point that the witnesses allow.
 """
 
-import math
 import random
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.schedule.execution.progress import Progress
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
 from stl_mppi_ros.planning.schedule.search.beam import EASY, Search
+from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import duties_of
@@ -78,7 +78,7 @@ def cases():
         formula = parse(text)
         progress = Progress(duties_of(formula, GUARD), signals, GUARD)
         situation = progress.situation(0.0, signals)
-        search = Search(LegCache(lattice, ROBOT.limits, progress.leaves), GUARD, math.inf)
+        search = Search(LegCache(lattice, ROBOT.limits, progress.leaves), GUARD, Budget())
         if schedule := search.find(situation, EASY[1:]):
             found.append(Case(text, formula, situation, schedule))
     return found

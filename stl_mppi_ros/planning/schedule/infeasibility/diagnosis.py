@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -131,15 +130,16 @@ def describe(formula: Formula, found: Sequence[int], verb: str) -> str:
 def refuse(
     formula: Formula,
     situation: Situation,
+    failed: Search,
     search: Search,
     travel_bounds: TravelBounds,
     *,
     proven: bool,
 ) -> Refusal:
-    """The error for a mission with no schedule. It looks for causes until the search gives up."""
+    """The error for a `failed` search. It looks for causes until `search` has no budget left."""
 
     def in_time() -> bool:
-        return time.monotonic() < search.give_up
+        return not search.budget.is_used_up()
 
     def impossible(part: Situation) -> bool:
         return in_time() and is_impossible(part, travel_bounds)
@@ -147,7 +147,7 @@ def refuse(
     def unsolved(part: Situation) -> bool:
         return search.find(part, HURRIED[1:]) is None and in_time()
 
-    if search.overflowed and not proven:
+    if failed.overflowed and not proven:
         reason = f"no schedule found: the mission unrolls into over the limit of {MAX_STOPS} stops"
         return Refusal(reason, proven=False)
     found = tuple(dict.fromkeys(duty.clause for duty in situation.duties))
@@ -162,7 +162,8 @@ def refuse(
     if proven:
         reason = "impossible: " + describe(formula, named, "cannot be met")
     else:
-        reason = "no schedule found in the time allowed, though one may exist: "
+        when = " in the time allowed" if failed.budget.timed_out else ""
+        reason = f"no schedule found{when}, though one may exist: "
         reason += describe(formula, named, "could not be scheduled")
     if remedy:
         reason += f". {remedy}"

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.jobs import checkpoint
+from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.search.subgoals import Subgoal
@@ -39,14 +39,14 @@ class Attempt(NamedTuple):
     Attributes:
         stretch: the factor on every leg's time.
         widths: the beam widths to try in turn.
-        budget: how many itineraries it may judge at each width.
+        nodes: how many itineraries it may judge at each width.
         guarded: whether it stays a guard away from the edges of windows.
     """
 
     pace: Pace
     stretch: float
     widths: tuple[int, ...]
-    budget: int
+    nodes: int
     guarded: bool = True
 
 
@@ -57,7 +57,7 @@ HARD = (
     Attempt(Pace.FLAT_OUT, 1.0, (1, 4, 24, 100), 8000),
     Attempt(Pace.FLAT_OUT, 1.0, (1, 4), 1000, guarded=False),
 )
-HURRIED = tuple(attempt._replace(widths=(1, 4), budget=500) for attempt in HARD[1:])
+HURRIED = tuple(attempt._replace(widths=(1, 4), nodes=500) for attempt in HARD[1:])
 
 
 class _Option(NamedTuple):
@@ -77,14 +77,14 @@ class Search:
 
     Attributes:
         guard: seconds to stay away from the edges of windows.
-        give_up: the `time.monotonic` after which nothing more is tried.
+        budget: once it is used up, nothing more is tried.
         driving: the places of the schedule in use, which is kept unless another is better.
         overflowed: whether the last `find` gave up an itinerary for having too many stops.
     """
 
     leg_cache: LegCache
     guard: float
-    give_up: float
+    budget: Budget
     driving: Sequence[Place] = ()
     overflowed: bool = False
 
@@ -112,7 +112,7 @@ class Search:
         errands = [d.end + horizon(d.task) for d in situation.duties if d.start == d.end]
         later = [d.end for d in situation.duties if d.start > situation.now + 1e-3]
         standing = situation.walls(max(errands + later, default=math.inf) - 4 * self.guard)
-        moves = Moves(self.leg_cache, standing, attempt.pace, attempt.stretch)
+        moves = Moves(self.leg_cache, standing, attempt.pace, attempt.stretch, self.budget)
         root = moves.judge(Itinerary.starting(situation, self.leg_cache), situation.duties)
         if root is None or root.done:
             return [root] if root else []
@@ -123,10 +123,10 @@ class Search:
             ranks = [_by_time, _by_deadline, self._by_current_order] if width == 1 else [_by_time]
             for rank in ranks[: 3 if self.driving else 2]:
                 # A greedy pass costs little, however long a patrol makes it.
-                budget = moves.judged + (
-                    _GREEDY_NODES_PER_STOP * MAX_STOPS if width == 1 else attempt.budget
+                limit = moves.judged + (
+                    _GREEDY_NODES_PER_STOP * MAX_STOPS if width == 1 else attempt.nodes
                 )
-                found += self._beam(moves, root, width, rank, budget)
+                found += self._beam(moves, root, width, rank, limit)
             if last:
                 break
         return found
@@ -137,7 +137,7 @@ class Search:
         root: Node,
         width: int,
         rank: Callable[[_Option], tuple[float, ...]],
-        budget: int,
+        limit: int,
     ) -> Iterator[Node]:
         beam = [root]
         for _ in range(MAX_STOPS):
@@ -145,7 +145,7 @@ class Search:
             options = [option for node in beam for option in _options(moves, node)]
             for option in sorted(options, key=rank):
                 checkpoint()
-                if moves.judged > budget or time.monotonic() > self.give_up:
+                if moves.judged > limit or self.budget.is_used_up():
                     return
                 for child in moves.visits(option.node, option.subgoal, option.place):
                     rival = children.setdefault(child.signature, child)

@@ -9,9 +9,10 @@ from functools import cache, partial
 
 from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
+from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, Trip
 from stl_mppi_ros.planning.schedule.search.subgoals import Prospects, Subgoal, is_immediate
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, UntilTask, lags, leaves_of
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, UntilTask, lags, leaves_of, size
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace, Walls
 from stl_mppi_ros.planning.schedule.travel.poses import Pose
@@ -24,6 +25,8 @@ _ANCHOR_DETOUR = 1.5
 """The most that a metre from a place's anchor is taken to save, in metres of route."""
 _OPTIMISM = 0.9
 """Scales an estimate down, so that it does not prune an itinerary that would just work."""
+_NODE_WORK = 10
+"""The work of making a node, besides judging its duties."""
 _SOON = 10 * TOLERANCE
 """Seconds. The least step that makes one time later than another."""
 
@@ -68,12 +71,13 @@ class Moves:
     """
 
     def __init__(
-        self, leg_cache: LegCache, standing: Walls, pace: Pace, stretch: float = 1.0
+        self, leg_cache: LegCache, standing: Walls, pace: Pace, stretch: float, budget: Budget
     ) -> None:
         self.leg_cache, self._pace, self._stretch = leg_cache, pace, stretch
         self._anchors: dict[Place | None, Pose] = {}
         self._from_anchor = cache(partial(_time_from, leg_cache, standing, pace, stretch))
         self._leaves, self._lags = cache(leaves_of), cache(lags)
+        self._budget, self._size = budget, cache(size)
         self.judged = 0
 
     def hop(self, itinerary: Itinerary, place: Place) -> float:
@@ -87,6 +91,7 @@ class Moves:
         """The node for an itinerary, or None if it has lost a duty."""
         checkpoint()
         self.judged += 1
+        self._budget.spent += _NODE_WORK + sum(self._size(duty.task) for duty in duties)
         now, holding = itinerary.time, itinerary.holding
 
         def soonest(leaf: Leaf) -> float:
