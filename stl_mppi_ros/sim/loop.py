@@ -19,6 +19,7 @@ from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.simulator import Simulator
+from stl_mppi_ros.sim.walkers.crowd import Touch
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
 from stl_mppi_ros.stl.formula import last_window, signal_names
 from stl_mppi_ros.stl.mission import Mission
@@ -48,11 +49,13 @@ class RunResult:
 
     Attributes:
         verdict: satisfied, violated, undecided, or infeasible if the mission was refused. It is
-            the offline `judgement` of the `trace`, but contact with an obstacle is a violation.
+            the offline `judgement` of the `trace`, but it is a violation to touch an obstacle,
+            or a walker while the robot moves.
         step_ms: the time that each planning step took, with its scan.
         limit_excess: the most by which a command passed a limit of the robot.
         min_clearance: the smallest true gap from the body to a mapped or unmapped obstacle.
         infeasible_steps: how often the projection had no solution.
+        touches: each time that a walker and the robot began to overlap.
     """
 
     verdict: str
@@ -66,6 +69,7 @@ class RunResult:
     min_clearance: float
     infeasible_steps: int
     reason: str
+    touches: tuple[Touch, ...] = ()
 
 
 def make_planner(scenario: Scenario, seed: int = 0) -> Planner:
@@ -184,11 +188,15 @@ class Episode:
             self._reason,
         )
         min_clearance = float(signals["clearance"].min())
+        touches = tuple(self.simulator.crowd.touches)
         if self._is_refused:
             verdict, robustness = "infeasible", math.nan
         elif min_clearance <= 0:
             verdict, robustness = "violated", float(np.fmin(robustness, min_clearance))
             reason = f"contact with an obstacle at {times[signals['clearance'] <= 0][0]:g} s"
+        elif touch := next((touch for touch in touches if touch.was_moving), None):
+            verdict, robustness = "violated", float(np.fmin(robustness, 0.0))
+            reason = f"touched {touch.walker} at {touch.time:g} s, at {touch.speed:.2f} m/s"
 
         commands, infeasible, seconds = map(np.array, zip(*self._steps, strict=True))
         columns = {name: signals[name] for name in self.scenario.robot.trace_columns}
@@ -207,6 +215,7 @@ class Episode:
             min_clearance=min_clearance,
             infeasible_steps=int(infeasible.sum()),
             reason=reason,
+            touches=touches,
         )
 
     def close(self) -> None:

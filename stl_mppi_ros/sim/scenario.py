@@ -20,12 +20,15 @@ from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.catalogue import RobotEntry
 from stl_mppi_ros.robots.wheeled import DiffDrive
+from stl_mppi_ros.sim.walkers.crowd import Walker
+from stl_mppi_ros.sim.walkers.scripts import WalkerEntry
 from stl_mppi_ros.stl.mission import Mission, MissionFile
 from stl_mppi_ros.world.map_file import load_map
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
 MAX_OBSTACLES = 10_000
+MAX_WALKERS = 1000
 
 
 def _as_pair(value: object) -> object:
@@ -64,6 +67,7 @@ class World(Schema):
     """What only the simulator knows."""
 
     obstacles: tuple[RegionEntry, ...] = Field((), max_length=MAX_OBSTACLES)
+    walkers: tuple[WalkerEntry, ...] = Field((), max_length=MAX_WALKERS)
     lidar: Lidar | None = None
     delay: float = Field(0.0, ge=0, le=5)
     lag: float = Field(0.0, ge=0, le=5)
@@ -98,6 +102,8 @@ class Scenario:
     settings: PlannerSettings = field(default_factory=PlannerSettings)
     grid: OccupancyGrid | None = None
     world: World = field(default_factory=World)
+    walkers: tuple[Walker, ...] = ()
+    """The people of `world.walkers`, with their files read."""
 
     def start_state(self, seed: int = 0) -> Floats:
         random = np.random.default_rng(seed)
@@ -114,8 +120,14 @@ class ScenarioFile(MissionFile):
 
     def scenario(self, name: str, folder: Path = Path()) -> Scenario:
         grid = load_map(folder / self.map) if self.map else None
+        walkers = tuple(
+            Walker(script, entry.radius, entry.legs, entry.gives_way)
+            for number, entry in enumerate(self.world.walkers, start=1)
+            for script in entry.scripts(f"walker {number}", folder)
+        )
+        mission, settings = self.mission(), self.planner
         return Scenario(
-            name, self.mission(), self.robot, self.start, self.dt, self.planner, grid, self.world
+            name, mission, self.robot, self.start, self.dt, settings, grid, self.world, walkers
         )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.true_world import TrueWorld
+from stl_mppi_ros.sim.walkers.crowd import Crowd
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 from stl_mppi_ros.world.scan import Scan
 
@@ -47,12 +48,13 @@ class Drivetrain:
 class Simulator:
     """One robot in a scenario's world. `state` is its true state, in the model's own layout."""
 
-    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+    def __init__(self, scenario: Scenario, seed: int = 0, start_time: float = 0.0) -> None:
         world = scenario.world
         self.scenario = scenario
         self.state = scenario.start_state(seed)
         self._robot = scenario.robot
         self._world = TrueWorld(world.shapes, scenario.grid, scenario.settings.unknown_is_free)
+        self.crowd = Crowd(scenario.walkers, self._robot, self._world.distance, start_time)
         self._drivetrain = Drivetrain(self._robot.command_size, world.delay, world.lag)
         self._random = np.random.default_rng([seed, 1])
         self._sensed = self._sense()
@@ -62,12 +64,17 @@ class Simulator:
 
             self._move = MujocoRover(self._robot).step
 
+    @property
+    def time(self) -> float:
+        return self.crowd.time
+
     def advance(self, command: Floats, dt: float | None = None) -> None:
         """Holds one of the model's own commands for `dt` seconds, or for the control period."""
         dt = self.scenario.dt if dt is None else dt
         if dt > 0:
             applied = self._drivetrain.apply(np.asarray(command, float), dt)
             self.state = self._move(self.state, applied, dt)
+            self.crowd.advance(dt, self.state)
             self._sensed = self._sense()
 
     def sensed_state(self) -> Floats:
@@ -84,13 +91,13 @@ class Simulator:
         first = -increment * (lidar.beams - 1) / 2
         true, sensed = self._robot.signals(self.state), self._robot.signals(self.sensed_state())
         angles = true["yaw"] + first + increment * np.arange(lidar.beams)
-        ranges = self._world.cast(true["x"], true["y"], angles, lidar.range)
+        ranges = self._world.cast(true["x"], true["y"], angles, lidar.range, self.crowd.discs())
         ranges[ranges < _RANGE_MIN] = -np.inf
         pose = sensed["x"], sensed["y"], sensed["yaw"]
         return Scan(pose, first, increment, _RANGE_MIN, lidar.range, ranges)
 
     def clearance(self) -> float:
-        """The true gap from the body to the nearest obstacle; 0 or less is contact."""
+        """The true gap from the body to the nearest fixed obstacle; 0 or less is contact."""
         return (
             NO_OBSTACLE
             if self._world.is_empty

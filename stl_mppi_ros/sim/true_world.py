@@ -56,12 +56,19 @@ class TrueWorld:
             nearest = np.minimum(nearest, shape.distance(x, y))
         return nearest
 
-    def cast(self, x: float, y: float, angles: Floats, reach: float) -> Floats:
-        """How far rays from a point go before they hit something; inf if beyond `reach`."""
+    def cast(
+        self, x: float, y: float, angles: Floats, reach: float, discs: Floats | None = None
+    ) -> Floats:
+        """How far rays from a point go before they hit something; inf if beyond `reach`.
+
+        `discs` are further obstacles of the moment, as rows of x, y and radius.
+        """
         from stl_mppi_ros.sim import rays
 
         ranges = np.full(len(angles), np.inf)
         circles, edges = self._circles - (x, y, 0), self._edges - (x, y, x, y)
+        if discs is not None and len(discs):
+            circles = np.concatenate((circles, discs - (x, y, 0)))
         rays.cast_at_shapes(ranges, np.cos(angles), np.sin(angles), circles, edges)
         if grid := self._grid:
             column, row = grid.frame.indices(x, y)

@@ -2,6 +2,7 @@
 
 import typer
 
+from stl_mppi_ros.cli.bench.crowd import crowd
 from stl_mppi_ros.cli.bench.logic import logic
 from stl_mppi_ros.cli.bench.monitor import monitor
 from stl_mppi_ros.cli.bench.paper import paper
@@ -16,6 +17,7 @@ app.command(short_help="The paper's evaluation, with this planner on the same tr
 app.command(short_help="The paper's flight, on a simulated Crazyflie.")(quadcopter)
 app.command(short_help="The scheduler, beside a mixed-integer planner.")(logic)
 app.command(short_help="BARN's cluttered worlds, by lidar alone.")(barn)
+app.command(short_help="Crossings among people, by lidar alone.")(crowd)
 app.command(short_help="Rovers that swap corners through one centre.")(fleet)
 app.command(short_help="Random missions on every model.")(soak)
 app.command(short_help="The online monitor, beside RTAMT and mstlo.")(monitor)

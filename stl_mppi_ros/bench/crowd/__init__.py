@@ -1,0 +1,1 @@
+"""Crossings among people: recordings and a walled hall in, touches and times out."""
