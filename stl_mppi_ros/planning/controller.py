@@ -14,6 +14,7 @@ from stl_mppi_ros.geometry.fast_marching import march, route
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.barrier.builder import Barrier
+from stl_mppi_ros.planning.barrier.crowd import Crowd
 from stl_mppi_ros.planning.engines.cost_terms import Weights
 from stl_mppi_ros.planning.engines.dynamics import Dynamics, KinematicDynamics
 from stl_mppi_ros.planning.engines.fused.engine import FusedEngine
@@ -41,8 +42,6 @@ UserCost: TypeAlias = "Callable[[Mapping[str, Tensor], Tensor], Tensor]"
 _FEWEST_STEPS = 4
 _MAX_WINDOW = 20.0
 """Metres around the robot within which sensed obstacles are resolved, at most."""
-_TRACK_RANGE = 3.0
-"""Rollout radii beyond which a track is ignored: one for this robot, and two for a faster one."""
 _SEEN_BEHIND = 0.2
 """Metres behind the body that must have been observed before rollouts may reverse."""
 _SHOWN_SHARE = 0.9
@@ -77,6 +76,7 @@ class Controller:
             robot, self.dynamics, settings, self.own_signals, self.shield.braking_check
         )
         self.window = DistanceWindow()
+        self._crowd = Crowd(robot, self.dynamics, settings)
         self._last: tuple[Problem, Floats, float, tuple[Obligation, ...]] | None = None
         self._ends: tuple[tuple[Obligation, ...], float] = ((), math.inf)
 
@@ -92,19 +92,18 @@ class Controller:
         x, y, rollout_radius = signals["x"], signals["y"], self.dynamics.rollout_radius
         body = self.robot.radius
         obstacles = self.window.near(world, x, y, min(rollout_radius, _MAX_WINDOW) + body)
-        tracks = [
-            track
-            for track in world.tracks
-            if math.hypot(track.x - x, track.y - y)
-            < _TRACK_RANGE * rollout_radius + track.radius + body
-        ]
-        problem = self.barrier.problem(t, signals, obligations, obstacles, goal, tracks)
+        problem = self.barrier.problem(t, signals, obligations, obstacles, goal, bool(world.tracks))
+        steps = self._steps(t, obligations)
+        if world.tracks:
+            problem = self._crowd.add_to(problem, t, signals, obligations, world)
+            if problem.forecast.discs.size:
+                steps = self._settings.horizon
         has_seen = world.has_seen if obstacles else None
         may_reverse = True
         if has_seen and self.robot.limits.turn_time:
             back, yaw = self.robot.radius + _SEEN_BEHIND, signals["yaw"]
             may_reverse = bool(has_seen(x - back * math.cos(yaw), y - back * math.sin(yaw)))
-        self.mppi.improve(problem, state, t, self._steps(t, obligations), may_reverse)
+        self.mppi.improve(problem, state, t, steps, may_reverse)
         self._last = problem, state, t, obligations
         return self.shield.decide(problem, state, t, self.mppi, has_seen)
 

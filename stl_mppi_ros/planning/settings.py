@@ -52,6 +52,9 @@ class PlannerSettings(Schema):
     comfort: float = Field(
         0.25, gt=0, le=100, description="The further gap that is kept where there is room, m."
     )
+    predict_tracks: bool = Field(
+        True, description="Expect people and other movers to keep their velocity, not to stand."
+    )
     smoothness: float = Field(1.0, ge=0, le=1000, description="Weight of changes of velocity.")
     delay: float = Field(
         0.0, ge=0, le=5, description="Seconds from a command to its start at the wheels."

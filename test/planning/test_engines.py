@@ -30,7 +30,10 @@ def test_the_engines_agree_on_costs_and_commands(robot, seed):
         visit("in(sphere(2, -1, 0.3, 0.5))", 4, 5, lattice),
     )
     goal, others = (
-        (ObjectiveTarget((3.0, 3.0), None), [Track(-1.5, 0, 0.3, 0, 0.2)])
+        (
+            ObjectiveTarget((3.0, 3.0), None),
+            [Track(-1.5, 0, 0.6, 0, 0.2), Track(9, 1, -2, 0, 0.2, cooperative=True)],
+        )
         if seed == 2
         else (None, [])
     )

@@ -14,7 +14,6 @@ from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.planning.barrier.funnel import funnel_and_attraction
 from stl_mppi_ros.planning.barrier.heading import bearing_to_turn_to, uphill
 from stl_mppi_ros.planning.barrier.keep_outs import KeepOut, KeepOuts, at_rest
-from stl_mppi_ros.planning.barrier.neighbours import predicted_gap
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.engines.problem import Problem
@@ -30,7 +29,6 @@ from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
 from stl_mppi_ros.stl.rewrite import positive
 from stl_mppi_ros.stl.signals import VELOCITY
-from stl_mppi_ros.world.agents import Track
 
 _DRIFT = 0.4
 """The share of the rollout radius that the robot moves before everything is compiled afresh."""
@@ -88,7 +86,7 @@ class Barrier:
         obligations: tuple[Obligation, ...],
         obstacles: Raster | None = None,
         goal: ObjectiveTarget | None = None,
-        tracks: Sequence[Track] = (),
+        has_tracks: bool = False,
     ) -> Problem:
         local = self._local
         if (
@@ -100,9 +98,9 @@ class Barrier:
         ):
             local, self._last = self._localise(t, signals, obligations), None
             self._local = local
-        if self._last is None or tracks or self._last[1:] != (obstacles, goal, False):
-            problem = self._compile(local, t, signals, obstacles, goal, tracks)
-            self._last = problem, obstacles, goal, bool(tracks)
+        if self._last is None or self._last[1:] != (obstacles, goal, has_tracks):
+            problem = self._compile(local, t, signals, obstacles, goal, has_tracks)
+            self._last = problem, obstacles, goal, has_tracks
         return self._last[0]
 
     def _localise(
@@ -166,15 +164,15 @@ class Barrier:
         signals: Mapping[str, float],
         obstacles: Raster | None,
         goal: ObjectiveTarget | None,
-        tracks: Sequence[Track],
+        has_tracks: bool,
     ) -> Problem:
         robot, blend = self._robot, 1 / self._settings.sharpness
         c = Compiler(robot, local.anchor, self._own_signals, obstacles, blend)
-        x, y, now = signals["x"], signals["y"], t - local.epoch
-        others = (predicted_gap(c, other, robot, x, y, now) for other in tracks)
-        c.store(rows.WALL, c.least(chain(self._walls(c, local, obstacles), others)))
-        if rules := [term for term in local.terms if not term.is_wall]:
-            c.store(rows.RULE, c.least(self._gated(c, local, term) for term in rules))
+        c.store(rows.WALL, c.least(self._walls(c, local, obstacles)))
+        if (rules := [term for term in local.terms if not term.is_wall]) or has_tracks:
+            tracks = [Linear.row(rows.TRACK_MARGIN)] if has_tracks else []
+            margins = chain((self._gated(c, local, term) for term in rules), tracks)
+            c.store(rows.RULE, c.least(margins))
 
         visit = next_visit(local.obligations)
         leading = None
@@ -209,7 +207,7 @@ class Barrier:
             if not needs_motion
         )
         exact = Compiler(robot, local.anchor, self._own_signals, obstacles)
-        check = self._braking_check.compile(exact, kept, local.affine, tracks, (x, y))
+        check = self._braking_check.compile(exact, kept, local.affine)
         return Problem(local.anchor, local.epoch, c.program(), funnel, attraction, check, leading)
 
     def _walls(

@@ -11,7 +11,9 @@ from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.engines.barrier_terms import Funnel
 from stl_mppi_ros.planning.engines.cost_terms import GoalAttraction
+from stl_mppi_ros.planning.engines.forecast import NO_FORECAST, Forecast
 from stl_mppi_ros.planning.program.instructions import Program
+from stl_mppi_ros.planning.tracks.prediction import Prediction
 
 
 class Problem(NamedTuple):
@@ -27,6 +29,15 @@ class Problem(NamedTuple):
     """Exact and unsmoothed: leaves the WALL row negative where a keep-out is not kept."""
     leading: Raster | None
     """The field that the robot should go down."""
+    tracks: Prediction | None = None
+    forecast: Forecast = NO_FORECAST
+    """The same tracks, at the steps of a rollout."""
+
+    def with_tracks(self, states: Floats32) -> Floats32:
+        """Fills in the rows of some states that depend on tracks."""
+        if self.tracks:
+            self.tracks.fill(states)
+        return states
 
 
 class Samples(NamedTuple):

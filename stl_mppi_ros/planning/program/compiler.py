@@ -22,6 +22,7 @@ from stl_mppi_ros.stl.formula import (
     Predicate,
     Signal,
 )
+from stl_mppi_ros.stl.signals import SEPARATION
 
 X, Y, Z, YAW, COS, SIN, V0, V1, V2, TIME = map(Linear.row, range(rows.TIME + 1))
 
@@ -135,6 +136,8 @@ class Compiler(Assembler):
             return self.emit(Op.WRAP, YAW)
         if name == "clearance":
             return self.clearance()
+        if name == SEPARATION:
+            return Linear.row(rows.SEPARATION)
         turns = self._robot.limits.turns
         if name == "speed":
             planar = self.emit(Op.HYPOT, V0, V1)

@@ -23,18 +23,17 @@ GOAL = 14
 """Metres to the user's objective while that leads, less those from the anchor."""
 AHEAD = 15
 """The cosine between the heading and the leading field's gradient: -1 when facing down it."""
+SEPARATION = 16
+"""The least gap to a track that can be counted on. The engine writes it, and the next."""
+TRACK_MARGIN = 17
+"""The tracks' term of the barrier."""
 
-FIXED_ROWS = 16
+FIXED_ROWS = 18
 """A user's own signals follow, then a program's temporaries."""
 
 INACTIVE_MARGIN = 1e3
 """The margin of a term that is not in force."""
 
 DEFAULTS = np.zeros(FIXED_ROWS, np.float32)
-DEFAULTS[[COS, WALL, RULE, TARGET, AHEAD]] = (
-    1,
-    INACTIVE_MARGIN,
-    INACTIVE_MARGIN,
-    INACTIVE_MARGIN,
-    -1,
-)
+DEFAULTS[[COS, AHEAD]] = 1, -1
+DEFAULTS[[WALL, RULE, TARGET, SEPARATION, TRACK_MARGIN]] = INACTIVE_MARGIN

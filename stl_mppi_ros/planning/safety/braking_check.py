@@ -11,16 +11,14 @@ from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import keeps_walls
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.program import layout as rows
-from stl_mppi_ros.planning.program.compiler import Compiler, X, Y
+from stl_mppi_ros.planning.program.compiler import Compiler
 from stl_mppi_ros.planning.program.instructions import Linear, Op, Program
+from stl_mppi_ros.planning.safety.track_check import rests_before_touching
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.world.agents import Track
 
 HasSeen = Callable[[Floats, Floats], np.ndarray]
 
-TRACK_BUFFER = 0.06
-"""Metres added around a track for the age of its measurement."""
 _AT_REST = 1e-6
 """Metres between two points of a braking path, below which the robot is not moving."""
 
@@ -41,8 +39,6 @@ class BrakingCheck:
         c: Compiler,
         keep_outs: Iterable[tuple[Formula, tuple[float, float]]],
         affine: Mapping[Formula, tuple[float, float]],
-        tracks: Iterable[Track],
-        position: tuple[float, float],
     ) -> Program:
         """`Problem.check`: the least of the margins, from a compiler that smooths nothing.
 
@@ -56,8 +52,6 @@ class BrakingCheck:
                 yield c.gate(c.emit(Op.HOLD, c.condition(condition, affine)), window)
             if c.obstacles:
                 yield c.emit(Op.HOLD, c.clearance() - self._margin)
-            for track in tracks:
-                yield c.emit(Op.HOLD, self._share_of_gap(c, track, *position))
 
         c.store(rows.WALL, c.least(margins()))
         return c.program()
@@ -66,8 +60,12 @@ class BrakingCheck:
         self, problem: Problem, state: Floats, t: float, control: Floats, has_seen: HasSeen | None
     ) -> bool:
         """Whether the control's braking path keeps every margin, and stays in observed space."""
-        path = self._dynamics.braking_path(problem, state, t, control)
+        path = problem.with_tracks(self._dynamics.braking_path(problem, state, t, control))
         if not keeps_walls(problem.check, path):
+            return False
+        if problem.tracks and not rests_before_touching(
+            problem.tracks, self._robot, path, self._margin
+        ):
             return False
         if has_seen is None:
             return True
@@ -79,15 +77,3 @@ class BrakingCheck:
         x = (path[rows.X, 1:][moving] + lead * dx[moving]).astype(float) + problem.anchor[0]
         y = (path[rows.Y, 1:][moving] + lead * dy[moving]).astype(float) + problem.anchor[1]
         return bool(has_seen(x, y).all())
-
-    def _share_of_gap(self, c: Compiler, other: Track, x: float, y: float) -> Linear:
-        """What is left of the distance that this robot may brake in, towards another.
-
-        That is half the gap, or less if the other needs more to stop. Two robots that both keep
-        to it cannot meet.
-        """
-        ux, uy, gap = other.seen_from(x, y, self._robot.radius)
-        gap -= TRACK_BUFFER
-        closing = max(0.0, -other.vx * ux - other.vy * uy)
-        share = max(0.0, min(gap / 2, gap - closing**2 / (2 * self._robot.limits.accel[0])))
-        return Linear(share) - ((X + (c.anchor[0] - x)) * ux + (Y + (c.anchor[1] - y)) * uy)

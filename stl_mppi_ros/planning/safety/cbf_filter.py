@@ -36,7 +36,7 @@ class CbfFilter:
         horizon, which is better informed than one step of steepest ascent.
         """
         dynamics, robust = self._dynamics, self._settings.robust
-        states = dynamics.successors(problem, state, t, control[None])
+        states = problem.with_tracks(dynamics.successors(problem, state, t, control[None]))
         now, after = barrier_values(problem.program, problem.funnel, states).tolist()
         elapsed = states.item(TIME, 1) - states.item(TIME, 0)
         floor = now * (1 - self._settings.alpha) ** (elapsed / dynamics.rollout_dt)
@@ -65,7 +65,8 @@ class CbfFilter:
         nudges = np.diag(_NUDGE * (high - low))
         above, below = (control + nudges).clip(low, high), (control - nudges).clip(low, high)
         states = self._dynamics.successors(problem, state, t, np.vstack([above, below]))
-        h = barrier_values(problem.program, problem.funnel, states)[1:].reshape(2, -1)
+        h = barrier_values(problem.program, problem.funnel, problem.with_tracks(states))
+        h = h[1:].reshape(2, -1)
         return (h[0] - h[1]) / np.maximum(np.diag(above - below), 1e-12)
 
 

@@ -20,7 +20,9 @@ from stl_mppi_ros.planning.engines.cost_terms import (
     safety_cost,
 )
 from stl_mppi_ros.planning.engines.dynamics import KinematicDynamics
+from stl_mppi_ros.planning.engines.forecast import Forecast
 from stl_mppi_ros.planning.engines.fused.dynamics import advance
+from stl_mppi_ros.planning.engines.fused.forecast import meet
 from stl_mppi_ros.planning.engines.fused.interpreter import SCRATCH_ROWS, interpret
 from stl_mppi_ros.planning.engines.problem import Problem, Samples
 from stl_mppi_ros.planning.program.instructions import Program
@@ -48,10 +50,10 @@ _COST, _BARRIER, _HOP = range(3)
 
 
 class FusedEngine:
-    """Computes each sample's cost, S = sum over steps of (safety + motion + potential) + terminal.
+    """Computes each sample's cost, S = sum over steps of (safety + tracks + motion + potential).
 
-    `cost_terms` has the terms. One thread calls it. It may lend blocks of samples to a pool, and
-    waits for them before it returns.
+    The last potential counts again as a terminal cost. `cost_terms` and `forecast` have the terms.
+    One thread calls it. It may lend blocks of samples to a pool, and waits for them.
     """
 
     def __init__(self, dynamics: KinematicDynamics, weights: Weights, threads: int) -> None:
@@ -66,6 +68,7 @@ class FusedEngine:
         step_limits = self._dynamics.rollout_limits(may_reverse)
         shared = (
             problem.program,
+            problem.forecast,
             problem.funnel,
             problem.attraction,
             self._weights,
@@ -93,6 +96,7 @@ _POOL = ThreadPoolExecutor(64, "rollouts")
 @kernel
 def _roll_out(
     program: Program,
+    forecast: Forecast,
     funnel: Funnel,
     attraction: GoalAttraction,
     w: Weights,
@@ -107,7 +111,7 @@ def _roll_out(
     scratch = np.empty((SCRATCH_ROWS, _PITCH), np.float32)
     totals = np.empty((3, _PITCH), np.float32)
     wanted = np.zeros((3, _PITCH), np.float32)
-    steps = len(samples.segment)
+    steps, has_tracks = len(samples.segment), forecast.discs.shape[1] > 0
     for first in range(begin, end, _BLOCK):
         count = min(_BLOCK, end - first)
         # Whole vectors are quicker than a scalar tail; the extra columns repeat harmless work.
@@ -115,6 +119,8 @@ def _roll_out(
         for row in range(FIXED_ROWS):
             for k in range(width):
                 r[row, k] = start[row]
+        if has_tracks:
+            meet(forecast, 0, r, scratch, totals[_COST], min(count, 1))
         interpret(program, program.stage_length, r, scratch, min(count, 1))
         time = start[TIME]
         h = barrier(r[WALL, 0], r[RULE, 0], r[COST_TO_GO, 0], r[TARGET, 0], time, funnel)
@@ -139,6 +145,8 @@ def _roll_out(
             else:
                 _move(r, wanted, totals, width, price, w, _of_kind(m, ONE, ZERO, ZERO))
 
+            if has_tracks:
+                meet(forecast, step + 1, r, scratch, totals[_COST], width)
             if (steps - 1 - step) % int(attraction.heading_period):
                 interpret(program, program.stage_length, r, scratch, width)
             else:

@@ -21,6 +21,7 @@ from stl_mppi_ros.planning.engines.cost_terms import (
 )
 from stl_mppi_ros.planning.engines.problem import Problem, Samples
 from stl_mppi_ros.planning.engines.torch.dynamics import BuiltInTorchDynamics, UserTorchDynamics
+from stl_mppi_ros.planning.engines.torch.forecast import meet
 from stl_mppi_ros.planning.engines.torch.interpreter import TorchInterpreter
 from stl_mppi_ros.planning.engines.torch.signals import UserSignals, named_signals
 from stl_mppi_ros.planning.program.layout import (
@@ -97,6 +98,8 @@ class TorchEngine:
         for row in range(WALL, FIXED_ROWS):
             r[row] = r[TIME].new_full((), float(DEFAULTS[row])).expand_as(r[TIME])
         stage = (price * controls).sum(1)
+        if problem.forecast.discs.size:
+            stage = stage + meet(problem.forecast, r)[1:]
         if self._cost or self._signals:
             signals = named_signals(r, problem.anchor, self._turns, self._own, self._signals)
             if self._cost:

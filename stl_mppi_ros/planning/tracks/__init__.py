@@ -1,0 +1,1 @@
+"""Tracks in; where they will be, and who gives way, out."""

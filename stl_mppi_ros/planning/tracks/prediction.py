@@ -1,0 +1,118 @@
+"""Where the tracks will be, and how much room to give them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.planning.engines.forecast import SIGHT, Forecast
+from stl_mppi_ros.planning.program import layout as rows
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.world.agents import Track
+
+_ROOM = 0.3
+_DRIFT = 0.1
+_DRIFT_SHARE = 0.15
+_DOUBT = 0.3
+_TOUCH_COST = 15.0
+_FORESIGHT = 1.2
+_RELIEF = 0.5
+_CAUTION, _CAUTION_SPEED, _CAUTION_SECONDS = 0.15, 0.6, 0.8
+_KEEP_RIGHT = 0.5
+"""How much wider a cooperative track looks on its left, as a share of the two radii."""
+_LEAD = 0.0
+
+
+class Prediction:
+    """One period's tracks, each taken to keep its velocity: p(s) = p + v s, at s seconds ahead.
+
+    Positions are relative to the problem's anchor, and `now` is the value of its TIME row at s = 0.
+    It never changes, so any thread may read it.
+    """
+
+    def __init__(
+        self,
+        tracks: Sequence[Track],
+        robot: Robot,
+        settings: PlannerSettings,
+        anchor: Sequence[float],
+        now: float,
+        age: float,
+    ) -> None:
+        """`age` is the seconds since the tracks were where they say."""
+        table = np.array(
+            [
+                (
+                    k.x,
+                    k.y,
+                    k.vx,
+                    k.vy,
+                    k.radius,
+                    k.position_stddev,
+                    k.velocity_stddev,
+                    k.cooperative,
+                )
+                for k in tracks
+            ]
+        ).T
+        self.is_cooperative = table[7] > 0
+        self.velocity = (table[2] + 1j * table[3]) * (settings.predict_tracks | self.is_cooperative)
+        self.position = table[0] - anchor[0] + 1j * (table[1] - anchor[1]) + self.velocity * age
+        """As complex numbers x + iy, like `velocity`."""
+        self.radius, self._position_stddev, self._velocity_stddev = table[4:7]
+        self._robot, self._settings, self.now = robot, settings, now
+
+    def forecast(self, place: complex, dt: float, speed: float, patience: float) -> Forecast:
+        """The table for rollouts with steps of `dt`, of a robot at `place`.
+
+        Discs that it cannot come near at `speed` are culled. `patience` scales the room.
+        """
+        robot, steps = self._robot, self._settings.horizon
+        ahead = dt * np.arange(steps + 1)[:, None]
+        offset = self.position - place
+        distance = np.abs(offset) + 1e-9
+        apart = self.radius + robot.radius
+        bulge = self.is_cooperative * np.clip((distance - apart) / 2, 0, _KEEP_RIGHT * apart)
+        centre = self.position + 1j * bulge * offset / distance + self.velocity * ahead
+        drift = _DRIFT + _DRIFT_SHARE * np.abs(self.velocity) + _DOUBT * self._velocity_stddev
+        room = patience * (_ROOM + _DOUBT * self._position_stddev + drift * ahead)
+        weight = _TOUCH_COST / steps * np.exp(-ahead / _FORESIGHT)
+        reach = speed * (ahead + dt) + apart + bulge + np.maximum(room, SIGHT)
+        matters = np.abs(centre - place) < reach
+        discs = np.empty((*centre.shape, 5), np.float32)
+        for index, column in enumerate(
+            (centre.real, centre.imag, self.radius + bulge, 1 / room, weight * matters)
+        ):
+            discs[..., index] = column
+        return Forecast(
+            np.ascontiguousarray(discs[:, matters.any(axis=0)]),
+            robot.discs.astype(np.float32),
+            np.column_stack(self._offsets(ahead)).astype(np.float32),
+        )
+
+    def gaps(self, states: Floats32, chosen: np.ndarray | slice = slice(None)) -> Floats:
+        """[tracks, discs of the body, states]: the gaps at each state's own time."""
+        ahead = states[rows.TIME] - self.now
+        centre = self.position[chosen, None] + self.velocity[chosen, None] * ahead
+        apart = self.radius[chosen, None, None] + self._robot.discs[:, 2:]
+        return np.abs(centre[:, None] - self.body(states)) - apart
+
+    def body(self, states: Floats32) -> np.ndarray:
+        """[discs, states]: the centres of the body's discs, as complex numbers."""
+        discs = self._robot.discs
+        heading = states[rows.COS] + 1j * states[rows.SIN]
+        return states[rows.X] + 1j * states[rows.Y] + (discs[:, :1] + 1j * discs[:, 1:2]) * heading
+
+    def fill(self, states: Floats32) -> None:
+        """Writes the rows that depend on tracks, as the engines do in a rollout."""
+        gap = self.gaps(states).min(axis=(0, 1))
+        caution, relief = self._offsets(states[rows.TIME] - self.now)
+        states[rows.SEPARATION] = gap + caution
+        states[rows.TRACK_MARGIN] = np.minimum(gap, SIGHT) + relief
+
+    def _offsets(self, ahead: Floats | Floats32) -> tuple[Floats, Floats]:
+        caution = _CAUTION + _CAUTION_SPEED * np.minimum(ahead, _CAUTION_SECONDS)
+        return -caution, _RELIEF * ahead - self._settings.margin
