@@ -11,7 +11,7 @@ from stl_mppi_ros.geometry.bounds import Bounds, span, union
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.controller import Controller, Extensions
 from stl_mppi_ros.planning.jobs import Job, JobRunner
-from stl_mppi_ros.planning.obligation import next_visit
+from stl_mppi_ros.planning.obligation import Obligation, next_visit
 from stl_mppi_ros.planning.routing.extent import mission_bounds, with_obstacles
 from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.routing.objective import Pursuit
@@ -67,6 +67,7 @@ class MissionRun:
         self._reads_clearance = "clearance" in signal_names(self.formula)
         self._window = DistanceWindow()
         self.has_run = False
+        self._limited: tuple[Obligation, ...] = ()
         signals = self.signals(state, world)
         self._z = signals["z"]
         self._bounds = mission_bounds(self.formula, [(signals["x"], signals["y"])])
@@ -122,11 +123,19 @@ class MissionRun:
         self._renew_lattice(t, signals, world)
         self.executive.update(t, state, signals)
 
-    def decide(self, t: float, state: Floats, world: WorldSnapshot) -> Decision:
+    def decide(
+        self, t: float, state: Floats, world: WorldSnapshot, limits: tuple[Obligation, ...]
+    ) -> Decision:
+        """`limits` bind the controller beside the mission's own obligations."""
         signals, obligations = self.signals(state, world), self.executive.obligations
         goal = None
         if self._pursuit:
             goal = self._pursuit.goal(t, signals, obligations, self.executive.slack, self._lattice)
+        if limits:
+            # The controller compiles again whenever it is given another tuple.
+            if self._limited != (joined := obligations + limits):
+                self._limited = joined
+            obligations = self._limited
         return self.controller.decide(t, state, signals, obligations, world, goal)
 
     def _schedule(self, state: Floats, dt: float) -> tuple[Robot, Executive]:

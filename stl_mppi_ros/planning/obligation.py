@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.stl.formula import Formula
 
+NO_CLAUSE = -1
+"""The clause of an obligation that comes from outside the mission, such as a speed limit."""
+
 
 @dataclass(frozen=True, eq=False)
 class Approach:

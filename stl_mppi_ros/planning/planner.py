@@ -14,12 +14,14 @@ from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, U
 from stl_mppi_ros.planning.jobs import JobRunner, log_error
 from stl_mppi_ros.planning.latency import Latency
 from stl_mppi_ros.planning.mission_run import MissionRun
+from stl_mppi_ros.planning.obligation import NO_CLAUSE, Obligation
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.step import Phase, PlannerSnapshot, Step
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.kinematic import KinematicRobot
+from stl_mppi_ros.stl.formula import Call, Number, Predicate, Signal
 from stl_mppi_ros.stl.mission import Mission, Objective
 from stl_mppi_ros.world.agents import Track
 from stl_mppi_ros.world.obstacle_map import ObstacleMap
@@ -75,6 +77,7 @@ class Planner:
         self._time = 0.0
         self._step: Step | None = None
         self._mission: MissionRun | None = None
+        self._limits: tuple[Obligation, ...] = ()
 
         bounded = robot
         if isinstance(robot, Integrator) and not robot.max_speed:
@@ -115,6 +118,12 @@ class Planner:
         """Replaces the running mission's objective."""
         if self._mission:
             self._mission.set_objective(objective)
+
+    def limit_speed(self, speed: float) -> None:
+        """Caps the speed of this and later missions, in m/s. Schedules do not count on it."""
+        slow = Predicate(Call("sub", (Number(speed), Signal("speed"))))
+        is_binding = speed < self.robot.top_speed
+        self._limits = (Obligation(slow, 0.0, math.inf, NO_CLAUSE),) if is_binding else ()
 
     def prepare(
         self, mission: Mission, state: Floats, world: WorldSnapshot | None = None
@@ -171,7 +180,7 @@ class Planner:
         if executive.halted or executive.finished:
             phase = Phase.FAILED if executive.halted or executive.problem else Phase.FINISHED
             return self._issue(state, ahead, None, phase, executive.problem)
-        decision = mission.decide(t + seconds, ahead, world)
+        decision = mission.decide(t + seconds, ahead, world, self._limits)
         return self._issue(
             state, ahead, decision, Phase.RUNNING, executive.problem, executive.slack
         )

@@ -11,6 +11,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -66,6 +67,8 @@ def private_domain() -> Iterator[None]:
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
             "SKIP_DEFAULT_XML": "1",  # Fast DDS would read a profile from the working directory.
         }
+        if find_spec("rclpy.event_handler") is None:  # Humble, which has no discovery range.
+            settings["ROS_LOCALHOST_ONLY"] = "1"
         for name in _WIDENING_DISCOVERY:
             os.environ.pop(name, None)
         os.environ.update(settings)

@@ -92,7 +92,7 @@ class ControlLoop:
         self.inputs = PlannerInputs(endpoints, parameters, self._judge)
         self.queue = RequestQueue(endpoints, self._planner, self.inputs, on_refusal)
         self._active_spec = endpoints.publisher(StlSpec, "active_spec", LATCHED)
-        endpoints.subscription(Path, "objective_path", self._on_path, 1)
+        endpoints.subscription(Path, "objective_path", self.set_path, 1)
         self._mode = Mode.IDLE
         self._pause_reason = ""
         # These describe the mission that runs, or else the last one.
@@ -162,6 +162,13 @@ class ControlLoop:
             self._mode, self._path = Mode.BRAKING, None
         if at_once and self._mode is Mode.BRAKING:
             self._mode = Mode.HALTING
+
+    def set_path(self, path: Path) -> None:
+        """Makes it the objective, from the next period of a mission on."""
+        self._path = path
+
+    def limit_speed(self, speed: float) -> None:
+        self._planner.limit_speed(speed)
 
     def release(self) -> None:
         """Tell the last mission's client its outcome, and stop judging it."""
@@ -256,9 +263,6 @@ class ControlLoop:
         if self._path is not None:
             self._follow(self._path, frame)
         return state
-
-    def _on_path(self, path: Path) -> None:
-        self._path = path
 
     def _follow(self, path: Path, frame: str) -> None:
         self._path = None

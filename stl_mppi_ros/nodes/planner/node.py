@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import gc
+import math
 import sys
 import traceback
 
 from lifecycle_msgs.srv import ChangeState
+from nav_msgs.msg import Path
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 
 from stl_mppi_ros.errors import StlMppiError
 from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
 from stl_mppi_ros.nodes.common.parameters import Parameters
+from stl_mppi_ros.nodes.planner.nav2.adapter import Nav2Adapter
 from stl_mppi_ros.nodes.planner.parameters import LIVE, PlannerParameters
 from stl_mppi_ros.nodes.planner.requests.execute_mission import MissionAction
 from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
@@ -33,7 +36,9 @@ class PlannerNode(LifecycleNode):
         self._session: Session | None = None
         self._last_session: Session | None = None
         self._settings = Parameters(self, PlannerParameters, self._why_frozen)
-        self._action = MissionAction(self, self._submit, self._cancel)
+        self._action = MissionAction(self, self.submit, self.cancel)
+        self._nav2: Nav2Adapter | None = None
+        self._speed_limit = math.inf
         self._change_state = self._service_change_state.callback
         self._service_change_state.callback = self._on_change_state
         autostart = self.get_parameter("autostart").value is not False
@@ -44,7 +49,15 @@ class PlannerNode(LifecycleNode):
     def stopping(self) -> bool:
         """Whether a robot is still being braked, or a client is still owed its result."""
         braking = self._last_session is not None and not self._last_session.is_closed
-        return braking or self._action.is_busy
+        return braking or self._action.is_busy or (self._nav2 is not None and self._nav2.is_busy)
+
+    @property
+    def is_active(self) -> bool:
+        return self._session is not None and self._session.is_active
+
+    @property
+    def settings(self) -> PlannerParameters:
+        return self._settings.read()
 
     def finish(self) -> None:
         """On a signal. The mission is not withdrawn, so a restarted planner can resume it."""
@@ -57,9 +70,15 @@ class PlannerNode(LifecycleNode):
             if self._last_session is not None and not self._last_session.is_closed:
                 raise StlMppiError("the robot is still being braked; try again")
             self._settings.show_defaults()
+            self._nav2 = self._nav2 or Nav2Adapter(self, self)
             self._session = Session(
-                self, self._settings.read, self._action.report, may_resume=not self._last_session
+                self,
+                self._settings.read,
+                self._action.report,
+                self._nav2.update,
+                may_resume=not self._last_session,
             )
+            self._session.limit_speed(self._speed_limit)
         except StlMppiError as error:
             self.get_logger().error(f"cannot configure: {error}")
             return TransitionCallbackReturn.FAILURE
@@ -115,20 +134,38 @@ class PlannerNode(LifecycleNode):
         return response
 
     def _why_frozen(self, name: str) -> str:
+        if name == "nav2" and self._nav2 is not None:
+            return "it is read only at the first configure"
         if self._session is None or name.partition(".")[0] in LIVE:
             return ""
         return "it cannot change while the planner is configured; deactivate and clean up first"
 
-    def _submit(self, request: MissionRequest) -> None:
+    def submit(self, request: MissionRequest) -> None:
         if self._session is not None:
             self._session.submit(request)
         else:
             request.end(Outcome.INVALID, "the planner is not active")
             request.release()
 
-    def _cancel(self, request: MissionRequest) -> None:
+    def cancel(self, request: MissionRequest) -> None:
         if self._session is not None:
             self._session.cancel(request)
+
+    def follow(self, request: MissionRequest, path: Path) -> bool:
+        return self._session is not None and self._session.follow(request, path)
+
+    def clear_obstacles(self) -> None:
+        if self._session is not None:
+            self._session.clear_obstacles()
+
+    def limit_speed(self, speed: float) -> None:
+        """In m/s, for every mission until it changes. As in Nav2, 0 lifts the limit."""
+        if not speed >= 0:
+            self.get_logger().error(f"ignoring a speed limit of {speed:g}")
+            return
+        self._speed_limit = speed or math.inf
+        if self._session is not None:
+            self._session.limit_speed(self._speed_limit)
 
 
 def main(args: list[str] | None = None) -> None:

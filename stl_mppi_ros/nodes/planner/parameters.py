@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Literal
 
 from pydantic import Field, field_validator
 from rclpy.exceptions import InvalidTopicNameException
@@ -25,6 +26,9 @@ class GoalSettings(Schema):
     )
     yaw_tolerance: float = Field(
         0.25, ge=0.01, le=10, description="The same for its heading, rad; pi or more ignores it."
+    )
+    passing_tolerance: float = Field(
+        0.35, ge=0.01, le=100, description="How near it must pass a pose on the way, m."
     )
     deadline: float = Field(600.0, ge=1, le=1e5, description="Seconds allowed for a goal_pose.")
 
@@ -63,6 +67,9 @@ class PlannerParameters(Schema):
     )
     resume: bool = Field(
         True, description="After a restart, pick up the mission that the monitor is still judging."
+    )
+    nav2: Literal["auto", "take_over", "never"] = Field(
+        "auto", description="When to serve Nav2's actions; auto leaves those that a Nav2 has."
     )
     neighbours: tuple[str, ...] = Field(
         (), max_length=64, description="Odometry topics of other robots to keep clear of."

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 
 from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
 from rclpy.node import Node
 
 from stl_mppi_ros.msg import PlannerStatus, StlSpec
@@ -19,6 +20,7 @@ from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
 from stl_mppi_ros.nodes.planner.requests.goal_pose import GoalPoseRequest
 from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
 from stl_mppi_ros.nodes.planner.requests.resume import Resumer
+from stl_mppi_ros.nodes.planner.snapshot import LoopSnapshot
 from stl_mppi_ros.nodes.planner.status import StatusPublisher
 
 _BRAKING_ALLOWANCE = 3.0
@@ -46,11 +48,12 @@ class Session:
         node: Node,
         read_parameters: Callable[[], PlannerParameters],
         on_status: Callable[[PlannerStatus], None],
+        on_period: Callable[[LoopSnapshot], None],
         *,
         may_resume: bool,
     ) -> None:
         self._logger = node.get_logger()
-        self._read_parameters = read_parameters
+        self._read_parameters, self._on_period = read_parameters, on_period
         parameters = read_parameters()
         stop_time = parameters.robot.limits.stop_time
         stop_time = stop_time if math.isfinite(stop_time) else _DEFAULT_STOP_TIME
@@ -82,6 +85,10 @@ class Session:
     @property
     def is_closed(self) -> bool:
         return self._stage is _Stage.CLOSED
+
+    @property
+    def is_active(self) -> bool:
+        return self._stage is _Stage.ACTIVE
 
     def activate(self) -> None:
         self._stage, self._braking_deadline = _Stage.ACTIVE, math.inf
@@ -124,8 +131,21 @@ class Session:
         if request is self._loop.running:
             self._loop.withdraw()
             self._loop.end(Outcome.CANCELED, reason)
-        elif request.outcome is None:
+        elif request in self._loop.queue:
             self._loop.queue.drop(request, Outcome.CANCELED, reason)
+
+    def follow(self, request: MissionRequest, path: Path) -> bool:
+        """Replaces a request's objective; False unless it runs, with no other on its way."""
+        if request is not self._loop.running or self._loop.queue.first is not None:
+            return False
+        self._loop.set_path(path)
+        return True
+
+    def clear_obstacles(self) -> None:
+        self._loop.inputs.obstacles.reset()
+
+    def limit_speed(self, speed: float) -> None:
+        self._loop.limit_speed(speed)
 
     def _on_spec(self, spec: StlSpec) -> None:
         self.submit(MissionRequest(spec, spec.id))
@@ -145,6 +165,7 @@ class Session:
         try:
             snapshot = loop.snapshot(now, self._markers.rollouts_wanted())
             self._status.update(snapshot)
+            self._on_period(snapshot)
             if self._stage is _Stage.ACTIVE:
                 loop.update_obstacles(now)
                 if self._resumer is not None:

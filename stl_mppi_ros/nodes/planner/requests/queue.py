@@ -72,6 +72,9 @@ class RequestQueue:
     def first(self) -> MissionRequest | None:
         return self._entries[0].request if self._entries else None
 
+    def __contains__(self, request: MissionRequest) -> bool:
+        return any(entry.request is request for entry in self._entries)
+
     def submit(self, request: MissionRequest, parameters: PlannerParameters) -> None:
         if len(self._entries) == _MAX_QUEUED:
             self.drop(
@@ -101,10 +104,11 @@ class RequestQueue:
         if not self._entries or not self._entries[0].checked.done():
             return None
         entry = self._entries[0]
+        entry.request.error = None
         try:
             return self._advance(entry, now)
         except (NotReadyError, FrameError) as error:
-            self.waiting_for = str(error)
+            self.waiting_for, entry.request.error = str(error), error
             if isinstance(error, FrameError) and error.lasting:
                 self._refuse(entry.request, error)
         except Exception as error:  # Whatever is wrong with this mission, the running one goes on.
@@ -167,8 +171,9 @@ class RequestQueue:
     ) -> Mission:
         site = rules.frame or frame_name(entry.parameters.frame) or self._inputs.natural_frame(now)
         if isinstance(content, GoalPoseRequest):
-            transform = self._inputs.frames.lookup(site, content.pose.header.frame_id, now)
-            mission = content.mission(entry.parameters.robot, site, transform)
+            mission = content.mission(
+                entry.parameters.robot, site, lambda own: self._inputs.frames.lookup(site, own, now)
+            )
         else:
             mission = replace(content, frame=frame_name(content.frame) or site)
         return mission if entry.request.resumes else rules.join(mission, site)

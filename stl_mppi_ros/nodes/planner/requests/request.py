@@ -35,6 +35,7 @@ class MissionRequest:
         mission: the request as it is planned, with its frame and the site rules.
         origin: the ROS time from which the formula's windows count. Unless it is given, it is
             the stamp of the odometry at which the mission starts.
+        error: the missing input that keeps it from starting, if there is one.
     """
 
     content: StlSpec | GoalPoseRequest
@@ -45,6 +46,7 @@ class MissionRequest:
     received: float = 0.0
     mission: Mission = field(default_factory=lambda: Mission(""))
     origin: float | None = None
+    error: Exception | None = None
     judge: MissionJudge | None = None
     outcome: Outcome | None = None
     reason: str = ""
