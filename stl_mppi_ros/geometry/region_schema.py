@@ -8,12 +8,21 @@ from pydantic import AfterValidator, Field, model_validator
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema
-from stl_mppi_ros.geometry.regions import MAX_VERTICES, Box, Circle, Polygon, Region, Sphere
+from stl_mppi_ros.geometry.regions import (
+    MAX_VERTICES,
+    Box,
+    Circle,
+    Polygon,
+    Region,
+    Sphere,
+    corners_out_of_order,
+)
 
 MAX_COORDINATE = 1e9
 
 Coordinate: TypeAlias = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Point: TypeAlias = tuple[Coordinate, Coordinate]
+Corner: TypeAlias = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
 Radius: TypeAlias = Annotated[float, Field(gt=0, le=MAX_COORDINATE)]
 
 
@@ -41,13 +50,15 @@ class SphereEntry(Schema):
 
 
 class BoxEntry(Schema):
-    min: Point
-    max: Point
+    min: Corner
+    max: Corner
 
     @model_validator(mode="after")
     def _has_area(self) -> BoxEntry:
-        if self.min[0] >= self.max[0] or self.min[1] >= self.max[1]:
-            raise ValueError(f"min {list(self.min)} must be below max {list(self.max)} in x and y")
+        if len(self.min) != len(self.max):
+            raise ValueError("min and max must both have two numbers, or both three")
+        if any(low >= high for low, high in zip(self.min, self.max, strict=True)):
+            raise ValueError(corners_out_of_order(self.min, self.max))
         return self
 
 

@@ -40,6 +40,11 @@ class Shape(ABC):
     ) -> Floats:
         """d at mission time `t`, negative inside. The arguments broadcast."""
 
+    @property
+    def heights(self) -> tuple[float, float] | None:
+        """Its least and greatest z; None if it extends over all z."""
+        return None
+
     def _set(self, **fields: object) -> None:
         for name, value in fields.items():
             object.__setattr__(self, name, value)
@@ -90,31 +95,52 @@ class Sphere(Shape):
     def bounds(self) -> Bounds:
         return Circle(self.center[:2], self.radius).bounds
 
+    @property
+    def heights(self) -> tuple[float, float]:
+        return self.center[2] - self.radius, self.center[2] + self.radius
+
 
 @dataclass(frozen=True)
 class Box(Shape):
-    """An axis-aligned rectangle that extends over all z."""
+    """An axis-aligned box. With corners of two numbers rather than three, it extends over all z."""
 
-    min: tuple[float, float]
-    max: tuple[float, float]
+    min: tuple[float, ...]
+    max: tuple[float, ...]
 
     def __post_init__(self) -> None:
-        self._set(min=as_point(self.min, "a box's min", 2, finite=False))
-        self._set(max=as_point(self.max, "a box's max", 2, finite=False))
-        if self.min[0] > self.max[0] or self.min[1] > self.max[1]:
-            raise InputError(f"min {list(self.min)} must be below max {list(self.max)} in x and y")
+        self._set(min=as_point(self.min, "a box's min", 2, 3, finite=False))
+        self._set(max=as_point(self.max, "a box's max", len(self.min), finite=False))
+        if np.greater(self.min, self.max).any():
+            raise InputError(corners_out_of_order(self.min, self.max))
 
     def distance(
         self, x: ArrayLike, y: ArrayLike, z: ArrayLike = 0.0, t: ArrayLike = 0.0
     ) -> Floats:
         dx = np.maximum(np.subtract(self.min[0], x), np.subtract(x, self.max[0]))
         dy = np.maximum(np.subtract(self.min[1], y), np.subtract(y, self.max[1]))
-        outside = np.hypot(np.maximum(dx, 0.0), np.maximum(dy, 0.0))
-        return outside + np.minimum(np.maximum(dx, dy), 0.0)
+        if not self.heights:
+            return _across(dx, dy)
+        dz = np.maximum(np.subtract(self.min[2], z), np.subtract(z, self.max[2]))
+        return _across(_across(dx, dy), dz)
 
     @property
     def bounds(self) -> Bounds:
-        return (*self.min, *self.max)
+        return self.min[0], self.min[1], self.max[0], self.max[1]
+
+    @property
+    def heights(self) -> tuple[float, float] | None:
+        return (self.min[2], self.max[2]) if len(self.min) == 3 else None
+
+
+def corners_out_of_order(low: tuple[float, ...], high: tuple[float, ...]) -> str:
+    axes = "x and y" if len(low) == 2 else "x, y and z"
+    return f"min {list(low)} must be below max {list(high)} in {axes}"
+
+
+def _across(first: Floats, second: Floats) -> Floats:
+    """The signed distance to the product of two sets, from those to each."""
+    outside = np.hypot(np.maximum(first, 0.0), np.maximum(second, 0.0))
+    return outside + np.minimum(np.maximum(first, second), 0.0)
 
 
 @dataclass(frozen=True)

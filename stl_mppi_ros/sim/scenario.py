@@ -77,8 +77,10 @@ class World(Schema):
     @field_validator("obstacles")
     @classmethod
     def _are_planar(cls, obstacles: tuple[RegionEntry, ...]) -> tuple[RegionEntry, ...]:
-        if any(entry.sphere for entry in obstacles):
-            raise ValueError("an obstacle is a circle, box or polygon; the lidar is planar")
+        if any(entry.region().heights for entry in obstacles):
+            raise ValueError(
+                "an obstacle is a circle, polygon or box with no height; the lidar is planar"
+            )
         return obstacles
 
     @property

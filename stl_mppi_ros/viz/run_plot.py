@@ -17,7 +17,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import shorten
-from stl_mppi_ros.geometry.regions import Region, Sphere
+from stl_mppi_ros.geometry.regions import Region
 from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.monitor.verdict import Judgement
 from stl_mppi_ros.numerics.arrays import Floats
@@ -174,8 +174,8 @@ def _replay(monitor: Monitor, trace: Trace) -> tuple[Floats, Floats, Judgement]:
 
 
 def _is_spatial(scenery: Scenery, points: Floats) -> bool:
-    has_sphere = any(isinstance(place.region, Sphere) for place in scenery.places())
-    return has_sphere or bool(np.ptp(points[:, 2]) > 0.3)
+    has_solid = any(place.region.heights for place in scenery.places())
+    return has_solid or bool(np.ptp(points[:, 2]) > 0.3)
 
 
 def _draw_journey(

@@ -89,16 +89,16 @@ class Scenery:
         """On 3-D axes. Planar regions become prisms as tall as the view."""
         low, high = self.extent(path)
         places = self.places()
-        balls = [place.region for place in places if isinstance(place.region, Sphere)]
-        heights = [b.center[2] + side * b.radius for b in balls for side in (-1, 1)]
+        heights = [z for place in places for z in place.region.heights or ()]
         floor, ceiling = (
-            min(0.0, *heights, path[:, 2].min()),
+            min([0.0, *heights, path[:, 2].min()]),
             max([*heights, path[:, 2].max() + 0.3]),
         )
         solids = [(p.region, _COLOURS[p.role]) for p in places if p.role != "stay"]
         for region, colour in solids + [(shape, _OBSTACLE_GREY) for shape in self.obstacles]:
             mesh = _mesh(region, floor, ceiling)
-            axes.plot_surface(*mesh, color=colour, alpha=0.18, linewidth=0, shade=False)
+            for face in (mesh, *_lids(region)):
+                axes.plot_surface(*face, color=colour, alpha=0.18, linewidth=0, shade=False)
             for row in (len(mesh[0]) // 2,) if isinstance(region, Sphere) else (0, -1):
                 axes.plot(*(part[row] for part in mesh), color=colour, linewidth=0.7)
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(floor, ceiling))
@@ -209,4 +209,12 @@ def _mesh(region: Region, floor: float, ceiling: float) -> tuple[Floats, Floats,
                 z,
             )
         x, y = x + region.center[0], y + region.center[1]
-    return np.array([x, x]), np.array([y, y]), np.outer([floor, ceiling], np.ones_like(x))
+    ends = region.heights or (floor, ceiling)
+    return np.array([x, x]), np.array([y, y]), np.outer(ends, np.ones_like(x))
+
+
+def _lids(region: Region) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """The bottom and top of a box in space."""
+    if isinstance(region, Box):
+        x, y = np.meshgrid(region.bounds[::2], region.bounds[1::2])
+        yield from ((x, y, np.full((2, 2), z)) for z in region.heights or ())

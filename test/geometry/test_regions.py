@@ -80,3 +80,13 @@ def test_a_region_is_asked_for_its_distance_at_the_time_of_each_sample():
     assert Monitor(formula).update(0, {"x": 3, "y": 0, "t": 3}).lower == 1
     assert Monitor(formula).update(0, {"x": 0, "y": 0}).lower == -math.inf
     assert (DISC.max_speed, DISC.distance(0, 0, t=9)) == (0, 1.5)
+
+
+def test_a_box_in_space_measures_to_its_faces_edges_and_corners():
+    box = Box((0, 0, 1), (4, 4, 2))
+    points = np.array([(2, 2, 1.4), (2, 2, 5), (7, 2, 6), (5, 6, 4), (0.1, 2, 1.5)])
+    assert box.distance(*points.T) == pytest.approx([-0.4, 3, 5, 3, -0.1])
+    with pytest.raises(InputError, match="max must be 3 numbers"):
+        Box((0, 0, 0), (1, 1))
+    with pytest.raises(InputError, match="in x, y and z"):
+        Box((0, 0, 2), (1, 1, 1))

@@ -19,6 +19,7 @@ def test_a_mission_survives_the_round_trip(objective):
     regions = {
         "disc": Circle((500_000.1, 2), 1),
         "ball": Sphere((1, 2, 3), 0.5),
+        "shelf": Box((1, 2, 3), (4, 5, 6)),
         "crate": Box((0, 0), (1, 2)),
         "wedge": Polygon(((0, 0), (1, 0), (0, 1))),
     }

@@ -127,12 +127,16 @@ def _region_from_msg(message: RegionMessage) -> Region:
             entry = {"sphere": {"center": [*center, message.points[0].z], "radius": message.radius}}
         case RegionMessage.BOX, [lowest, highest]:
             entry = {"box": {"min": lowest, "max": highest}}
+        case RegionMessage.CUBOID, [lowest, highest]:
+            floor, ceiling = (corner.z for corner in message.points)
+            entry = {"box": {"min": [*lowest, floor], "max": [*highest, ceiling]}}
         case RegionMessage.POLYGON, _:
             entry = {"polygon": planar}
         case _:
             raise InputError(
                 f"{where}: shape {message.shape} with {len(planar)} points; a circle (0) or "
-                "sphere (1) takes one point, a box (2) two and a polygon (3) three or more"
+                "sphere (1) takes one point, a box (2) or cuboid (4) two and a polygon (3) "
+                "three or more"
             )
     return validate(RegionEntry, entry, where).region()
 
@@ -143,7 +147,8 @@ def _region_to_msg(name: str, region: Region) -> RegionMessage:
         message.shape = RegionMessage.CIRCLE if isinstance(region, Circle) else RegionMessage.SPHERE
         message.points, message.radius = [point(*region.center)], float(region.radius)
     elif isinstance(region, Box):
-        message.shape, message.points = RegionMessage.BOX, [point(*region.min), point(*region.max)]
+        message.shape = RegionMessage.CUBOID if region.heights else RegionMessage.BOX
+        message.points = [point(*region.min), point(*region.max)]
     else:
         message.shape = RegionMessage.POLYGON
         message.points = [point(*vertex) for vertex in region.vertices]

@@ -156,7 +156,14 @@ class Compiler(Assembler):
         x_min, y_min, x_max, y_max = region.bounds
         x, y = (x_min + x_max) / 2 - self.anchor[0], (y_min + y_max) / 2 - self.anchor[1]
         if isinstance(region, Box):
-            return self.emit(Op.BOX, X, Y, x, y, (x_max - x_min) / 2, (y_max - y_min) / 2)
+            halves = (x_max - x_min) / 2, (y_max - y_min) / 2
+            planar = self.emit(Op.BOX, X, Y, x, y, *halves)
+            if region.heights is None:
+                return planar
+            # A box again, in the plane of height and of distance from the outline's middle.
+            (floor, ceiling), inmost = region.heights, min(halves)
+            z = (floor + ceiling) / 2 - self.anchor[2]
+            return self.emit(Op.BOX, planar + inmost, Z, 0.0, z, inmost, (ceiling - floor) / 2)
         distance = self.emit(Op.HYPOT, X, Y, x, y)
         if isinstance(region, Sphere):
             distance = self.emit(Op.HYPOT, distance, Z, 0.0, region.center[2] - self.anchor[2])

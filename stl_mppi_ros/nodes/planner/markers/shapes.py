@@ -45,7 +45,7 @@ class Lines:
 
 def centre(region: Region) -> Point:
     x_min, y_min, x_max, y_max = region.bounds
-    z = region.center[2] if isinstance(region, Sphere) else 0.0
+    z = sum(region.heights or ()) / 2
     return point((x_min + x_max) / 2, (y_min + y_max) / 2, z)
 
 
@@ -57,8 +57,10 @@ def region_marker(region: Region, number: int, colour: ColorRGBA) -> Marker:
     kind = Marker.CUBE if isinstance(region, Box) else Marker.CYLINDER
     solid = marker("regions", number, kind, max(x_max - x_min, _THICKNESS), colour)
     solid.scale.y, solid.scale.z = max(y_max - y_min, _THICKNESS), _THICKNESS
+    if region.heights:
+        solid.scale.z = max(region.heights[1] - region.heights[0], _THICKNESS)
     if isinstance(region, Sphere):
-        solid.type, solid.scale.z = Marker.SPHERE, solid.scale.x
+        solid.type = Marker.SPHERE
     solid.pose.position = centre(region)
     return solid
 
