@@ -31,7 +31,7 @@ def barn(
     worlds = range(0, len(bench.load_worlds(str(folder))), every)
     trials = [{"folder": str(folder), "world": world, "delay": delay} for world in worlds]
     records = run_trials(bench.trial, trials, jobs=jobs, journal=journal, title="BARN")
-    _report(bench.summarise(records), records, "world", as_json)
+    report(bench.summarise(records), records, "world", as_json)
 
 
 def fleet(
@@ -47,7 +47,7 @@ def fleet(
 
     trials = [{"seed": seed, "rovers": rovers} for seed in range(seeds)]
     records = run_trials(bench.trial, trials, jobs=jobs, journal=journal, title="fleet")
-    _report(bench.summarise(records), records, "seed", as_json)
+    report(bench.summarise(records), records, "seed", as_json)
 
 
 def soak(
@@ -72,7 +72,7 @@ def soak(
     else:
         trials = [{"index": index} for index in range(first, first + missions)]
         records = run_trials(bench.trial, trials, jobs=jobs, journal=journal, title="soak")
-    _report(bench.summarise(records), records, "index", as_json)
+    report(bench.summarise(records), records, "index", as_json)
 
 
 def _replay(index: int, plot: Path | None) -> dict[str, Any]:
@@ -93,7 +93,7 @@ def _replay(index: int, plot: Path | None) -> dict[str, Any]:
     return record
 
 
-def _report(
+def report(
     summary: dict[str, Any], records: Sequence[dict[str, Any]], key: str, as_json: bool
 ) -> None:
     if as_json:
