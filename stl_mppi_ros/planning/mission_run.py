@@ -18,12 +18,14 @@ from stl_mppi_ros.planning.routing.objective import Pursuit
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.schedule.execution.executive import Executive
 from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.tracks.prediction import separation
+from stl_mppi_ros.planning.tracks.right_of_way import RightOfWay
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.torch_robot import TorchRobot
 from stl_mppi_ros.stl.formula import signal_names
 from stl_mppi_ros.stl.mission import Mission, Objective
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, SEPARATION
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 from stl_mppi_ros.world.snapshot import DistanceWindow, WorldSnapshot
 
@@ -65,6 +67,8 @@ class MissionRun:
         self._robot, self._settings, self._jobs = robot, settings, jobs
         self._user_signals = extensions.signals
         self._reads_clearance = "clearance" in signal_names(self.formula)
+        self._reads_separation = SEPARATION in signal_names(self.formula).difference(own)
+        self.right_of_way = RightOfWay(robot, settings.margin, jobs)
         self._window = DistanceWindow()
         self.has_run = False
         self._limited: tuple[Obligation, ...] = ()
@@ -97,7 +101,7 @@ class MissionRun:
 
     def cancel(self) -> None:
         """Cancels the mission's background jobs."""
-        for work in (self.executive, self._pursuit, self._renewal):
+        for work in (self.executive, self._pursuit, self.right_of_way, self._renewal):
             if work:
                 work.cancel()
         self._renewal = None
@@ -110,6 +114,8 @@ class MissionRun:
                 world, signals["x"], signals["y"], self._robot.radius + _BESIDE_BODY
             )
             signals["clearance"] = self._robot.gap(state, near.at) if near else NO_OBSTACLE
+        if self._reads_separation:
+            signals[SEPARATION] = separation(self._robot, state, world.tracks)
         if self._user_signals:
             from stl_mppi_ros.planning.engines.torch.signals import user_values
 
@@ -131,6 +137,7 @@ class MissionRun:
         goal = None
         if self._pursuit:
             goal = self._pursuit.goal(t, signals, obligations, self.executive.slack, self._lattice)
+        goal = self.right_of_way.goal(t, signals, obligations, world, self._lattice, goal)
         if limits:
             # The controller compiles again whenever it is given another tuple.
             if self._limited != (joined := obligations + limits):

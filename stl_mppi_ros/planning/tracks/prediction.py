@@ -12,6 +12,7 @@ from stl_mppi_ros.planning.program import layout as rows
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.world.agents import Track
+from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 
 _ROOM = 0.3
 _DRIFT = 0.1
@@ -24,6 +25,16 @@ _CAUTION, _CAUTION_SPEED, _CAUTION_SECONDS = 0.15, 0.6, 0.8
 _KEEP_RIGHT = 0.5
 """How much wider a cooperative track looks on its left, as a share of the two radii."""
 _LEAD = 0.0
+
+
+def separation(robot: Robot, state: Floats, tracks: Sequence[Track]) -> float:
+    """The gap from the body to the nearest track, or `NO_OBSTACLE`."""
+    if not tracks:
+        return NO_OBSTACLE
+    xs, ys, radii = np.array([(track.x, track.y, track.radius) for track in tracks]).T
+    return robot.gap(
+        state, lambda x, y: (np.hypot(x[:, None] - xs, y[:, None] - ys) - radii).min(axis=1)
+    )
 
 
 class Prediction:
