@@ -10,18 +10,23 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 from stl_mppi_ros.monitor.verdict import ClauseJudgement
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
 from stl_mppi_ros.stl.formula import (
     Always,
     And,
+    Constant,
     Eventually,
     Formula,
+    Historically,
     Not,
+    Once,
     Or,
+    Past,
     Release,
+    Since,
     Until,
     clauses,
     is_temporal,
@@ -70,7 +75,34 @@ class UntilTerm:
         return self.dual and self.hold is None and self.end == math.inf
 
 
-Term: TypeAlias = Atom | Junction | UntilTerm
+@dataclass(frozen=True)
+class SinceTerm:
+    """`hold since[0, end - start] goal` as it was `start` ticks ago, or with no `hold`, `once`.
+
+    `hold` counts from the tick after that of `goal`. The `dual` swaps min and max, which gives
+    `historically`. Like a signal, the term is unknown at ticks after the newest sample.
+    """
+
+    start: float
+    end: float
+    goal: Term
+    hold: Term | None = None
+    dual: bool = False
+
+    @property
+    def operands(self) -> tuple[Term, ...]:
+        return (self.goal,) if self.hold is None else (self.goal, self.hold)
+
+
+Term: TypeAlias = Atom | Junction | UntilTerm | SinceTerm
+_Operator = TypeVar("_Operator", UntilTerm, SinceTerm)
+
+
+class _Sampled(Constant):
+    """The condition that is true at the very tick of a sample, and false while that is held."""
+
+
+SAMPLED = _Sampled(True)
 
 
 class Stage(IntEnum):
@@ -81,7 +113,7 @@ class Stage(IntEnum):
     RESPONSE = 1
     """An unbounded `always` that looks ahead. Responses already triggered must be completed."""
     INVARIANT = 2
-    """An unbounded `always` over a single state. It holds to the very end."""
+    """An unbounded `always` that does not look ahead. It holds to the very end."""
 
 
 @dataclass(frozen=True)
@@ -126,9 +158,25 @@ class NormalForm:
             case Until(window, left, right) | Release(window, left, right):
                 start, end, dual = ticks(window.start), ticks(window.end), type(formula) is Release
                 return UntilTerm(start, end, self._term(right), self._term(left), dual)
+            case Not(operand) if isinstance(operand, Past):
+                return negate(self._term(operand))
+            case Once(window, operand) | Historically(window, operand):
+                goal, dual = self._term(negation_normal_form(operand)), type(formula) is not Once
+                return SinceTerm(ticks(window.start), ticks(window.end), goal, dual=dual)
+            case Since():
+                return self._since(formula)
         condition = formula.operand if isinstance(formula, Not) else formula
         index = self._indices.setdefault(condition, len(self._indices))
         return Atom(2 * index + isinstance(formula, Not))
+
+    def _since(self, formula: Since) -> Term:
+        start, end = ticks(formula.window.start), ticks(formula.window.end)
+        left, goal = (self._term(negation_normal_form(f)) for f in (formula.left, formula.right))
+        hold = _join([left, self._term(Not(SAMPLED))], conjunctive=False)
+        delayed = SinceTerm(start, end, goal, hold)
+        if start == 0:
+            return delayed
+        return Junction((delayed, SinceTerm(0.0, start - 1, hold, dual=True)), conjunctive=True)
 
 
 def _members(term: Term, conjunctive: bool) -> tuple[Term, ...]:
@@ -142,8 +190,15 @@ def _join(terms: list[Term], conjunctive: bool) -> Term:
 
 def _stage(term: Term) -> Stage:
     if isinstance(term, UntilTerm) and term.is_unbounded_always:
-        return Stage.INVARIANT if isinstance(term.goal, Atom) else Stage.RESPONSE
+        return Stage.RESPONSE if _looks_ahead(term.goal) else Stage.INVARIANT
     return Stage.TASK
+
+
+def _looks_ahead(term: Term) -> bool:
+    match term:
+        case Junction(parts) | SinceTerm(operands=parts):
+            return any(map(_looks_ahead, parts))
+    return isinstance(term, UntilTerm)
 
 
 def negate(term: Term) -> Term:
@@ -153,10 +208,12 @@ def negate(term: Term) -> Term:
         case Junction(parts, conjunctive):
             return Junction(tuple([negate(part) for part in parts]), not conjunctive)
         case UntilTerm():
-            return negate_until(term)
+            return negate_operator(term)
+        case SinceTerm():
+            return negate_operator(term)
 
 
-def negate_until(term: UntilTerm) -> UntilTerm:
+def negate_operator(term: _Operator) -> _Operator:
     hold = None if term.hold is None else negate(term.hold)
     return replace(term, goal=negate(term.goal), hold=hold, dual=not term.dual)
 
@@ -166,7 +223,7 @@ def horizon(term: Term) -> float:
     match term:
         case Atom():
             return 0.0
-        case Junction(parts):
+        case Junction(parts) | SinceTerm(operands=parts):
             return max(map(horizon, parts))
         case UntilTerm():
             return term.end + max(map(horizon, term.operands))
@@ -175,7 +232,7 @@ def horizon(term: Term) -> float:
 def lead(term: Term) -> float:
     """How far the trace must run past an instant for the lower bound there to leave -inf."""
     match term:
-        case Atom():
+        case Atom() | SinceTerm():
             return 0.0
         case Junction(parts, conjunctive):
             return (max if conjunctive else min)(map(lead, parts))

@@ -24,20 +24,23 @@ from numpy.typing import ArrayLike, NDArray
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import quote
 from stl_mppi_ros.monitor.normal_form import (
+    SAMPLED,
     TICKS_PER_SECOND,
     Atom,
     Junction,
     NormalForm,
+    SinceTerm,
     Stage,
     Term,
     UntilTerm,
     lead,
     ticks,
 )
-from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict
+from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict, untied
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.stl.signals import TIME
 
 
 def judge(
@@ -54,6 +57,7 @@ def judge(
         formula: the mission.
         times: mission time of each sample in seconds. One that does not advance is ignored.
         signals: a value for each sample, by name. What is missing or not finite is unknown.
+            `t` is `times`, unless it is given here.
         max_gap: nothing is known between two samples further apart than this.
         complete: the trace is the whole mission, so every unbounded `always` lasts to its end.
     """
@@ -86,6 +90,7 @@ class _Outcome(NamedTuple):
 def _clause(clause: ClauseJudgement, parts: list[_Outcome], times: Floats) -> ClauseJudgement:
     lower, upper = min(part.lower for part in parts), min(part.upper for part in parts)
     verdict = Verdict.of(lower, upper)
+    lower, upper = untied(lower), untied(upper)
     alike = [part.sample for part in parts if Verdict.of(part.lower, part.upper) is verdict]
     if verdict is Verdict.UNDECIDED:
         return clause._replace(lower=lower, upper=upper)
@@ -131,6 +136,7 @@ class _Trace:
         kept = stamps > np.maximum.accumulate(np.append(-np.inf, stamps))[:-1]
         self.times, self._ticks = times[kept], stamps[kept]
         self._conditions, self._complete = conditions, complete
+        signals = {TIME: times, **signals}
         self._signals = {
             name: _column(name, signals, len(times))[kept]
             for name in frozenset().union(*map(signals_read, conditions))
@@ -167,9 +173,15 @@ class _Trace:
 
     def _read_atom(self, slot: int, unknown: float) -> _Steps:
         sign = -1.0 if slot & 1 else 1.0
-        values = sign * margin(self._conditions[slot // 2], self._signals, sign * unknown)
+        condition = self._conditions[slot // 2]
+        values = sign * margin(condition, self._signals, sign * unknown, break_ties=True)
         values = np.insert(np.broadcast_to(values, self._ticks.shape), self._holes, unknown)
-        return _Steps(self._starts, values).merged()
+        steps = _Steps(self._starts, values)
+        if condition == SAMPLED:
+            starts = np.union1d(self._starts, self._ticks + 1)
+            is_held = ~np.isin(starts, self._starts)
+            steps = _Steps(starts, np.where(is_held, -sign * np.inf, steps.at(starts)))
+        return steps.merged()
 
 
 def _first(decides: Callable[[int], bool], low: int, high: int) -> int:
@@ -203,7 +215,7 @@ class _Bound:
         """The same as `steps(term).at(0)`, but in linear time for the outermost operator."""
         if isinstance(term, Junction):
             return (min if term.conjunctive else max)([self.at_start(part) for part in term.parts])
-        if isinstance(term, Atom) or (self.mission_over and term.is_unbounded_always):
+        if not isinstance(term, UntilTerm) or (self.mission_over and term.is_unbounded_always):
             return float(self.steps(term).at(0.0))
         sign, goal, hold = self._operands(term)
         origin, first, last = goal.step_at([0.0, term.start, term.end])
@@ -217,6 +229,8 @@ class _Bound:
             starts, columns = _aligned([self.steps(part) for part in term.parts])
             pick = np.minimum if term.conjunctive else np.maximum
             return _Steps(starts, reduce(pick, columns)).merged()
+        if isinstance(term, SinceTerm):
+            return self._since(term)
         sign, goal, hold = self._operands(term)
         closed = self.mission_over and term.is_unbounded_always
         if closed:
@@ -234,7 +248,23 @@ class _Bound:
         result = _Steps(at, sign * values).merged()
         return result.ending(self.now, self.unknown) if closed else result
 
-    def _operands(self, term: UntilTerm) -> tuple[float, _Steps, Floats]:
+    def _since(self, term: SinceTerm) -> _Steps:
+        """An `until` on the steps in reverse, in which each goal needs the hold of the next."""
+        sign, goal, hold = self._operands(term)
+        origin = int(goal.step_at(0.0))  # Before time 0 there is one step, which has no witness.
+        starts = np.concatenate([[-np.inf, 0.0], goal.starts[origin + 1 :]])
+        goal = _Steps(starts, np.append(-np.inf, goal.values[origin:]))
+        width = term.end - term.start
+        at = np.union1d(starts, starts + width) if width < math.inf else starts
+        last, first = goal.step_at(at), goal.step_at(at - width)
+        needed = np.append(hold[origin:], np.inf)
+        newest = len(starts) - 1
+        before = newest - np.maximum(last - 1, first)
+        earlier = _until(needed[::-1], goal.values[::-1], before, newest - first)
+        values = np.maximum(goal.values[last], earlier)
+        return _Steps(at + term.start, sign * values).ending(self.now, self.unknown).merged()
+
+    def _operands(self, term: UntilTerm | SinceTerm) -> tuple[float, _Steps, Floats]:
         """Goal and hold on common steps, times the sign that makes the term a plain `until`."""
         sign = -1.0 if term.dual else 1.0
         starts, columns = _aligned([self.steps(operand) for operand in term.operands])

@@ -9,7 +9,7 @@ from stl_mppi_ros.monitor.normal_form import NormalForm, Stage, ticks
 from stl_mppi_ros.monitor.scalar_evaluate import ConditionReader
 from stl_mppi_ros.monitor.sliding_window import Row
 from stl_mppi_ros.monitor.trackers import Tracker, tracker
-from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict
+from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict, untied
 from stl_mppi_ros.stl.formula import Formula
 
 
@@ -22,6 +22,7 @@ class Monitor:
 
     A sample holds until the next one. Nothing is known before the first sample, between two that
     are more than `max_gap` seconds apart, or of a signal that is missing or not finite.
+    The signal `t` is the sample's time, unless the sample has a signal of that name.
     """
 
     def __init__(self, formula: Formula, max_gap: float = math.inf) -> None:
@@ -38,6 +39,7 @@ class Monitor:
             self._stages[part.stage].append(part_tracker)
         if not self._stages[Stage.TASK]:  # With nothing to finish, the mission never ends.
             self._stages.clear()
+        self._bounds = [(-math.inf, math.inf)] * len(form.undecided_clauses)
         self._judgement = Judgement.of(form.undecided_clauses)
 
     @property
@@ -49,13 +51,13 @@ class Monitor:
         now = ticks(t)
         if not self._now < now < math.inf:
             return self._judgement
-        slots = self._read(signals)
+        slots = self._read(t, signals)
         samples: list[Row] = [(now + 1, slots)]
         if now > max(self._now + 1, 0):
             samples.insert(
                 0, (now, self._held if now - self._now <= self._max_gap else self._unknown)
             )
-        self._now, self._held = now, slots
+        self._now, self._held = now, self._read.held(slots)
         if now >= 0:
             for parts in self._by_clause:
                 for part in parts:
@@ -85,11 +87,13 @@ class Monitor:
             lower, upper = parts[0].lower, parts[0].upper
             if len(parts) > 1:
                 lower, upper = min([p.lower for p in parts]), min([p.upper for p in parts])
-            text, before, old_lower, old_upper, time, standing = self._judgement.clauses[index]
-            if lower != old_lower or upper != old_upper:
+            if (lower, upper) != self._bounds[index]:
+                self._bounds[index] = lower, upper
+                text, before, _, _, time, standing = self._judgement.clauses[index]
                 verdict = Verdict.of(lower, upper)
                 clauses = clauses or list(self._judgement.clauses)
                 time = time if verdict is before else t
+                lower, upper = untied(lower), untied(upper)
                 clauses[index] = ClauseJudgement(text, verdict, lower, upper, time, standing)
         if clauses:
             self._judgement = Judgement.of(clauses)

@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TypeAlias
 
 from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Region, Sphere
-from stl_mppi_ros.stl.evaluate import margin, signals_read
+from stl_mppi_ros.monitor.normal_form import SAMPLED
+from stl_mppi_ros.stl.evaluate import TIE, margin, signals_read
 from stl_mppi_ros.stl.formula import (
     And,
     Call,
@@ -23,6 +24,7 @@ from stl_mppi_ros.stl.formula import (
     Predicate,
     Signal,
 )
+from stl_mppi_ros.stl.signals import TIME
 
 _Function: TypeAlias = Callable[[Mapping[str, float]], float]
 
@@ -34,9 +36,13 @@ class ConditionReader:
         self._conditions = [(each, signals_read(each), _compile(each)) for each in conditions]
         names = frozenset().union(*(names for _, names, _ in self._conditions))
         self._defaults = [(name, 0.0 if name == "z" else math.nan) for name in names]
+        self._reads_time = TIME in names
+        self._sampled = 2 * conditions.index(SAMPLED) if SAMPLED in conditions else None
 
-    def __call__(self, signals: Mapping[str, float]) -> list[float]:
+    def __call__(self, t: float, signals: Mapping[str, float]) -> list[float]:
         sample = {name: float(signals.get(name, default)) for name, default in self._defaults}
+        if self._reads_time and TIME not in signals:
+            sample[TIME] = float(t)
         unknown: dict[str, float] = {}
         if not math.isfinite(sum(sample.values())):
             unknown = {name: math.nan for name in sample if not math.isfinite(sample[name])}
@@ -47,11 +53,20 @@ class ConditionReader:
             except (ArithmeticError, ValueError):
                 value = math.nan
             if math.isnan(value):  # The array code knows what can still be said.
-                lower, upper = (margin(condition, sample | unknown, s * math.inf) for s in (-1, 1))
+                lower, upper = (
+                    margin(condition, sample | unknown, bound, break_ties=True)
+                    for bound in (-math.inf, math.inf)
+                )
                 slots += float(lower), -float(upper)
             else:
                 slots += value, -value
         return slots
+
+    def held(self, slots: list[float]) -> list[float]:
+        """The slots of a sample, as they stand from its tick until the next sample."""
+        if self._sampled is None:
+            return slots
+        return [*slots[: self._sampled], -math.inf, math.inf, *slots[self._sampled + 2 :]]
 
 
 def _extreme(pick: Callable[[Sequence[float]], float]) -> Callable[..., float]:
@@ -77,6 +92,9 @@ _OPERATORS: dict[Operator, Callable[..., float]] = {
     "norm": lambda *values: math.sqrt(sum([value * value for value in values])),
     "sin": math.sin,
     "cos": math.cos,
+    "exp": math.exp,
+    "log": math.log,
+    "atan2": math.atan2,
 }
 
 
@@ -90,8 +108,9 @@ def _compile(node: Formula | Expression) -> _Function:
             return operator.itemgetter(name)
         case Distance(region):
             return _distance(region)
-        case Predicate(expression):
-            return _compile(expression)
+        case Predicate(expression, strict):
+            read, tie = _compile(expression), -TIE if strict else TIE
+            return lambda sample: read(sample) or tie
         case Not(operand):
             return _apply("neg", (operand,))
         case And(operands):

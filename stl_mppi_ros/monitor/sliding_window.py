@@ -12,7 +12,8 @@ from collections.abc import Sequence
 from copy import copy
 from typing import Protocol, TypeAlias
 
-from stl_mppi_ros.monitor.normal_form import Atom, Junction, Term, UntilTerm
+from stl_mppi_ros.monitor.normal_form import Atom, Junction, SinceTerm, Term, UntilTerm
+from stl_mppi_ros.monitor.past_window import PastWindow
 
 Step: TypeAlias = tuple[float, float]
 Row: TypeAlias = tuple[float, Sequence[float]]
@@ -39,6 +40,8 @@ def stream(term: Term) -> Stream:
             return _Pointwise(term)
         case UntilTerm():
             return _Temporal(term)
+        case SinceTerm():
+            return _Past(term)
 
 
 class _Aligner:
@@ -140,6 +143,26 @@ class _Temporal:
         twin._operands, twin._window = self._operands.fork(), self._window.fork()
         if self._run_up is not None:
             twin._run_up, twin._aligner = self._run_up.fork(), self._aligner.fork()
+        return twin
+
+
+class _Past:
+    """A past operator. Its delay makes steps final early, and they wait here for the clock."""
+
+    def __init__(self, term: SinceTerm) -> None:
+        self._operands = Bundle(term.operands)
+        self._window = PastWindow(term.start, term.end, term.dual)
+        self._aligner = _Aligner(2)
+
+    def advance(self, samples: Sequence[Row], floor: float, ceiling: float) -> list[Step]:
+        steps = self._window.slide(self._operands.rows(samples, floor, ceiling))
+        observed = [(end, math.inf if end < math.inf else -math.inf) for end, _ in samples]
+        return [(end, min(row)) for end, row in self._aligner.rows((steps, observed))]
+
+    def fork(self) -> Stream:
+        twin = copy(self)
+        twin._operands, twin._window = self._operands.fork(), self._window.fork()
+        twin._aligner = self._aligner.fork()
         return twin
 
 

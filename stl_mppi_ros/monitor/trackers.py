@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from stl_mppi_ros.monitor.normal_form import Atom, Junction, Term, UntilTerm, negate_until
+from stl_mppi_ros.monitor.normal_form import Atom, Junction, Term, UntilTerm, negate_operator
 from stl_mppi_ros.monitor.sliding_window import Row
 from stl_mppi_ros.monitor.unbounded import Fold
 
@@ -31,7 +31,7 @@ class Tracker:
 def tracker(term: Term, slot_count: int) -> Tracker:
     if isinstance(term, Junction):
         return _Combined([tracker(part, slot_count) for part in term.parts], term.conjunctive)
-    if isinstance(term, Atom):
+    if not isinstance(term, UntilTerm):
         term = UntilTerm(0.0, 0.0, term)
     if all(isinstance(operand, Atom) for operand in term.operands):
         return _Flat(term)
@@ -94,7 +94,7 @@ class _Nested(Tracker):
     def __init__(self, term: UntilTerm, slot_count: int) -> None:
         self._start = term.start
         self._term = _LowerBound(term, slot_count, decisive=0.0)
-        self._negation = _LowerBound(negate_until(term), slot_count, decisive=math.ulp(0.0))
+        self._negation = _LowerBound(negate_operator(term), slot_count, decisive=math.ulp(0.0))
 
     def update(self, samples: Sequence[Row]) -> None:
         self.lower = self._term.update(samples, self.lower, self.upper)

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
 
+from stl_mppi_ros.stl.evaluate import TIE
+
 
 class Verdict(IntEnum):
     UNDECIDED = 0
@@ -15,10 +17,15 @@ class Verdict(IntEnum):
 
     @staticmethod
     def of(lower: float, upper: float) -> Verdict:
-        """The verdict on a robustness that is known to lie in [lower, upper]."""
+        """The verdict on a robustness that is known to lie in [lower, upper], with ties broken."""
         if lower >= 0:
             return Verdict.SATISFIED
         return Verdict.VIOLATED if upper < 0 else Verdict.UNDECIDED
+
+
+def untied(bound: float) -> float:
+    """A bound as it is reported, with a broken tie put back to 0."""
+    return 0.0 if -TIE <= bound <= TIE else bound
 
 
 class ClauseJudgement(NamedTuple):
@@ -59,7 +66,9 @@ class Judgement(NamedTuple):
         clauses = tuple(clauses)
         lower = min([clause.lower for clause in clauses])
         upper = min([clause.upper for clause in clauses])
-        return Judgement(Verdict.of(lower, upper), lower, upper, clauses)
+        verdicts = [clause.verdict for clause in clauses]
+        verdict = Verdict.VIOLATED if Verdict.VIOLATED in verdicts else min(verdicts)
+        return Judgement(verdict, lower, upper, clauses)
 
     @property
     def robustness(self) -> float:

@@ -22,6 +22,7 @@ from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
 from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.stl.signals import TIME
 
 MAX_START_DELAY = 5.0
 """Seconds by which a mission, or the map or transform that it needs, may come after its time 0."""
@@ -61,7 +62,7 @@ class MissionJudge:
         self.fault = ""
         self._frames = frames
         self._obstacles = obstacles
-        self._unknown = dict.fromkeys(signals_read(formula), math.nan)
+        self._unknown = dict.fromkeys(signals_read(formula) - {TIME}, math.nan)
         # A mission with no stamp, from any other source than our planner, starts at once.
         self._start = seconds_from_stamp(spec.header.stamp) or None
         self._waiting: deque[Sample] = deque()

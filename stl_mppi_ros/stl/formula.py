@@ -1,7 +1,7 @@
 """The immutable tree of a formula.
 
-Every atom is a `Predicate` that holds where its margin is >= 0: `in(R)` is `-dist(R)`, `clear(R)`
-is `dist(R) - radius`, and `a <= b` is `b - a`. `p implies q` is `Or((Not(p), q))`.
+Every atom is a `Predicate` on a margin: `in(R)` is `-dist(R)`, `clear(R)` is `dist(R) - radius`,
+and `a <= b` is `b - a`. `p implies q` is `Or((Not(p), q))`.
 Equality ignores where a node was written, so equal parts can share work.
 """
 
@@ -15,8 +15,9 @@ from typing import Literal, TypeAlias
 from stl_mppi_ros.geometry.regions import Region
 
 Operator: TypeAlias = Literal[
-    "add", "sub", "mul", "div", "pow", "neg", "abs", "sqrt", "min", "max", "norm", "sin", "cos"
-]
+    "add", "sub", "mul", "div", "pow", "neg", "abs", "sqrt", "min", "max", "norm", "sin", "cos",
+    "exp", "log", "atan2",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,10 @@ class Constant(_Node):
 
 @dataclass(frozen=True)
 class Predicate(_Node):
+    """Holds where the margin is >= 0, or if `strict`, where it is > 0."""
+
     margin: Expression
+    strict: bool = False
 
 
 @dataclass(frozen=True)
@@ -124,8 +128,33 @@ class Release(_Node):
     right: Formula
 
 
+@dataclass(frozen=True)
+class Once(_Node):
+    """The window of a past operator counts backwards, and is cut at time 0."""
+
+    window: Window
+    operand: Formula
+
+
+@dataclass(frozen=True)
+class Historically(_Node):
+    window: Window
+    operand: Formula
+
+
+@dataclass(frozen=True)
+class Since(_Node):
+    """`right` at some t in the window, and `left` at every sample after t up to now."""
+
+    window: Window
+    left: Formula
+    right: Formula
+
+
 Temporal: TypeAlias = Always | Eventually | Until | Release
-Formula: TypeAlias = Constant | Predicate | Not | And | Or | Temporal
+"""The operators that look ahead."""
+Past: TypeAlias = Once | Historically | Since
+Formula: TypeAlias = Constant | Predicate | Not | And | Or | Temporal | Past
 
 
 def children(node: Formula | Expression) -> tuple[Formula | Expression, ...]:
@@ -134,9 +163,11 @@ def children(node: Formula | Expression) -> tuple[Formula | Expression, ...]:
             return (margin,)
         case Not(operand) | Always(_, operand) | Eventually(_, operand):
             return (operand,)
+        case Once(_, operand) | Historically(_, operand):
+            return (operand,)
         case And(operands) | Or(operands):
             return operands
-        case Until(_, left, right) | Release(_, left, right):
+        case Until(_, left, right) | Release(_, left, right) | Since(_, left, right):
             return left, right
         case Call(_, arguments):
             return arguments
@@ -173,4 +204,9 @@ def last_window(node: Formula | Expression) -> float:
 
 
 def is_temporal(formula: Formula) -> bool:
+    """Whether it needs more than one state, ahead or behind."""
+    return any(isinstance(part, Temporal | Past) for part in walk(formula))
+
+
+def looks_ahead(formula: Formula) -> bool:
     return any(isinstance(part, Temporal) for part in walk(formula))

@@ -24,12 +24,15 @@ Syntax: TypeAlias = Any
 
 # Conditions and numbers share one ladder, since a "(" does not tell which of them follows.
 # The parser sorts them out, and can then say which was expected.
+# A word before OPERAND is an operator only there, and is elsewhere free to name a signal.
+_OPERAND = r"(_(?=\s*\[)|(?=\s*(\[(?!\s*t\s*\])|[(!¬□◻☐◇◊♢⋄⊤⊥])|\s+[\w.]))"
 _GRAMMAR = r"""
 ?implication: disjunction (IMPLIES disjunction)*
 ?disjunction: conjunction (OR conjunction)*
 ?conjunction: until (AND until)*
-?until: prefixed | until UNTIL WINDOW? prefixed
-?prefixed: comparison | NOT prefixed | (ALWAYS | EVENTUALLY) WINDOW? prefixed
+?until: prefixed | until (UNTIL | SINCE) WINDOW? prefixed
+?prefixed: comparison | NOT prefixed
+         | (ALWAYS | EVENTUALLY | ONCE | HISTORICALLY) WINDOW? prefixed
 ?comparison: sum ((LESS | GREATER) sum)*
 ?sum: product | sum (PLUS | MINUS) product -> binary
 ?product: signed | product (TIMES | OVER) signed -> binary
@@ -44,6 +47,9 @@ AND.2: /(?i:and)\b|&&?|∧/
 UNTIL.2: /((?i:until)|U)(\b|_(?=\[))|𝒰_?/
 ALWAYS.2: /((?i:always)|G)(\b|_(?=\[))|[□◻☐]_?/
 EVENTUALLY.2: /((?i:eventually)|F)(\b|_(?=\[))|[◇◊♢⋄]_?/
+SINCE.2: /((?i:since)|S)(\b|_(?=\[))/
+ONCE.2: /((?i:once)|O)OPERAND/
+HISTORICALLY.2: /((?i:historically)|H)OPERAND/
 NOT.2: /(?i:not)\b|!(?!=)|¬/
 LESS: /<=?|[≤⩽≦]/
 GREATER: />=?|[≥⩾≧]/
@@ -59,14 +65,15 @@ WINDOW: /\[[^\[\]()]*\]/
 NUMBER: /([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+−]?[0-9]+)?/
 NAME: /[^\W\d]\w*(\.\w+)*|[⊤⊥]/
 %ignore /\s+/
-"""
+""".replace("OPERAND", _OPERAND)
 
-_KEYWORDS = ("always", "eventually", "until", "not", "and", "or", "implies")
+_TEMPORAL_WORDS = ("always", "eventually", "until", "once", "historically", "since")
+_KEYWORDS = (*_TEMPORAL_WORDS, "not", "and", "or", "implies")
 _HINTS = {
     "=": "; compare with <= or >=, or write abs(a - b) <= tolerance",
     "!": "; compare with <= or >=, or write abs(a - b) >= tolerance",
     ",": "; write decimals with a point, not a comma",
-    "[": "; a window such as [0,10] follows always, eventually or until",
+    "[": "; a window such as [0,10] follows a temporal operator, such as always",
     ")": "; a value is missing, or this bracket was never opened",
 }
 

@@ -25,18 +25,21 @@ from stl_mppi_ros.stl.formula import (
     Eventually,
     Expression,
     Formula,
+    Historically,
     Not,
     Number,
+    Once,
     Operator,
     Or,
     Predicate,
     Signal,
+    Since,
     Source,
     Until,
     Window,
 )
 from stl_mppi_ros.stl.grammar import MAX_DEPTH, TOO_DEEP, Fault, Syntax, span, syntax_tree
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, TIME
 
 MAX_SECONDS = 1e9
 
@@ -48,9 +51,15 @@ _BINARY: dict[str, Operator] = {
     "OVER": "div",
     "POWER": "pow",
 }
-_UNARY: tuple[Operator, ...] = ("abs", "sqrt", "sin", "cos")
+_UNARY: tuple[Operator, ...] = ("abs", "sqrt", "sin", "cos", "exp", "log")
 _VARIADIC: tuple[Operator, ...] = ("min", "max", "norm")
-_FUNCTIONS = {name: name for name in _UNARY + _VARIADIC}
+_PREFIXES: dict[str, type[Always | Eventually | Once | Historically]] = {
+    "ALWAYS": Always,
+    "EVENTUALLY": Eventually,
+    "ONCE": Once,
+    "HISTORICALLY": Historically,
+}
+_FUNCTIONS: dict[str, Operator] = {name: name for name in (*_UNARY, *_VARIADIC, "atan2")}
 _SHAPES = {"circle": "x, y, r", "box": "x_min, y_min, x_max, y_max", "sphere": "x, y, z, r"}
 _CALLABLE = ("in", "clear", "dist", *_FUNCTIONS, "always", "eventually", "not")
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, None: 1.0}
@@ -69,7 +78,7 @@ def parse(
         text: a formula of the mission language. It is never run as code.
         regions: the shapes that it may name.
         radius: the robot's, which `clear` subtracts.
-        signals: the signal names that it may use; None admits any.
+        signals: the signal names that it may use besides `t`; None admits any.
     """
     try:
         return _Builder(text, regions, radius, signals).condition(syntax_tree(text), 0)
@@ -140,11 +149,12 @@ class _Builder:
                 return Or((denial, conclusion), source=source)
             case "until":
                 left, right = self.condition(parts[0], depth), self.condition(parts[-1], depth)
-                return Until(_window(parts[2:-1]), left, right, source=source)
+                binary = Until if parts[1].type == "UNTIL" else Since
+                return binary(_window(parts[2:-1]), left, right, source=source)
             case "prefixed" if parts[0].type == "NOT":
                 return Not(self.condition(parts[1], depth), source=source)
             case "prefixed":
-                temporal = Always if parts[0].type == "ALWAYS" else Eventually
+                temporal = _PREFIXES[parts[0].type]
                 window = _window(parts[1:-1])
                 return temporal(window, self.condition(parts[-1], depth), source=source)
             case "comparison":
@@ -174,7 +184,8 @@ class _Builder:
         """One comparison of a chain such as `0 <= x <= 1`."""
         left, right = self._number(parts[0], depth), self._number(parts[2], depth)
         larger_first = (right, left) if parts[1].type == "LESS" else (left, right)
-        return Predicate(Call("sub", larger_first), source=self._source(parts[0], parts[2]))
+        source = self._source(parts[0], parts[2])
+        return Predicate(Call("sub", larger_first), str(parts[1]) in "<>", source=source)
 
     def _number(self, node: Syntax, depth: int) -> Expression:
         kind, parts = _open(node, depth)
@@ -195,6 +206,8 @@ class _Builder:
         name = kind.removesuffix("(")
         if name in _UNARY and len(parts) != 1:
             raise _fault(node, f"{name} takes one value, not {len(parts)}")
+        if name == "atan2" and len(parts) != 2:
+            raise _fault(node, f"atan2 takes two values, y and x, not {len(parts)}")
         if name in _FUNCTIONS:
             return self._call(node, _FUNCTIONS[name], parts, depth)
         if name in _SHAPES:
@@ -222,7 +235,7 @@ class _Builder:
 
     def _signal(self, token: Token) -> Signal:
         name = str(token)
-        if self.signals is None or name in self.signals:
+        if self.signals is None or name in self.signals or name == TIME:
             return Signal(name)
         if name in self.regions:
             raise _fault(token, f"a region is not a number; write dist({name})")

@@ -10,9 +10,12 @@ from stl_mppi_ros.stl.formula import (
     Constant,
     Eventually,
     Formula,
+    Historically,
     Not,
+    Once,
     Or,
     Release,
+    Since,
     Until,
     Window,
 )
@@ -37,8 +40,13 @@ def to_text(formula: Formula) -> str:
         case Always(window, operand) | Eventually(window, operand):
             word = "always" if isinstance(formula, Always) else "eventually"
             return f"{word}{_window(window)} {_operand(operand)}"
-        case Until(window, left, right):
-            return f"{_operand(left)} until{_window(window)} {_operand(right)}"
+        case Once(window, operand) | Historically(window, operand):
+            # The brackets keep the word from being read as a signal, as in `once -x > 0`.
+            word = "once" if isinstance(formula, Once) else "historically"
+            return f"{word}{_window(window)} ({to_text(operand)})"
+        case Until(window, left, right) | Since(window, left, right):
+            word = "until" if isinstance(formula, Until) else "since"
+            return f"{_operand(left)} {word}{_window(window)} {_operand(right)}"
         case Release():
             return to_text(Not(negation_normal_form(formula, negated=True)))
     if not (text := formula.source.text):
@@ -50,7 +58,8 @@ def to_text(formula: Formula) -> str:
 
 
 def _operand(formula: Formula) -> str:
-    return f"({to_text(formula)})" if isinstance(formula, And | Or | Until) else to_text(formula)
+    is_infix = isinstance(formula, And | Or | Until | Since)
+    return f"({to_text(formula)})" if is_infix else to_text(formula)
 
 
 def _window(window: Window) -> str:

@@ -28,9 +28,10 @@ from stl_mppi_ros.stl.formula import (
     Until,
     Window,
     clauses,
-    is_temporal,
+    looks_ahead,
 )
 from stl_mppi_ros.stl.parser import MAX_SECONDS
+from stl_mppi_ros.stl.restart import restarted
 from stl_mppi_ros.stl.rewrite import negation_normal_form
 
 _TRUE, _FALSE = Constant(True), Constant(False)
@@ -84,7 +85,7 @@ def remainder(
             owed += [_closed(part, elapsed, due)]
         elif not done:
             owed += [_progress(part, elapsed, elapsed, due).owed]
-    rest = _all(owed)
+    rest = restarted(_all(owed), elapsed, trusts_past=due is Due.NEVER)
     has_tasks = rest != _TRUE and not all(map(_is_standing, clauses(rest)))
     if tasks_met:
         return rest if has_tasks else None
@@ -103,7 +104,7 @@ def _closed(rule: Always, elapsed: float, due: Due) -> Formula:
         pending: Formula = _TRUE
     else:
         pending = _progress(rule.operand, 0.0, elapsed - start, due).owed
-    states = _all(part for part in clauses(rule.operand) if not is_temporal(part))
+    states = _all(part for part in clauses(rule.operand) if not looks_ahead(part))
     window = Window(max(start - elapsed, 0.0))
     return _all([pending, _TRUE if states == _TRUE else Always(window, states)])
 
@@ -125,6 +126,8 @@ def _progress(formula: Formula, youngest: float, oldest: float, due: Due) -> _Re
             return _universal(formula, youngest, oldest, due)
         case Eventually() | Until():
             return _existential(formula, youngest, oldest, due)
+    if looks_ahead(formula):  # Under a past operator: what it still awaits cannot be told.
+        return _Rest(_FALSE, _TRUE if due is Due.NEVER else _FALSE)
     return _Rest(_FALSE, _TRUE)  # A past state cannot be changed, and needs nothing more.
 
 

@@ -22,10 +22,10 @@ from stl_mppi_ros.stl.formula import (
 
 
 def negation_normal_form(formula: Formula, negated: bool = False) -> Formula:
-    """The formula, or its negation, with `not` only directly on predicates.
+    """The formula, or its negation, with `not` only directly on predicates and past operators.
 
     Each operator that a `not` passes becomes its dual: and/or, always/eventually, until/release.
-    Robustness is unchanged. Only predicates keep their source text.
+    Robustness is unchanged. Predicates and past operators are kept as written, with their text.
     """
     match formula:
         case Not(operand):
@@ -52,10 +52,10 @@ def positive(condition: Formula, negated: bool = False) -> Formula:
 
 def _absorb_negations(condition: Formula) -> Formula:
     match condition:
-        case Not(Predicate(Call("neg", (margin,)))):
-            return Predicate(margin)
-        case Not(Predicate(margin)):
-            return Predicate(Call("neg", (margin,)))
+        case Not(Predicate(Call("neg", (margin,)), strict)):
+            return Predicate(margin, not strict)
+        case Not(Predicate(margin, strict)):
+            return Predicate(Call("neg", (margin,)), not strict)
         case And(operands) | Or(operands):
             return type(condition)(tuple(map(_absorb_negations, operands)))
     return condition

@@ -18,3 +18,6 @@ FRAME_INVARIANT = frozenset({"speed", "clearance", SEPARATION})
 
 BUILT_IN_SIGNALS = ("x", "y", "z", "yaw", "vx", "vy", "vz", "speed", "clearance", SEPARATION)
 """All of them, in the order in which they are listed to users."""
+
+TIME = "t"
+"""Mission time, s. Any formula may read it. A user's own signal of this name replaces it."""

@@ -24,6 +24,8 @@ def random_pair(rng, depth):
     until = "({0} until{w} {1})", "({0} until{w} ({0} and {1}))"
     others = ["(not {0})", "({0} and {1})", "({0} or {1})", "({0} implies {1})"]
     others += ["(always{w} {0})", "(eventually{w} {0})"]
+    others += ["(once{w} {0})", "(historically{w} {0})", "({0} since{w} {1})"]
+    others += ["(once {0})", "(historically {0})", "({0} since {1})"]
     forms = rng.choice([until, *((form, form) for form in others)])
     return tuple(
         forms[side].format(operands[0][side], operands[1][side], w=windows[side]) for side in (0, 1)
@@ -34,16 +36,18 @@ def random_pair(rng, depth):
 @pytest.mark.parametrize("seed", range(4))
 def test_robustness_equals_rtamt(seed):
     rtamt = pytest.importorskip("rtamt")
-    rng, steps = random.Random(seed), range(45)
+    rng, steps = random.Random(seed), range(60)
     for _ in range(25):
         ours, theirs = random_pair(rng, rng.randint(1, 4))
+        delay = rng.randint(0, 15)  # So that there is a past to look at.
+        ours = f"always[{delay * PERIOD:.2f},{delay * PERIOD:.2f}] {ours}"
         signals = {name: [rng.gauss(0, 1) for _ in steps] for name in "xy"}
         oracle = rtamt.StlDiscreteTimeSpecification()
         for name in signals:
             oracle.declare_var(name, "float")
         oracle.spec = theirs
         oracle.parse()
-        expected = oracle.evaluate({"time": list(steps), **signals})[0][1]
+        expected = oracle.evaluate({"time": list(steps), **signals})[delay][1]
 
         formula, times = parse(ours), np.multiply(steps, PERIOD)
         monitor = Monitor(formula)

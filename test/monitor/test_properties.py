@@ -9,8 +9,22 @@ import pytest
 
 from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.monitor.online import Monitor
-from stl_mppi_ros.stl.evaluate import margin
-from stl_mppi_ros.stl.formula import Always, And, Eventually, Not, Or, Until, clauses, is_temporal
+from stl_mppi_ros.stl.evaluate import value
+from stl_mppi_ros.stl.formula import (
+    Always,
+    And,
+    Constant,
+    Eventually,
+    Historically,
+    Not,
+    Once,
+    Or,
+    Past,
+    Predicate,
+    Until,
+    clauses,
+    is_temporal,
+)
 from stl_mppi_ros.stl.parser import parse
 
 INF = math.inf
@@ -19,7 +33,7 @@ INF = math.inf
 def random_spec(rng, depth, unit, unbounded):
     """Windows are whole multiples of `unit`; a share `unbounded` of them has no end."""
     if depth == 0 or rng.random() < 0.1:
-        return f"({rng.choice('xy')} {rng.choice(['<=', '>='])} {rng.randint(-3, 3)})"
+        return f"({rng.choice('xy')} {rng.choice(['<=', '>=', '<', '>'])} {rng.randint(-3, 3)})"
     left, right = (random_spec(rng, depth - 1, unit, unbounded) for _ in range(2))
     start = rng.choice([0, 0, rng.randint(0, 4)])
     end = INF if rng.random() < unbounded else start + rng.randint(0, 5)
@@ -32,6 +46,8 @@ def random_spec(rng, depth, unit, unbounded):
             f"(always{window} {left})",
             f"(eventually{window} {left})",
             f"({left} until{window} {right})",
+            f"({rng.choice(['once', 'historically'])}{window} {left})",
+            f"({left} since{window} {right})",
         ]
     )
 
@@ -52,26 +68,37 @@ def on_grid(samples, longest):
     for (step, values), (following, _) in zip(samples, [*samples[1:], (-INF, None)], strict=True):
         stop = following if 0 < following - step <= longest else step + 1
         for point in range(max(step, 0), stop):
-            grid[point] = values
+            grid[point] = {**values, "is_held": point > step}
     return grid
 
 
-def brute_force(formula, grid, unit):
-    """The interval at time 0. Past the grid everything is unknown, so one point stands for all."""
+def brute_force(formula, grid, unit, truth=False):
+    """The interval at time 0. Past the grid everything is unknown, so one point stands for all.
+
+    With `truth`, a comparison is worth 1 or -1, which makes this three-valued Boolean logic.
+    """
 
     @cache
     def bound(node, t, unknown):
         if t >= len(grid):
             return unknown
-        if not is_temporal(node):
-            return unknown if grid[t] is None else float(margin(node, grid[t], unknown))
+        if not is_temporal(node) and grid[t] is None:
+            return unknown
         match node:
+            case Constant(holds):
+                return INF if holds else -INF
+            case Predicate(expression, strict):
+                margin = float(value(expression, grid[t]))
+                holds = margin > 0 if strict else margin >= 0
+                return unknown if math.isnan(margin) else 2 * holds - 1 if truth else margin
             case Not(operand):
                 return -bound(operand, t, -unknown)
             case And(operands):
                 return min(bound(part, t, unknown) for part in operands)
             case Or(operands):
                 return max(bound(part, t, unknown) for part in operands)
+        if isinstance(node, Past):
+            return past(node, t, unknown)
         first = t + round(node.window.start / unit)
         last = t + round(node.window.end / unit) if node.window.end < INF else first + len(grid)
         window = range(first, last + 1)
@@ -83,6 +110,23 @@ def brute_force(formula, grid, unit):
             case Until(_, left, right):
                 held = np.minimum.accumulate([bound(left, u, unknown) for u in range(t, last + 1)])
                 return max(min(held[u - t], bound(right, u, unknown)) for u in window)
+
+    def past(node, t, unknown):
+        first = max(t - round(node.window.end / unit), 0) if node.window.end < INF else 0
+        window = range(first, t - round(node.window.start / unit) + 1)
+        if isinstance(node, Once):
+            return max((bound(node.operand, u, unknown) for u in window), default=-INF)
+        if isinstance(node, Historically):
+            return min((bound(node.operand, u, unknown) for u in window), default=INF)
+
+        def needed(u):  # In a gap, there may or may not have been a sample.
+            excused = unknown if grid[u] is None else INF if grid[u]["is_held"] else -INF
+            return max(excused, bound(node.left, u, unknown))
+
+        worth = [
+            min([bound(node.right, u, unknown), *map(needed, range(u + 1, t + 1))]) for u in window
+        ]
+        return max(worth, default=-INF)
 
     return bound(formula, 0, -INF), bound(formula, 0, INF)
 
@@ -118,6 +162,8 @@ def test_every_prefix_gives_the_brute_force_interval(seed):
             judgement = monitor.update(step * unit, values)
             expected = brute_force(formula, on_grid(samples[:count], 3), unit)
             assert (judgement.lower, judgement.upper) == expected, (spec, samples[:count])
+            least, most = brute_force(formula, on_grid(samples[:count], 3), unit, truth=True)
+            assert judgement.verdict == (1 if least > 0 else 2 if most < 0 else 0), spec
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -126,13 +172,13 @@ def test_the_interval_narrows_onto_the_value_of_the_whole_trace(seed):
     for _ in range(40):
         formula = parse(random_spec(rng, 3, unit, unbounded=0))
         samples = list(random_samples(rng, 28, holes=False))
-        value, same = brute_force(formula, on_grid(samples, INF), unit)
+        exact, same = brute_force(formula, on_grid(samples, INF), unit)
         monitor = Monitor(formula)
         for step, values in samples:
             before, after = monitor.judgement, monitor.update(step * unit, values)
             assert_narrows(before, after)
-            assert after.lower <= value <= after.upper
-        assert after.lower == after.upper == value == same
+            assert after.lower <= exact <= after.upper
+        assert after.lower == after.upper == exact == same
 
 
 @pytest.mark.usefixtures("narrowest_bounds")

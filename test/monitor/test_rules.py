@@ -39,7 +39,7 @@ def test_verdicts_come_early_and_name_the_clause():
     assert judgement.deciding_clause.text == "G[0,9] x <= 2"
 
 
-@pytest.mark.parametrize("spec", ["x > 0", "not x > 0", "G[0,1] not F[0,1] x < 0"])
+@pytest.mark.parametrize("spec", ["x >= 0", "not x > 0", "G[0,1] not F[0,1] x < 0"])
 def test_zero_robustness_is_satisfied(spec):
     assert judged(spec, range(3), x=0).verdict is SATISFIED
 
