@@ -145,6 +145,8 @@ def _distance(region: Region) -> _Function:
         case Sphere((x, y, z), radius):
             planar = _distance(Circle((x, y), 0.0))
             return lambda at: abs(complex(planar(at), at["z"] - z)) - radius
+        case Box() if heights := region.heights:
+            return lambda at: _extruded(_box_distance(region, at["x"], at["y"]), heights, at["z"])
         case Box():
             return lambda at: _box_distance(region, at["x"], at["y"])
         case Polygon():
@@ -155,6 +157,11 @@ def _distance(region: Region) -> _Function:
 def _box_distance(box: Box, x: float, y: float) -> float:
     dx, dy = max(box.min[0] - x, x - box.max[0]), max(box.min[1] - y, y - box.max[1])
     return abs(complex(dx, dy)) if dx > 0 and dy > 0 else max(dx, dy)
+
+
+def _extruded(planar: float, heights: tuple[float, float], z: float) -> float:
+    dz = max(heights[0] - z, z - heights[1])
+    return abs(complex(planar, dz)) if planar > 0 and dz > 0 else max(planar, dz)
 
 
 def _polygon_distance(edges: Sequence[tuple[float, ...]], x: float, y: float) -> float:

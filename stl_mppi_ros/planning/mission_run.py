@@ -20,6 +20,7 @@ from stl_mppi_ros.planning.schedule.execution.executive import Executive
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.planning.tracks.right_of_way import RightOfWay
+from stl_mppi_ros.planning.unsupported import refuse_unsupported
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.torch_robot import TorchRobot
@@ -62,6 +63,7 @@ class MissionRun:
     ) -> None:
         own = robot.own_signals if isinstance(robot, TorchRobot) else ()
         self.formula = mission.formula(robot.radius, {*BUILT_IN_SIGNALS, *own, *extensions.signals})
+        refuse_unsupported(self.formula, {*own, *extensions.signals})
         if isinstance(robot, TorchRobot):
             robot.require_signals(signal_names(self.formula))
         self._robot, self._settings, self._jobs = robot, settings, jobs

@@ -9,7 +9,6 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stl_mppi_ros.geometry.regions import Sphere
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.stl.formula import (
     And,
@@ -92,7 +91,7 @@ def signals_read(node: Formula | Expression) -> frozenset[str]:
         if isinstance(part, Signal):
             names.add(part.name)
         elif isinstance(part, Distance):
-            names.update("xyz" if isinstance(part.region, Sphere) else "xy")
+            names.update("xyz" if part.region.heights else "xy")
             names.update("t" if part.region.max_speed else "")
     return frozenset(names)
 

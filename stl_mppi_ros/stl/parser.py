@@ -60,7 +60,11 @@ _PREFIXES: dict[str, type[Always | Eventually | Once | Historically]] = {
     "HISTORICALLY": Historically,
 }
 _FUNCTIONS: dict[str, Operator] = {name: name for name in (*_UNARY, *_VARIADIC, "atan2")}
-_SHAPES = {"circle": "x, y, r", "box": "x_min, y_min, x_max, y_max", "sphere": "x, y, z, r"}
+_SHAPES = {
+    "circle": ["x, y, r"],
+    "box": ["x_min, y_min, x_max, y_max", "x_min, y_min, z_min, x_max, y_max, z_max"],
+    "sphere": ["x, y, z, r"],
+}
 _CALLABLE = ("in", "clear", "dist", *_FUNCTIONS, "always", "eventually", "not")
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, None: 1.0}
 _TIME = re.compile(r"((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?)\s*(ms|s|min)?")
@@ -256,8 +260,9 @@ class _Builder:
         raise _fault(node, f"unknown region {quote(name)}{suggest(name, self.regions)}")
 
     def _shape(self, node: Syntax, shape: str, parts: list[Syntax], depth: int) -> Region:
-        if len(parts) != len(_SHAPES[shape].split()):
-            raise _fault(node, f"write {shape}({_SHAPES[shape]})")
+        if len(parts) not in [len(form.split()) for form in _SHAPES[shape]]:
+            forms = " or ".join(f"{shape}({form})" for form in _SHAPES[shape])
+            raise _fault(node, f"write {forms}")
         numbers = []
         for part in parts:
             if not isinstance(number := self._number(part, depth), Number):
@@ -265,7 +270,7 @@ class _Builder:
             numbers.append(number.value)
         entry: dict[str, object] = {"center": numbers[:-1], "radius": numbers[-1]}
         if shape == "box":
-            entry = {"min": numbers[:2], "max": numbers[2:]}
+            entry = {"min": numbers[: len(numbers) // 2], "max": numbers[len(numbers) // 2 :]}
         try:
             return validate(RegionEntry, {shape: entry}, "").region()
         except InputError as error:
