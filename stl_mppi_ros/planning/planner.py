@@ -15,6 +15,7 @@ from stl_mppi_ros.planning.jobs import JobRunner, log_error
 from stl_mppi_ros.planning.latency import Latency
 from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.obligation import NO_CLAUSE, Obligation
+from stl_mppi_ros.planning.perception import Perception
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.step import Phase, PlannerSnapshot, Step
@@ -72,7 +73,7 @@ class Planner:
         self.robot, self.settings, self.dt = robot, settings or PlannerSettings(), dt
         self._seed, self._extensions = seed, Extensions(cost, signals or {})
         self._jobs, self._is_background = JobRunner(background, report), background
-        self._obstacle_map = ObstacleMap()
+        self._perception = Perception(robot, self.settings, dt)
         self._tracks: tuple[Track, ...] = ()
         self._time = 0.0
         self._step: Step | None = None
@@ -96,16 +97,27 @@ class Planner:
         if not isinstance(grid, OccupancyGrid | None):
             raise InputError(f"set_map takes what load_map returns, not a {type(grid).__name__}")
         obstacle_map = ObstacleMap(grid, self.settings.unknown_is_free)
-        obstacle_map.take_scans_from(self._obstacle_map)
+        obstacle_map.take_scans_from(self._perception.obstacle_map)
         self.set_obstacle_map(obstacle_map)
 
-    def set_obstacle_map(self, obstacle_map: ObstacleMap) -> None:
-        """Replaces the map and the scans. The shield uses it at once, and fields follow."""
-        self._obstacle_map = obstacle_map
+    def set_obstacle_map(self, obstacle_map: ObstacleMap, now: float | None = None) -> None:
+        """Replaces the map and the scans. The shield uses it at once, and fields follow.
+
+        Whoever adds scans to it directly gives the next step's time on their clock as `now`.
+        """
+        self._perception.obstacle_map = obstacle_map
+        if now is not None:
+            self._perception.set_clock(now)
 
     def add_scan(self, scan: Scan) -> None:
-        """Takes a scan as made at the time of the next `step`. It needs no mission."""
-        self._obstacle_map.add_scan(scan)
+        """Takes a scan as ending at the time of the next `step`. It needs no mission."""
+        if not isinstance(scan, Scan):
+            raise InputError(f"add_scan takes a Scan, not a {type(scan).__name__}")
+        self._perception.add_scan(scan)
+
+    def clear_obstacles(self) -> None:
+        """Forgets all that scans have shown so far. The map stays."""
+        self._perception.obstacle_map.clear()
 
     def set_tracks(self, tracks: Iterable[Track]) -> None:
         """Replaces the tracks, as they are at the time of the next `step`."""
@@ -140,7 +152,7 @@ class Planner:
             mission,
             self.robot,
             _checked(state),
-            world or self._world(),
+            world or self._world(self._perception.preview(_checked(state))),
             self.settings,
             self.dt,
             self._seed,
@@ -171,8 +183,9 @@ class Planner:
     def step(self, t: float, state: Floats) -> Step:
         """The command for a state measured at mission time t. Call it once a period."""
         mission, state, self._time = self._mission, _checked(state), t
+        self._perception.advance(t, state)
         if mission is None:
-            return self.brake(state)
+            return self._issue(state, self._latency.predict(state)[0], None, Phase.IDLE)
         world = self._world()
         mission.observe(t, state, world)
         executive = mission.executive
@@ -180,6 +193,8 @@ class Planner:
         if executive.halted or executive.finished:
             phase = Phase.FAILED if executive.halted or executive.problem else Phase.FINISHED
             return self._issue(state, ahead, None, phase, executive.problem)
+        if world.blind:
+            return self._issue(state, ahead, None, Phase.RUNNING, world.blind, executive.slack)
         decision = mission.decide(t + seconds, ahead, world, self._limits)
         return self._issue(
             state, ahead, decision, Phase.RUNNING, executive.problem, executive.slack
@@ -188,6 +203,7 @@ class Planner:
     def brake(self, state: Floats) -> Step:
         """One period of stopping within the limits. A running mission is kept."""
         state = _checked(state)
+        self._perception.advance(None, state)
         return self._issue(state, self._latency.predict(state)[0], None, Phase.IDLE)
 
     def halt(self) -> None:
@@ -209,8 +225,9 @@ class Planner:
             self.cancel()
             self._jobs.close()
 
-    def _world(self) -> WorldSnapshot:
-        return replace(self._obstacle_map.snapshot(), stamp=self._time, tracks=self._tracks)
+    def _world(self, sensed: WorldSnapshot | None = None) -> WorldSnapshot:
+        sensed = sensed or self._perception.snapshot()
+        return replace(sensed, stamp=self._time, tracks=sensed.tracks + self._tracks)
 
     def _issue(
         self,

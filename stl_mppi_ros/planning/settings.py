@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import Field, model_validator
 
 from stl_mppi_ros.files.schema import Schema
+from stl_mppi_ros.world.sensing.sensors import MEMORY
 
 MAX_SAMPLE_STEPS = 20_000_000
 
@@ -63,6 +64,12 @@ class PlannerSettings(Schema):
         0.0, ge=0, le=5, description="Time constant with which the wheels follow a command, s."
     )
     unknown_is_free: bool = Field(False, description="Drive through unknown cells of the map.")
+    invalid_range_is_free: bool = Field(
+        False, description="The lidar reports no return as 0 or NaN: such beams show free space."
+    )
+    obstacle_memory: float = Field(
+        MEMORY, ge=1, le=1e9, description="A sensed obstacle is forgotten once unseen this long, s."
+    )
     schedule_timeout: float = Field(
         10.0,
         gt=0,

@@ -15,6 +15,7 @@ from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.monitor.verdict import Judgement, Verdict
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.perception import sensing_of
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.sim.scenario import Scenario
@@ -81,7 +82,9 @@ def make_planner(scenario: Scenario, seed: int = 0) -> Planner:
 def show_world(planner: Planner, scenario: Scenario, first_scan: Scan | None) -> None:
     """Gives a planner what it knows at the start. Without a map or a lidar it keeps its own."""
     if scenario.grid or first_scan:
-        planner.set_obstacle_map(ObstacleMap(scenario.grid, scenario.settings.unknown_is_free))
+        sensing = sensing_of(scenario.robot, scenario.settings)
+        unknown_is_free = scenario.settings.unknown_is_free
+        planner.set_obstacle_map(ObstacleMap(scenario.grid, unknown_is_free, sensing))
     if first_scan:
         planner.add_scan(first_scan)
 

@@ -25,17 +25,25 @@ class ObservedSpace:
     cells: NDArray[np.bool_]
     corner: tuple[int, int] = (0, 0)
 
-    def swept(self, sensor: tuple[float, float], directions: Floats, free: Floats) -> ObservedSpace:
-        """A copy about `sensor`, with beams added: unit vectors [n, 2], and their free lengths."""
+    def swept(self, origins: Floats, directions: Floats, free: Floats) -> ObservedSpace:
+        """A copy about the sensor, with beams added: starts, unit vectors and free lengths."""
         from stl_mppi_ros.world.scan_kernels import sweep
 
-        column, row = (math.floor(value / _CELL) - _SIDE // 2 for value in sensor)
+        column, row = (math.floor(value / _CELL) - _SIDE // 2 for value in origins[0])
         dx, dy = column - self.corner[0], row - self.corner[1]
         cells = np.zeros((_SIDE, _SIDE), bool)
         if max(abs(dx), abs(dy)) < len(self.cells):
             cells[_overlap(-dy), _overlap(-dx)] = self.cells[_overlap(dy), _overlap(dx)]
-        sweep(cells, (column, row), _CELL, sensor, directions, free)
+        sweep(cells, (column, row), _CELL, origins, directions, free)
         return ObservedSpace(cells, (column, row))
+
+    def without(self, points: Floats) -> ObservedSpace:
+        """A copy in which the cells of these points [n, 2] have to be seen again."""
+        indices = np.floor(points / _CELL).astype(int) - self.corner
+        columns, rows = indices[((indices >= 0) & (indices < len(self.cells))).all(axis=1)].T
+        cells = self.cells.copy()
+        cells[rows, columns] = False
+        return ObservedSpace(cells, self.corner)
 
     def contains(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
         from stl_mppi_ros.world.scan_kernels import look_up

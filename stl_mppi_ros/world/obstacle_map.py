@@ -1,33 +1,36 @@
-"""What the robot knows of obstacles: a map, and what its lidar has shown."""
+"""What the robot knows of obstacles: a map, and what its lidars have shown."""
 
 from __future__ import annotations
 
 import itertools
+import math
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from stl_mppi_ros.world.observed import NOTHING_OBSERVED
+from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.world.observed import NOTHING_OBSERVED, ObservedSpace
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
+from stl_mppi_ros.world.sensing.points import SensedPoints
+from stl_mppi_ros.world.sensing.sensors import Sensing, Sensors
+from stl_mppi_ros.world.sensing.sweep import Sweep
 from stl_mppi_ros.world.snapshot import DistanceWindow, WorldSnapshot
-
-MAX_RANGE = 40.0
-"""Readings beyond this many metres count only as free space up to it."""
-MAX_POINTS = 200_000
-"""About 3 km of wall. Past it the farthest tenth of the points is forgotten."""
 
 _MAPPED_WITHIN = 0.1
 """A point within this many metres of a mapped obstacle is taken to be that obstacle."""
-_SINGLE_BEAM_WIDTH = 1e-3
-"""Radians, for a scan of one beam, which has no increment."""
+_NEVER_AGES = 0.3
+"""Metres around the body. A robot that has stood for long must not back into what it forgot."""
+_AGEING_PERIOD = 1.0
 _revisions = itertools.count(1)
 
 
 def load_kernels() -> None:
     """Compiles or loads the lidar's kernels now, so that the first scan does not wait for them."""
     obstacle_map = ObstacleMap()
-    obstacle_map.add_scan(Scan((0.0, 0.0, 0.0), 0.0, 0.1, 0.0, 2.0, [1.0, 1.0]))
+    obstacle_map.add_scan(Scan((0.0, 0.0, 0.0), 0.0, 0.1, 0.0, 2.0, [1.0, 1.0, 1.0]))
     DistanceWindow().near(obstacle_map.snapshot(), 0.0, 0.0, 0.1)
     obstacle_map.snapshot().has_seen(0.0, 0.0)
 
@@ -35,62 +38,95 @@ def load_kernels() -> None:
 class ObstacleMap:
     """Accumulates scans over a map, and publishes the result as a `WorldSnapshot`.
 
-    Returns are kept as points, not cells, so a narrow gap keeps its width. Scans clear points,
-    never the map. One thread updates it; any thread may call `snapshot` or read `grid`.
+    scan -> clean -> sweep -> fixed points and observed space. Scans clear points, never the map.
+    Times are on the world's clock: any that does not run back. One thread updates it; any thread
+    may call `snapshot` or read `grid`.
     """
 
-    def __init__(self, grid: OccupancyGrid | None = None, unknown_is_free: bool = False) -> None:
+    def __init__(
+        self,
+        grid: OccupancyGrid | None = None,
+        unknown_is_free: bool = False,
+        sensing: Sensing | None = None,
+    ) -> None:
         self.grid = grid
         mapped = grid.distances(unknown_is_free) if grid else None
         self._world = WorldSnapshot(grid=grid, mapped=mapped, revision=next(_revisions))
-        self._lives = np.empty(0, np.int8)
+        self.sensors = Sensors(sensing or Sensing())
+        self._layers: dict[Hashable, SensedPoints] = {}
+        self._aged = -math.inf
 
-    def snapshot(self) -> WorldSnapshot:
-        """The obstacles as of the last whole scan. The planner adds the stamp and the tracks."""
+    def snapshot(self, now: float | None = None) -> WorldSnapshot:
+        """The world at `now`, or else as of the last scan. The planner adds the stamp."""
         return self._world
 
-    def add_scan(self, scan: Scan) -> None:
-        """Adds a point where each beam ends, and clears earlier points that beams pass through."""
-        from stl_mppi_ros.world import scan_kernels as kernels
+    def add_scan(self, scan: Scan, time: float = 0.0, base: ArrayLike | None = None) -> None:
+        """Takes in a scan whose last beam was at `time`.
 
-        world = self._world
-        observed = world.observed or NOTHING_OBSERVED
-        free, ranges = scan.readings()
-        if not len(free):
-            self._world = replace(world, observed=observed)
+        `base` is the robot's x, y and yaw, or several such poses at even times from the first beam
+        to the last. By default it is the sensor's.
+        """
+        if not np.size(scan.ranges):
+            self._world = replace(self._world, observed=self._world.observed or NOTHING_OBSERVED)
             return
-        order = slice(None, None, -1 if scan.angle_increment < 0 else 1)
-        angles = scan.pose[2] + scan.angle_min + scan.angle_increment * np.arange(len(free))[order]
-        free = np.minimum(free[order], MAX_RANGE)
-        ranges = np.where(ranges <= MAX_RANGE, ranges, np.nan)[order]
-        sensor = float(scan.pose[0]), float(scan.pose[1])
-        directions = np.column_stack((np.cos(angles), np.sin(angles)))
-        hits = sensor + directions * ranges[:, None]
-        increment = float(abs(scan.angle_increment)) or _SINGLE_BEAM_WIDTH
+        path = np.atleast_2d(np.asarray(scan.pose if base is None else base, float))
+        known = self._world
+        if guessed := len(self.sensors.too_close):
+            known = replace(known, points=known.points[:-guessed])
+        sweep = self.sensors.clean(scan, time, path, known)
+        if abs(time - self._aged) >= _AGEING_PERIOD:
+            self._age(time, (path[-1, 0], path[-1, 1]))
+        self.add_sweep(sweep)
 
-        points, lives, revision = world.points, self._lives, world.revision
-        is_new = kernels.weigh_points(
-            points, lives, sensor, angles[0], increment, float(scan.range_min), free, hits
+    def add_sweep(self, sweep: Sweep) -> None:
+        """Adds a point where each beam ends, and clears earlier points that beams pass through."""
+        changed = self._layers.setdefault(sweep.layer, SensedPoints()).add(sweep)
+        observed = self._world.observed or NOTHING_OBSERVED
+        self._publish(changed, observed.swept(sweep.origins, sweep.directions, sweep.free))
+
+    def clear(self) -> None:
+        """Forgets all that scans have shown. Until the next, only the map shows free space."""
+        self._layers = {}
+        self._world = replace(
+            self._world,
+            points=self._world.points[:0],
+            observed=self._world.observed and NOTHING_OBSERVED,
+            revision=next(_revisions),
         )
-        if not lives.all():
-            points, lives = points.compress(lives > 0, axis=0), lives[lives > 0]
-        if is_new.any():
-            points = np.concatenate((points, hits[is_new]))
-            lives = np.concatenate((lives, np.full(is_new.sum(), kernels.LIVES, np.int8)))
-        if len(points) > MAX_POINTS:
-            keep = MAX_POINTS * 9 // 10
-            nearest = np.argpartition(((points - sensor) ** 2).sum(axis=1), keep)[:keep]
-            points, lives = points[nearest], lives[nearest]
-        if points is not world.points:
-            changed = np.concatenate((world.points[self._lives <= 0], hits[is_new]))
-            if not world.mapped or (world.mapped.at(*changed.T) > _MAPPED_WITHIN).any():
-                revision = next(_revisions)
-        observed, self._lives = observed.swept(sensor, directions, free), lives
-        self._world = replace(world, points=points, observed=observed, revision=revision)
 
     def take_scans_from(self, other: ObstacleMap) -> None:
         """Adopts all that scans have shown `other`, which this one replaces."""
-        self._lives, scanned = other._lives.copy(), other._world
+        self.sensors, self._layers = other.sensors, other._layers
         self._world = replace(
-            self._world, points=scanned.points, observed=scanned.observed, revision=next(_revisions)
+            other._world, grid=self.grid, mapped=self._world.mapped, revision=next(_revisions)
+        )
+
+    def _age(self, time: float, base: tuple[float, float]) -> None:
+        self._aged, sensing = time, self.sensors.sensing
+        spared = sensing.body.radius + _NEVER_AGES
+        for layer in self._layers.values():
+            gone = layer.age(time - sensing.memory, base, spared)
+            if len(gone) and self._world.observed:
+                self._publish(gone, self._world.observed.without(gone))
+
+    def _publish(self, changed: Floats, observed: ObservedSpace) -> None:
+        """Makes the next snapshot, after these points have come or gone."""
+        world, revision = self._world, self._world.revision
+        too_close = self.sensors.too_close
+        parts = [layer.points for layer in self._layers.values()]
+        if len(too_close):
+            parts.append(too_close)
+        points = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if len(changed):
+            if not world.mapped or (world.mapped.at(*changed.T) > _MAPPED_WITHIN).any():
+                revision = next(_revisions)
+        elif len(points) != len(world.points):
+            revision = next(_revisions)
+        self._world = replace(
+            world,
+            points=points,
+            observed=observed,
+            revision=revision,
+            blind=self.sensors.blind,
+            unseen_hint=self.sensors.unseen_hint,
         )

@@ -3,13 +3,33 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats
+
+_AT_RANGE_MAX = 0.011
+"""Some drivers report no return as up to a centimetre short of `range_max`."""
+_MAX_DURATION = 2.0
+"""Seconds that one sweep may take."""
+_LAYER_HEIGHT = 0.1
+
+
+class Readings(NamedTuple):
+    """What each beam says. One that is invalid has no free length, and is not too close."""
+
+    free: Floats
+    """How far it shows free space."""
+    ranges: Floats
+    """Where it hit, or NaN."""
+    too_close: NDArray[np.bool_]
+    hidden_within: Floats
+    """The distance within which the sensor would not see what it hit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +37,11 @@ class Scan:
     """The fields of a LaserScan, with the sensor's x, y and yaw in the mission frame.
 
     It keeps its own copy of `ranges`, so a driver may reuse its buffer.
+
+    Attributes:
+        time_increment: seconds from one beam to the next. `pose` is that of the first beam.
+        sensor: a name for messages. Sensors without one are told apart by their mounting.
+        height: of the beams. A scan clears only what was seen at about its own height.
     """
 
     pose: tuple[float, float, float]
@@ -25,6 +50,9 @@ class Scan:
     range_min: float
     range_max: float
     ranges: ArrayLike
+    time_increment: float = 0.0
+    sensor: str = ""
+    height: float = 0.0
 
     def __post_init__(self) -> None:
         try:
@@ -37,7 +65,9 @@ class Scan:
             raise InputError(f"a scan's pose is the sensor's x, y and yaw, not {self.pose}")
         object.__setattr__(self, "ranges", ranges)
         object.__setattr__(self, "pose", tuple(self.pose))
-        if not all(map(math.isfinite, (*self.pose, self.angle_min, self.angle_increment))):
+        if not all(
+            map(math.isfinite, (*self.pose, self.angle_min, self.angle_increment, self.height))
+        ):
             raise InputError("a scan's pose and angles must be finite")
         if not 0 <= self.range_min < self.range_max:
             raise InputError(
@@ -45,16 +75,41 @@ class Scan:
             )
         if abs(self.angle_increment) < 1e-6 and len(ranges) > 1:
             raise InputError("a scan's angle_increment must not be 0")
+        if not 0 <= self.duration <= _MAX_DURATION:
+            raise InputError(
+                f"a scan's time_increment of {self.time_increment} s does not give a sweep of "
+                f"0 to {_MAX_DURATION:g} s"
+            )
 
-    def readings(self) -> tuple[Floats, Floats]:
-        """For each beam, how far it shows free space (or 0), and where it hit (or NaN).
+    @property
+    def angles(self) -> Floats:
+        """Of the beams, in the sensor's frame."""
+        return self.angle_min + self.angle_increment * np.arange(np.size(self.ranges), dtype=float)
 
-        By REP 117, +inf is no return within range, -inf is an object too close to measure, and
-        NaN or a number out of range says nothing.
+    @property
+    def duration(self) -> float:
+        """Seconds from the first beam to the last."""
+        return self.time_increment * max(np.size(self.ranges) - 1, 0)
+
+    @property
+    def layer(self) -> Hashable:
+        return round(self.height / _LAYER_HEIGHT)
+
+    def readings(self, noise: float = 0.0) -> Readings:
+        """By REP 117, +inf is no return within range, and -inf is an object too close to measure.
+
+        Many drivers report no return as `range_max` or more, perhaps with `noise` on top. NaN, 0
+        and a number below `range_min` are invalid.
         """
         ranges = np.asarray(self.ranges, float)
-        valid = np.isfinite(ranges) & (ranges >= self.range_min) & (ranges <= self.range_max)
-        valid &= ranges > 0  # Many drivers report a failed beam as 0, with a range_min of 0.
-        free = np.where(valid, ranges, np.where(ranges == np.inf, self.range_max, 0.0))
-        hits = np.where(valid, ranges, np.where(ranges == -np.inf, self.range_min, np.nan))
-        return free, hits
+        reach = max(
+            self.range_max - _AT_RANGE_MAX - 4 * noise, (self.range_min + self.range_max) / 2
+        )
+        is_open = ranges >= reach
+        is_hit = (ranges >= self.range_min) & (ranges > 0) & ~is_open
+        return Readings(
+            np.where(is_hit, ranges, np.where(is_open, reach, 0.0)),
+            np.where(is_hit, ranges, np.nan),
+            ranges == -np.inf,
+            np.full(len(ranges), float(self.range_min)),
+        )

@@ -1,4 +1,4 @@
-"""The compiled loops over scans and sensed points. None of them holds the GIL."""
+"""The compiled loops behind observed space and distance rasters. None of them holds the GIL."""
 
 from __future__ import annotations
 
@@ -12,85 +12,11 @@ from stl_mppi_ros.numerics.arrays import Floats
 
 MERGE_RADIUS = 0.01
 """A hit this close to a point is that point."""
-LIVES = 90
-"""Each scan that sees past a point takes 1 to `_PROOF` of its lives; a hit restores them all."""
 
-_PROOF = 30
-"""The lives that a beam takes from a point that it passes straight through."""
 _SWEEP_STEP = 0.7
 """Cells between two samples of a beam: under 1 / sqrt(2), so a diagonal one skips none."""
-_THROUGH_POINT = 0.002
-"""A beam this close to a point passes through it."""
-_PAST_POINT = 0.04
-_PAST_POINT_SHARE = 0.01
-"""A beam sees past a point if it ends this much, plus this share of the range, behind it."""
 
 _kernel = njit(cache=True, nogil=True, error_model="numpy")
-
-
-@_kernel
-def weigh_points(
-    points: Floats,
-    lives: NDArray[np.int8],
-    sensor: tuple[float, float],
-    first_angle: float,
-    increment: float,
-    range_min: float,
-    free: Floats,
-    hits: Floats,
-) -> NDArray[np.bool_]:
-    """Renews the points that a scan hits and ages those that it sees past.
-
-    Beams run anticlockwise; `hits[beam]` is x and y, or NaN. Returns the hits that are new.
-    """
-    beams = len(free)
-    is_new = np.empty(beams, np.bool_)
-    farthest = range_min
-    for beam in range(beams):
-        is_new[beam] = not math.isnan(hits[beam, 0])
-        farthest = max(farthest, free[beam])
-    blind = math.tau - (beams - 1) * increment
-    is_closed = blind < 1.5 * increment
-    lead = 0.0 if is_closed else blind / 2
-
-    for point in range(len(points)):
-        x, y = points[point, 0], points[point, 1]
-        dx, dy = x - sensor[0], y - sensor[1]
-        if dx * dx + dy * dy > (farthest + MERGE_RADIUS) ** 2:
-            continue
-        distance = math.sqrt(dx * dx + dy * dy)
-        position = ((math.atan2(dy, dx) - first_angle + lead) % math.tau - lead) / increment
-        before = math.floor(position)
-        spacing = max(distance * increment, 1e-9)
-        spread = min(int(MERGE_RADIUS / spacing) + 1, beams)
-        is_hit = False
-        for index in range(before - spread + 1, before + spread + 1):
-            beam = index % beams
-            if (hits[beam, 0] - x) ** 2 + (hits[beam, 1] - y) ** 2 <= MERGE_RADIUS**2:
-                is_hit, is_new[beam] = True, False
-        if is_hit:
-            lives[point] = LIVES
-        elif distance >= range_min - MERGE_RADIUS and (is_closed or -0.5 < position < beams - 0.5):
-            # The beams on both sides must end behind the point: one alone may graze a wall.
-            left, right = max(before, 0), min(before + 1, beams - 1)
-            if is_closed:
-                left, right = before % beams, (before + 1) % beams
-            behind = distance * (1 + _PAST_POINT_SHARE) + _PAST_POINT
-            if min(free[left], free[right]) > behind:
-                # Two beams far apart may straddle a pole, so they prove little.
-                miss = min(position - before, before + 1 - position) * spacing
-                weight = 1.0 if miss <= _THROUGH_POINT else min(MERGE_RADIUS / spacing, 1.0) ** 2
-                lives[point] = max(lives[point] - math.ceil(_PROOF * weight), 0)
-
-    # Close to the sensor many beams land on one spot.
-    last_x = last_y = math.inf
-    for beam in range(beams):
-        if is_new[beam]:
-            if (hits[beam, 0] - last_x) ** 2 + (hits[beam, 1] - last_y) ** 2 <= MERGE_RADIUS**2:
-                is_new[beam] = False
-            else:
-                last_x, last_y = hits[beam, 0], hits[beam, 1]
-    return is_new
 
 
 @_kernel
@@ -98,7 +24,7 @@ def sweep(
     cells: NDArray[np.bool_],
     corner: tuple[int, int],
     cell: float,
-    sensor: tuple[float, float],
+    origins: Floats,
     directions: Floats,
     free: Floats,
 ) -> None:
@@ -106,8 +32,14 @@ def sweep(
     for beam in range(len(free)):
         along = 0.0
         while along < free[beam]:
-            j = math.floor((sensor[0] + along * directions[beam, 0]) * (1 / cell)) - corner[0]
-            i = math.floor((sensor[1] + along * directions[beam, 1]) * (1 / cell)) - corner[1]
+            j = (
+                math.floor((origins[beam, 0] + along * directions[beam, 0]) * (1 / cell))
+                - corner[0]
+            )
+            i = (
+                math.floor((origins[beam, 1] + along * directions[beam, 1]) * (1 / cell))
+                - corner[1]
+            )
             if min(i, j) >= 0 and max(i, j) < len(cells):
                 cells[i, j] = True
             along += _SWEEP_STEP * cell

@@ -35,6 +35,8 @@ class WorldSnapshot:
         points: [n, 2], where beams have ended. Snapshots share the array until it changes.
         observed: the space that beams have crossed; None before the first scan.
         revision: differs between snapshots if the map does, or a point that the map lacks.
+        blind: why a lidar shows nothing at all, if one does.
+        unseen_hint: what to do about it, if invalid beams leave space unseen.
     """
 
     stamp: float = 0.0
@@ -44,6 +46,8 @@ class WorldSnapshot:
     observed: ObservedSpace | None = None
     tracks: tuple[Track, ...] = ()
     revision: int = 0
+    blind: str = ""
+    unseen_hint: str = ""
 
     def distances(self) -> Raster | None:
         """Signed distance to every obstacle, or None without any. Too slow for a control step."""

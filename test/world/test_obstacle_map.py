@@ -6,10 +6,10 @@ import pytest
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.regions import Box, Circle
 from stl_mppi_ros.sim.true_world import TrueWorld
-from stl_mppi_ros.world import obstacle_map as module
 from stl_mppi_ros.world.obstacle_map import ObstacleMap
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
+from stl_mppi_ros.world.sensing import points as module
 from stl_mppi_ros.world.snapshot import DistanceWindow
 
 
@@ -78,7 +78,7 @@ def test_grazing_and_straddling_beams_leave_thin_obstacles():
 
 @pytest.mark.parametrize(
     ("reading", "clearance"),
-    [(math.inf, 1e6), (-math.inf, 0.2), (math.nan, 1.0), (0.0, 1.0), (0.1, 1.0), (7.0, 1.0)],
+    [(math.inf, 1e6), (5.0, 1e6), (7.0, 1e6), (-math.inf, 0.0), (math.nan, 1), (0.0, 1), (0.1, 1)],
 )
 def test_special_readings_follow_rep_117(reading, clearance):
     obstacle_map = ObstacleMap()
@@ -86,7 +86,7 @@ def test_special_readings_follow_rep_117(reading, clearance):
     for _ in range(5):
         obstacle_map.add_scan(uniform_scan(reading))
     assert obstacle_map.snapshot().clearance(0, 0) == pytest.approx(clearance, abs=0.011)
-    assert obstacle_map.snapshot().has_seen(3.0, 0.0) == (reading == math.inf)
+    assert obstacle_map.snapshot().has_seen(3.0, 0.0) == (reading >= 5.0)
 
 
 def test_only_swept_space_has_been_seen():

@@ -131,8 +131,9 @@ class Obstacles:
                 if abs(stamp - self._odometry.history[-1].stamp) > self._scan_timeout:
                     raise InputError("its stamp is far from the odometry's")
                 transform = self._frames.lookup(frame, base.frame, stamp)
-                scan = self._scans.read(message, base.transformed(transform, frame))
-                placement.obstacle_map.add_scan(scan)
+                placed = base.transformed(transform, frame)
+                scan = self._scans.read(message, placed)
+                placement.obstacle_map.add_scan(scan, stamp, (placed.x, placed.y, placed.yaw))
                 placement.scanned, placement.scan_fault = stamp, None
             except StlMppiError as error:
                 placement.scan_fault = error

@@ -257,7 +257,7 @@ class ControlLoop:
         inputs = self.inputs
         measured = self.driver.commands.dead_reckon(inputs.fresh(now), now)
         state = inputs.in_frame(measured, frame).at(now)
-        self._planner.set_obstacle_map(inputs.obstacles.in_frame(frame, now))
+        self._planner.set_obstacle_map(inputs.obstacles.in_frame(frame, now), now)
         if self._parameters.neighbours:
             self._planner.set_tracks(inputs.neighbours(frame, now))
         if self._path is not None:

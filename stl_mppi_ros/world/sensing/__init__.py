@@ -1,0 +1,1 @@
+"""From the readings of lidars to the points that are obstacles."""
