@@ -11,10 +11,13 @@ QUICK_TESTS := $(addprefix test/,files geometry world robots stl monitor plannin
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test quick lint clean
+.PHONY: demo live test quick lint clean
 
 demo: $(VENV)/.installed
 	$(BIN)/stl-mppi demo $(SCENARIO)
+
+live: $(VENV)/.view
+	$(BIN)/stl-mppi demo --live $(SCENARIO)
 
 test: lint
 	$(BIN)/pytest $(PYTEST_ARGS)
@@ -42,7 +45,12 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/pip
 	@$(BIN)/stl-mppi run mars > /dev/null || echo "The trial run failed; the first start may be slow."
 	@touch $@
 
+$(VENV)/.view: $(VENV)/.installed
+	@echo "Installing the live view."
+	$(BIN)/pip install --quiet $(shell grep -o '"viser[^"]*"' pyproject.toml)
+	@touch $@
+
 $(VENV)/.development: $(BUILD_INPUTS) constraints.txt | $(BIN)/pip
 	@echo "Installing ROS 2, stl_mppi_ros and the development tools into $(VENV)."
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
-	@touch $(VENV)/.installed $@
+	@touch $(VENV)/.installed $(VENV)/.view $@

@@ -12,6 +12,7 @@ from stl_mppi_ros.cli.explain import explain
 from stl_mppi_ros.cli.node import node
 from stl_mppi_ros.cli.run import run
 from stl_mppi_ros.cli.send import send
+from stl_mppi_ros.cli.view import view
 from stl_mppi_ros.errors import StlMppiError
 
 app = typer.Typer(
@@ -29,6 +30,7 @@ app.command()(check)
 app.command(short_help="Show a scenario's schedule, or why there is none.")(explain)
 app.command(short_help="Simulate a scenario without ROS.")(run)
 app.command()(send)
+app.command(short_help="Watch running nodes in a browser.")(view)
 app.command(context_settings={"ignore_unknown_options": True})(node)
 app.add_typer(bench, name="bench")
 

@@ -42,6 +42,16 @@ def client_node() -> Iterator[Node]:
         rclpy.try_shutdown()
 
 
+def namespace_prefix(namespace: str) -> str:
+    """What goes before `/topic`. Raises InputError."""
+    prefix = f"/{namespace.strip('/')}".rstrip("/")
+    try:
+        validate_namespace(prefix or "/")
+    except InvalidNamespaceException:
+        raise InputError(f"{quote(namespace)} is not a valid namespace") from None
+    return prefix
+
+
 def spin_until(node: Node, condition: Callable[[], object], timeout: float = math.inf) -> bool:
     """False if the time ran out first."""
     deadline = time.monotonic() + timeout
@@ -83,11 +93,7 @@ class MissionClient:
     """
 
     def __init__(self, node: Node, name: str, namespace: str = "") -> None:
-        self.prefix = f"/{namespace.strip('/')}".rstrip("/")
-        try:
-            validate_namespace(self.prefix or "/")
-        except InvalidNamespaceException:
-            raise InputError(f"{quote(namespace)} is not a valid namespace") from None
+        self.prefix = namespace_prefix(namespace)
         # Status and verdict are latched, so an earlier mission must not pass for this one.
         self.id = f"{name}-{secrets.token_hex(2)}"
         self.status: PlannerStatus | None = None

@@ -6,7 +6,7 @@ import math
 import signal
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 
 import numpy as np
 from nav_msgs.msg import Odometry
@@ -43,6 +43,7 @@ class RoverRun(MissionClient):
         self.scenario = rover.scenario
         self.states: list[StampedState] = []
         self.start = math.inf
+        self._is_recording = True
         self._clock = clock
         self._odometry_pulse = clock.pulse(1 / rover.odometry_rate)
         self._command_pulse = clock.pulse(1 / rover.rate)
@@ -57,6 +58,10 @@ class RoverRun(MissionClient):
         if not monitor_is_up:
             self.states.clear()
         return bool(self.planner_listens() and monitor_is_up and has_odometry)
+
+    def stop_recording(self) -> None:
+        """What the rover does from now on is no part of this mission's trace."""
+        self._is_recording = False
 
     def is_at_rest(self) -> bool:
         return self.states[-1].signals()["speed"] < _REST_SPEED
@@ -82,8 +87,10 @@ class RoverRun(MissionClient):
         return float(np.hypot(dx, dy).min() - radii)
 
     def _on_odometry(self, message: Odometry) -> None:
-        self.states.append(state_from_msg(message))
-        self._odometry_pulse.last = self.states[-1].stamp
+        state = state_from_msg(message)
+        self._odometry_pulse.last = state.stamp
+        if self._is_recording:
+            self.states.append(state)
 
     def _on_command(self, _command: object) -> None:
         if self.status and self.status.state == PlannerStatus.RUNNING:
@@ -99,15 +106,27 @@ class RoverRun(MissionClient):
             self.start = seconds_from_stamp(spec.header.stamp)
 
 
+def _report_nothing(_runs: Sequence[RoverRun]) -> None:
+    pass
+
+
 def run_demo(
-    rovers: Sequence[Rover], seed: int, report: Callable[[Sequence[RoverRun]], None]
+    rovers: Sequence[Rover],
+    seed: int,
+    report: Callable[[Sequence[RoverRun]], None],
+    watch: Callable[[Node], AbstractContextManager[object]] | None = None,
 ) -> list[RoverRun]:
-    """Runs until every mission is over, or until interrupted. `report` is called all along."""
+    """Runs until every mission is over, or until interrupted. `report` is called all along.
+
+    With `watch`, which is entered first, the nodes stay up until interrupted, for more missions.
+    """
     with ExitStack() as stack:
         # So that the child processes are stopped on SIGTERM too.
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         stack.callback(signal.signal, signal.SIGTERM, previous)
         node, processes, logs = stack.enter_context(private_system())
+        if watch:
+            stack.enter_context(watch(node))
         for executable, namespace, parameters in node_entries(rovers, seed):
             log_file = logs / f"{namespace}.{executable}.log"
             parameters["use_sim_time"] = True
@@ -133,5 +152,11 @@ def run_demo(
             wait_for(RoverRun.is_accepted, _START_UP_LIMIT)
             wait_for(RoverRun.is_over)
             spin_until(node, lambda: all(run.is_at_rest() for run in runs), _BRAKING_LIMIT)
+            if watch:
+                for run in runs:
+                    run.stop_recording()
+                report(runs)
+                report = _report_nothing
+                wait_for(lambda _run: False)
         report(runs)
     return runs
