@@ -35,6 +35,8 @@ _JACKAL = {
     "max_accel": 2.5,
     "max_turn_accel": 4.0,
 }
+_MAST = {"fov": 6.2832, "posts": [(-0.16, 0.0, 0.02)]}
+"""A lidar that sees all round, and so sees a mast 4 cm thick behind it."""
 
 
 class BarnWorld(Schema):
@@ -44,9 +46,12 @@ class BarnWorld(Schema):
     centres: tuple[Point, ...]
     reference_path_length: float = Field(gt=0)
 
-    def scenario(self, delay: float = 0.0) -> Scenario:
+    def scenario(
+        self, delay: float = 0.0, noise: float = 0.0, strays: float = 0.0, mast: bool = False
+    ) -> Scenario:
         """The planner is told the delay, as it would be on a robot."""
         radius = self.cylinder_radius
+        lidar = {"range": 10, "beams": 720, "fov": 4.71, "noise": noise, "strays": strays}
         document = {
             "spec": "eventually[0,100] in(goal)",
             "regions": {"goal": {"circle": {"center": _GOAL, "radius": _GOAL_RADIUS}}},
@@ -55,7 +60,7 @@ class BarnWorld(Schema):
             "planner": {"delay": delay},
             "world": {
                 "obstacles": [{"circle": {"center": at, "radius": radius}} for at in self.centres],
-                "lidar": {"range": 10, "beams": 720, "fov": 4.71},
+                "lidar": lidar | _MAST if mast else lidar,
                 "delay": delay,
             },
         }
@@ -80,9 +85,16 @@ def score(seconds: float, reference_path_length: float) -> float:
     return optimal / min(max(seconds, 2 * optimal), 8 * optimal)
 
 
-def trial(folder: str, world: int, delay: float) -> dict[str, Any]:
+def trial(
+    folder: str,
+    world: int,
+    delay: float,
+    noise: float = 0.0,
+    strays: float = 0.0,
+    mast: bool = False,
+) -> dict[str, Any]:
     entry = load_worlds(folder)[world]
-    result = run(entry.scenario(delay))
+    result = run(entry.scenario(delay, noise, strays, mast))
     success, seconds = result.verdict == "satisfied", None
     if success:
         times, x, y = result.trace.times, result.trace.columns["x"], result.trace.columns["y"]

@@ -20,6 +20,7 @@ from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.catalogue import RobotEntry
 from stl_mppi_ros.robots.wheeled import DiffDrive
+from stl_mppi_ros.sim.lidar import Lidar
 from stl_mppi_ros.sim.walkers.crowd import Walker
 from stl_mppi_ros.sim.walkers.scripts import WalkerEntry
 from stl_mppi_ros.stl.mission import Mission, MissionFile
@@ -55,12 +56,6 @@ class Start(Schema):
     vx: Span = (0.0, 0.0)
     vy: Span = (0.0, 0.0)
     vz: Span = (0.0, 0.0)
-
-
-class Lidar(Schema):
-    range: float = Field(10.0, ge=0.1, le=1000)
-    beams: int = Field(720, ge=2, le=10_000)
-    fov: float = Field(6.2832, ge=0.1, le=6.3)
 
 
 class World(Schema):

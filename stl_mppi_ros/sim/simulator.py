@@ -9,13 +9,12 @@ from collections.abc import Callable
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.sim.lidar import SimulatedLidar
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.true_world import TrueWorld
 from stl_mppi_ros.sim.walkers.crowd import Crowd
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 from stl_mppi_ros.world.scan import Scan
-
-_RANGE_MIN = 0.02
 
 
 class Drivetrain:
@@ -58,6 +57,7 @@ class Simulator:
         self._drivetrain = Drivetrain(self._robot.command_size, world.delay, world.lag)
         self._random = np.random.default_rng([seed, 1])
         self._sensed = self._sense()
+        self._lidar = SimulatedLidar(world.lidar, self._cast, seed) if world.lidar else None
         self._move: Callable[[Floats, Floats, float], Floats] = self._robot.step
         if world.physics == "mujoco":
             from stl_mppi_ros.sim.mujoco_rover import MujocoRover
@@ -76,25 +76,16 @@ class Simulator:
             self.state = self._move(self.state, applied, dt)
             self.crowd.advance(dt, self.state)
             self._sensed = self._sense()
+            self._move_lidar()
 
     def sensed_state(self) -> Floats:
         """The state as the localiser reports it."""
         return self.state if self._sensed is None else self._sensed
 
     def scan(self) -> Scan | None:
-        """A lidar at the reference point: true ranges, placed where the robot believes it is."""
-        lidar = self.scenario.world.lidar
-        if lidar is None:
-            return None
-        # In a full turn the last beam must not repeat the first.
-        increment = min(lidar.fov / (lidar.beams - 1), math.tau / lidar.beams)
-        first = -increment * (lidar.beams - 1) / 2
-        true, sensed = self._robot.signals(self.state), self._robot.signals(self.sensed_state())
-        angles = true["yaw"] + first + increment * np.arange(lidar.beams)
-        ranges = self._world.cast(true["x"], true["y"], angles, lidar.range, self.crowd.discs())
-        ranges[ranges < _RANGE_MIN] = -np.inf
-        pose = sensed["x"], sensed["y"], sensed["yaw"]
-        return Scan(pose, first, increment, _RANGE_MIN, lidar.range, ranges)
+        """The lidar's sweep that ends now, if there is a lidar and a sweep is due."""
+        self._move_lidar()
+        return self._lidar.scan() if self._lidar else None
 
     def clearance(self) -> float:
         """The true gap from the body to the nearest fixed obstacle; 0 or less is contact."""
@@ -103,6 +94,15 @@ class Simulator:
             if self._world.is_empty
             else self._robot.gap(self.state, self._world.distance)
         )
+
+    def _move_lidar(self) -> None:
+        if self._lidar:
+            signals = map(self._robot.signals, (self.state, self.sensed_state()))
+            true, sensed = ((pose["x"], pose["y"], pose["yaw"]) for pose in signals)
+            self._lidar.move(self.time, true, sensed)
+
+    def _cast(self, x: float, y: float, angles: Floats, reach: float) -> Floats:
+        return self._world.cast(x, y, angles, reach, self.crowd.discs())
 
     def _sense(self) -> Floats | None:
         noise = self.scenario.world.pose_noise

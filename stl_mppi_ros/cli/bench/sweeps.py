@@ -19,6 +19,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, wit
 def barn(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of worlds.json.")],
     delay: Annotated[float, typer.Option(min=0, max=5, help="Of commands, in seconds.")] = 0.0,
+    noise: Annotated[float, typer.Option(min=0, max=1, help="Of ranges, in metres.")] = 0.0,
+    strays: Annotated[float, typer.Option(min=0, max=1, help="The share of stray returns.")] = 0.0,
+    mast: Annotated[bool, typer.Option("--mast", help="The lidar sees a mast behind it.")] = False,
     every: Annotated[int, typer.Option(min=1, help="6 gives the 50 public test worlds.")] = 1,
     jobs: Jobs = 1,
     journal: Journal = None,
@@ -29,7 +32,8 @@ def barn(
     from stl_mppi_ros.bench.trials import run_trials
 
     worlds = range(0, len(bench.load_worlds(str(folder))), every)
-    trials = [{"folder": str(folder), "world": world, "delay": delay} for world in worlds]
+    flaws = {"delay": delay, "noise": noise, "strays": strays, "mast": mast}
+    trials = [{"folder": str(folder), "world": world, **flaws} for world in worlds]
     records = run_trials(bench.trial, trials, jobs=jobs, journal=journal, title="BARN")
     report(bench.summarise(records), records, "world", as_json)
 

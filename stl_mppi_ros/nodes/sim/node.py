@@ -31,6 +31,7 @@ from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
 from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
 from stl_mppi_ros.nodes.common.parameters import declare
 from stl_mppi_ros.nodes.sim.base import SimulatedBase
+from stl_mppi_ros.sim.lidar import Lidar
 from stl_mppi_ros.sim.scenario import load_scenario
 from stl_mppi_ros.sim.simulator import Simulator
 
@@ -77,6 +78,10 @@ class SimNode(Node):
         # The odometry does not drift, so it is given in the mission's own frame.
         self._frame = scenario.mission.frame or "map"
         self._base_frame = f"{self.get_namespace()}/base_link".lstrip("/")
+        self._lidar = lidar = scenario.world.lidar or Lidar()
+        self._lidar_frame = self._base_frame
+        if any(lidar.pose):
+            self._lidar_frame = f"{self.get_namespace()}/laser".lstrip("/")
         self._ticks = 0
         self._time = self._now()
         self._scanned = -np.inf
@@ -121,9 +126,11 @@ class SimNode(Node):
         if self._clocks:
             self._clocks.publish(Clock(clock=stamp_from_seconds(self._time)))
         self._publish_odometry()
-        if abs(self._time - self._scanned) > _SCAN_PERIOD - 0.5 / self._settings.rate:
-            self._scanned = self._time
+        is_due = abs(self._time - self._scanned) > _SCAN_PERIOD - 0.5 / self._settings.rate
+        if is_due or self._lidar.rate:  # A lidar with a rate keeps its own time.
             self._publish_scan()
+        if is_due:
+            self._scanned = self._time
             was_in_contact, self._in_contact = self._in_contact, self._simulator.clearance() <= 0
             if self._in_contact and not was_in_contact:
                 self.get_logger().error("the robot has touched an obstacle")
@@ -142,16 +149,25 @@ class SimNode(Node):
             stamped.transform.translation = Vector3(x=position.x, y=position.y, z=position.z)
             stamped.transform.rotation = pose.orientation
             self._transforms.sendTransform(stamped)
+            if self._lidar_frame != self._base_frame:
+                x, y, yaw = self._lidar.pose
+                header = self._header(self._base_frame)
+                mount = TransformStamped(header=header, child_frame_id=self._lidar_frame)
+                mount.transform.translation = Vector3(x=x, y=y)
+                mount.transform.rotation = yaw_to_msg(yaw)
+                self._transforms.sendTransform(mount)
 
     def _publish_scan(self) -> None:
         if self._scans and (scan := self._simulator.scan()):
             ranges = array.array("f", np.asarray(scan.ranges, np.float32).tobytes())
+            began = stamp_from_seconds(max(self._time - scan.duration, 0.0))
             message = LaserScan(
-                header=self._header(self._base_frame),
+                header=Header(stamp=began, frame_id=self._lidar_frame),
                 angle_min=scan.angle_min,
                 angle_max=scan.angle_min + scan.angle_increment * (len(ranges) - 1),
                 angle_increment=scan.angle_increment,
-                scan_time=_SCAN_PERIOD,
+                time_increment=scan.time_increment,
+                scan_time=1 / self._lidar.rate if self._lidar.rate else _SCAN_PERIOD,
                 range_min=scan.range_min,
                 range_max=scan.range_max,
                 ranges=ranges,
