@@ -19,10 +19,14 @@ from stl_mppi_ros.nodes.common.conversions import (
 from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
+from stl_mppi_ros.nodes.inputs.tracks import TrackInputs
+from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
 from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.stl.signals import TIME
+from stl_mppi_ros.stl.signals import SEPARATION, TIME
+from stl_mppi_ros.world.snapshot import WorldSnapshot
+from stl_mppi_ros.world.tracking.merging import merge
 
 MAX_START_DELAY = 5.0
 """Seconds by which a mission, or the map or transform that it needs, may come after its time 0."""
@@ -40,7 +44,7 @@ class MissionJudge:
     """Feeds the online monitor with measured states, in the mission's frame. Executor thread only.
 
     A signal that cannot be had is unknown for that sample, and `fault` says why. With no map and
-    no scan, that is so of `clearance`.
+    no scan, that is so of `clearance`; with no scan, detector or neighbour, of `separation`.
     """
 
     def __init__(
@@ -50,8 +54,10 @@ class MissionJudge:
         frame: str,
         frames: Frames,
         obstacles: Obstacles,
+        tracks: TrackInputs,
         *,
         body: Robot,
+        neighbour_radius: float,
         max_gap: float,
     ) -> None:
         self._body = body
@@ -61,7 +67,8 @@ class MissionJudge:
         self.mission_time = -math.inf
         self.fault = ""
         self._frames = frames
-        self._obstacles = obstacles
+        self._obstacles, self._tracks = obstacles, tracks
+        self._neighbour_radius = neighbour_radius or body.radius
         self._unknown = dict.fromkeys(signals_read(formula) - {TIME}, math.nan)
         # A mission with no stamp, from any other source than our planner, starts at once.
         self._start = seconds_from_stamp(spec.header.stamp) or None
@@ -94,7 +101,7 @@ class MissionJudge:
             signals = {**self._unknown, **extra_signals}
             self.fault = ""
             try:
-                self._measure(state, signals)
+                self._measure(state, signals, SEPARATION in extra_signals)
             except (NotReadyError, FrameError) as error:
                 self.fault = str(error)
                 # Only the first samples wait for their inputs. Later ones must not be judged
@@ -108,17 +115,34 @@ class MissionJudge:
             self.monitor.update(self.mission_time, signals)
             self._waiting.popleft()
 
-    def _measure(self, state: StampedState, signals: dict[str, float]) -> None:
+    def _measure(
+        self, state: StampedState, signals: dict[str, float], has_separation: bool
+    ) -> None:
         """Fills in `signals` as far as it gets."""
         self.frame = frame = self.frame or self._obstacles.map_frame or state.frame
         signals["speed"] = state.signals()["speed"]  # The same in every frame.
         placed = state.transformed(self._frames.lookup(frame, state.frame, state.stamp), frame)
         signals.update(placed.signals())
+        pose = self._body.state(x=placed.x, y=placed.y, yaw=placed.yaw)
         if "clearance" in self._unknown:
-            self._obstacles.check_arrived()
+            world = self._world(frame, state.stamp)
             if self._obstacles.map_frame is None and not self._obstacles.has_scan:
                 raise NotReadyError("clearance needs a map or a scan")
-            world = self._obstacles.in_frame(frame, state.stamp).snapshot()
-            distance = np.vectorize(world.clearance, "d")
-            pose = self._body.state(x=placed.x, y=placed.y, yaw=placed.yaw)
-            signals["clearance"] = self._body.gap(pose, distance)
+            fixed = self._body.gap(pose, np.vectorize(world.clearance, "d"))
+            signals["clearance"] = min(fixed, separation(self._body, pose, world.tracks))
+        if SEPARATION in self._unknown and not has_separation:
+            seen = self._world(frame, state.stamp).tracks
+            self._tracks.check_arrived()
+            if not (self._obstacles.has_scan or self._tracks.has_source):
+                raise NotReadyError("separation needs a scan, tracks or neighbours")
+            if warning := next(self._tracks.warnings(state.stamp), ""):
+                raise NotReadyError(warning)
+            told = self._tracks.in_frame(frame, state.stamp, self._neighbour_radius)
+            signals[SEPARATION] = separation(self._body, pose, merge(told, seen))
+
+    def _world(self, frame: str, now: float) -> WorldSnapshot:
+        self._obstacles.check_arrived()
+        world = self._obstacles.in_frame(frame, now).snapshot(now)
+        if world.blind:
+            raise NotReadyError(world.blind)
+        return world

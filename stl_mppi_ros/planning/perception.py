@@ -24,6 +24,8 @@ PATH_POSES = 5
 _MAX_WAITING = 32
 """Scans that may wait for a step. Older ones are taken in as if the robot were at the sensor."""
 _HISTORY = 128
+_TRACK_SLACK = 0.2
+"""A return of a waiting scan is taken to be on a track that is within this many metres."""
 
 
 def body_of(robot: Robot) -> Body:
@@ -89,7 +91,11 @@ class Perception:
         for scan in waiting:
             scratch.add_scan(scan, self.now, self._pose(state))
         seen = scratch.snapshot()
-        points = np.concatenate((world.points, seen.points))
+        fresh = seen.points
+        for track in world.tracks:
+            apart = np.hypot(*(fresh - (track.x, track.y)).T)
+            fresh = fresh[apart > track.radius + _TRACK_SLACK]
+        points = np.concatenate((world.points, fresh))
         return replace(world, points=points, revision=seen.revision)
 
     def _pose(self, state: Floats) -> tuple[float, float, float]:

@@ -29,6 +29,7 @@ from stl_mppi_ros.world.obstacle_map import ObstacleMap
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
 from stl_mppi_ros.world.snapshot import WorldSnapshot
+from stl_mppi_ros.world.tracking.merging import merge
 
 _STILL = 0.02
 """Measured speeds below this, in m/s or rad/s, are taken for noise."""
@@ -120,7 +121,10 @@ class Planner:
         self._perception.obstacle_map.clear()
 
     def set_tracks(self, tracks: Iterable[Track]) -> None:
-        """Replaces the tracks, as they are at the time of the next `step`."""
+        """Replaces the tracks from outside, as they are at the time of the next `step`.
+
+        They join those that the scans show, and what both have counts once.
+        """
         tracks = tuple(tracks)
         if not all(isinstance(track, Track) for track in tracks):
             raise InputError("set_tracks takes a sequence of Track")
@@ -227,7 +231,7 @@ class Planner:
 
     def _world(self, sensed: WorldSnapshot | None = None) -> WorldSnapshot:
         sensed = sensed or self._perception.snapshot()
-        return replace(sensed, stamp=self._time, tracks=sensed.tracks + self._tracks)
+        return replace(sensed, stamp=self._time, tracks=merge(self._tracks, sensed.tracks))
 
     def _issue(
         self,

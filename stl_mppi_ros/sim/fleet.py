@@ -38,6 +38,7 @@ def run_fleet(scenarios: Sequence[Scenario], seed: int = 0) -> FleetResult:
             reports = [_body(episode, episode.simulator.sensed_state()) for episode in episodes]
             for index, (episode, planner) in enumerate(zip(episodes, planners, strict=True)):
                 if not episode.is_over:
+                    episode.neighbours = bodies[:index] + bodies[index + 1 :]
                     planner.set_tracks(reports[:index] + reports[index + 1 :])
                     episode.plan()
                 if not episode.is_over:

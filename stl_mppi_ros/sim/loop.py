@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 from typing import Any, Protocol
@@ -18,13 +18,16 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.perception import sensing_of
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
+from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.simulator import Simulator
 from stl_mppi_ros.sim.walkers.crowd import Touch
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
 from stl_mppi_ros.stl.formula import last_window, signal_names
 from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.stl.signals import SEPARATION
 from stl_mppi_ros.traces.trace import Trace
+from stl_mppi_ros.world.agents import Track
 from stl_mppi_ros.world.obstacle_map import ObstacleMap, load_kernels
 from stl_mppi_ros.world.scan import Scan
 
@@ -106,11 +109,14 @@ class Episode:
         self.planner = self.controller if isinstance(self.controller, Planner) else None
         self.monitor = Monitor(self.formula)
         self.t = 0.0
+        self.neighbours: Sequence[Track] = ()
+        """The true bodies of the other robots of a fleet."""
         self.is_over = False
         self._last_window = last_window(self.formula)
         self._cutoff = self._last_window + OVERTIME if duration is None else duration
         self._rows: list[dict[str, float]] = []
         self._steps: list[tuple[Floats, bool, float]] = []
+        self._clearances: list[float] = []
         self._last_moved = 0.0
         self._reason = ""
         self._limit_excess = 0.0
@@ -146,7 +152,7 @@ class Episode:
             self._reason = step.reason
         if row["speed"] > _STANDSTILL_SPEED:
             self._last_moved = self.t
-        self.is_over = self.is_over or row["clearance"] <= 0 or self._has_ended(step)
+        self.is_over = self.is_over or self._clearances[-1] <= 0 or self._has_ended(step)
         return step
 
     def move(self) -> None:
@@ -163,7 +169,11 @@ class Episode:
 
     def _observe(self) -> dict[str, float]:
         row = self.scenario.robot.signals(self.simulator.state)
-        row["clearance"] = self.simulator.clearance()
+        robot, state = self.scenario.robot, self.simulator.state
+        self._clearances.append(self.simulator.clearance())
+        to_walkers = separation(robot, state, self.simulator.crowd.tracks())
+        row["clearance"] = min(self._clearances[-1], to_walkers)
+        row[SEPARATION] = min(to_walkers, separation(robot, state, self.neighbours))
         self.monitor.update(self.t, row)
         self._rows.append({"t": self.t, **row})
         return row
@@ -190,13 +200,13 @@ class Episode:
             judgement.robustness,
             self._reason,
         )
-        min_clearance = float(signals["clearance"].min())
+        min_clearance = min(self._clearances)
         touches = tuple(self.simulator.crowd.touches)
         if self._is_refused:
             verdict, robustness = "infeasible", math.nan
         elif min_clearance <= 0:
             verdict, robustness = "violated", float(np.fmin(robustness, min_clearance))
-            reason = f"contact with an obstacle at {times[signals['clearance'] <= 0][0]:g} s"
+            reason = f"contact with an obstacle at {times[np.array(self._clearances) <= 0][0]:g} s"
         elif touch := next((touch for touch in touches if touch.was_moving), None):
             verdict, robustness = "violated", float(np.fmin(robustness, 0.0))
             reason = f"touched {touch.walker} at {touch.time:g} s, at {touch.speed:.2f} m/s"

@@ -25,6 +25,7 @@ from stl_mppi_ros.planning.step import PlannerSnapshot, Step
 from stl_mppi_ros.sim.loop import Episode, RunResult
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.viz import run_plot as plot
+from stl_mppi_ros.viz.people import VIOLET, Encounters, draw_tracks, draw_walkers
 from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery, view_points
 
 MAX_BYTES = 2_000_000
@@ -57,8 +58,10 @@ class Recorder:
         self._is_animated = path.suffix.lower() == ".gif"
         self._frames: list[_Frame] = []
         self._row, self._stride = 0, 1
+        self._encounters = Encounters()
 
     def __call__(self, episode: Episode, step: Step) -> None:
+        self._encounters.record(episode)
         if self._is_animated and self._row % self._stride == 0:
             view = episode.planner.snapshot(_ROLLOUTS) if episode.planner else None
             self._frames.append(_Frame(self._row, episode.monitor.judgement, view))
@@ -81,6 +84,7 @@ class Recorder:
                 obstacles=scenery.obstacles,
                 title=scenario.name,
                 verdict=result.verdict,
+                overlay=self._encounters.draw,
             )
             return
         with plot.drawing(self._path):
@@ -104,6 +108,8 @@ class Recorder:
         for x, text, colour in (3.0, "— rollouts", AMBER), (4.0, "— plan", BLUE):
             figure.text(x, title_y, text, transform=inches, color=colour)
         figure.text(4.8, title_y, "- - funnel", transform=inches, color=GREEN)
+        if self._scenario.walkers:
+            figure.text(5.6, title_y, "○ tracks", transform=inches, color=VIOLET)
         canvas.draw()
         background = canvas.copy_from_bbox(figure.bbox)
 
@@ -115,6 +121,8 @@ class Recorder:
             yaw = result.trace.columns["yaw"][frame.row] if "yaw" in result.trace.columns else None
             artists = [
                 *(_draw_view(axes, frame.view) if frame.view else ()),
+                *draw_walkers(axes, self._encounters.walkers_at(frame.row)),
+                *draw_tracks(axes, frame.view.world.tracks if frame.view else ()),
                 *axes.plot(*points[: frame.row + 1, :2].T, color=INK, linewidth=1.4),
                 *_draw_robot(axes, points[frame.row], yaw, self._scenario.robot.radius),
                 figure.text(_WIDTH - 0.12, title_y, status, transform=inches, ha="right", size=11),

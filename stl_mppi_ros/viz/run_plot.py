@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -88,10 +88,11 @@ def plot_run(
     title: str = "",
     verdict: str = "",
     max_gap: float = math.inf,
+    overlay: Callable[[Axes], None] | None = None,
 ) -> None:
     """Draws a trace in mission time; one with no positions gets only its robustness.
 
-    `verdict` overrides the monitor's own.
+    `verdict` overrides the monitor's own. `overlay` adds to a view from above.
     """
     check_format(path)
     scenery, points = Scenery(mission, formula, grid, obstacles), positions(trace)
@@ -110,6 +111,8 @@ def plot_run(
             rows = figure.add_gridspec(2, height_ratios=heights)
             top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
             axes = _draw_journey(top, scenery, trace.times[is_known], points, aspect)
+            if overlay and not _is_spatial(scenery, points):
+                overlay(axes)
             chart = bottom.add_subplot()
         else:
             axes = chart = figure.add_subplot()

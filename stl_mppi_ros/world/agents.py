@@ -7,6 +7,10 @@ from dataclasses import dataclass, replace
 
 from stl_mppi_ros.errors import InputError
 
+PERSON_RADIUS = 0.25
+SHOWN_SECONDS = 1.5
+"""How far ahead pictures show a track's prediction."""
+
 
 @dataclass(frozen=True)
 class Track:

@@ -8,7 +8,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.world.observed import NOTHING_OBSERVED, ObservedSpace
@@ -18,6 +18,7 @@ from stl_mppi_ros.world.sensing.points import SensedPoints
 from stl_mppi_ros.world.sensing.sensors import Sensing, Sensors
 from stl_mppi_ros.world.sensing.sweep import Sweep
 from stl_mppi_ros.world.snapshot import DistanceWindow, WorldSnapshot
+from stl_mppi_ros.world.tracking.tracker import Tracker
 
 _MAPPED_WITHIN = 0.1
 """A point within this many metres of a mapped obstacle is taken to be that obstacle."""
@@ -30,7 +31,8 @@ _revisions = itertools.count(1)
 def load_kernels() -> None:
     """Compiles or loads the lidar's kernels now, so that the first scan does not wait for them."""
     obstacle_map = ObstacleMap()
-    obstacle_map.add_scan(Scan((0.0, 0.0, 0.0), 0.0, 0.1, 0.0, 2.0, [1.0, 1.0, 1.0]))
+    for time in (0.0, 0.1):
+        obstacle_map.add_scan(Scan((0.0, 0.0, 0.0), 0.0, 0.1, 0.0, 2.0, [1.0, 1.0, 1.0]), time)
     DistanceWindow().near(obstacle_map.snapshot(), 0.0, 0.0, 0.1)
     obstacle_map.snapshot().has_seen(0.0, 0.0)
 
@@ -38,9 +40,9 @@ def load_kernels() -> None:
 class ObstacleMap:
     """Accumulates scans over a map, and publishes the result as a `WorldSnapshot`.
 
-    scan -> clean -> sweep -> fixed points and observed space. Scans clear points, never the map.
-    Times are on the world's clock: any that does not run back. One thread updates it; any thread
-    may call `snapshot` or read `grid`.
+    scan -> clean -> sweep -> tracks, fixed points and observed space. Scans clear points, never
+    the map. Times are on the world's clock: any that does not run back. One thread updates it;
+    any thread may call `snapshot` or read `grid`.
     """
 
     def __init__(
@@ -54,11 +56,13 @@ class ObstacleMap:
         self._world = WorldSnapshot(grid=grid, mapped=mapped, revision=next(_revisions))
         self.sensors = Sensors(sensing or Sensing())
         self._layers: dict[Hashable, SensedPoints] = {}
+        self._tracker = Tracker()
         self._aged = -math.inf
 
     def snapshot(self, now: float | None = None) -> WorldSnapshot:
         """The world at `now`, or else as of the last scan. The planner adds the stamp."""
-        return self._world
+        world, tracks = self._world, self._tracker.movers.tracks(now)
+        return replace(world, tracks=tracks) if tracks else world
 
     def add_scan(self, scan: Scan, time: float = 0.0, base: ArrayLike | None = None) -> None:
         """Takes in a scan whose last beam was at `time`.
@@ -79,14 +83,20 @@ class ObstacleMap:
         self.add_sweep(sweep)
 
     def add_sweep(self, sweep: Sweep) -> None:
-        """Adds a point where each beam ends, and clears earlier points that beams pass through."""
-        changed = self._layers.setdefault(sweep.layer, SensedPoints()).add(sweep)
+        """Adds a point where a beam ends on no mover, and clears the points that beams pass."""
+        split = self._tracker.update(sweep, self._is_mapped(sweep.hits))
+        gone = [
+            layer.forget(split.is_on_trail) for layer in self._layers.values() if len(split.trail)
+        ]
+        fixed = sweep.without(split.moving) if split.moving.any() else sweep
+        changed = self._layers.setdefault(sweep.layer, SensedPoints()).add(fixed)
+        changed = np.concatenate((changed, *gone))
         observed = self._world.observed or NOTHING_OBSERVED
         self._publish(changed, observed.swept(sweep.origins, sweep.directions, sweep.free))
 
     def clear(self) -> None:
         """Forgets all that scans have shown. Until the next, only the map shows free space."""
-        self._layers = {}
+        self._layers, self._tracker = {}, Tracker()
         self._world = replace(
             self._world,
             points=self._world.points[:0],
@@ -96,10 +106,14 @@ class ObstacleMap:
 
     def take_scans_from(self, other: ObstacleMap) -> None:
         """Adopts all that scans have shown `other`, which this one replaces."""
-        self.sensors, self._layers = other.sensors, other._layers
+        self.sensors, self._layers, self._tracker = other.sensors, other._layers, other._tracker
         self._world = replace(
             other._world, grid=self.grid, mapped=self._world.mapped, revision=next(_revisions)
         )
+
+    def _is_mapped(self, hits: Floats) -> NDArray[np.bool_] | bool:
+        mapped = self._world.mapped
+        return mapped.at(*np.nan_to_num(hits).T) <= _MAPPED_WITHIN if mapped else False
 
     def _age(self, time: float, base: tuple[float, float]) -> None:
         self._aged, sensing = time, self.sensors.sensing

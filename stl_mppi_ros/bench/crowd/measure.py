@@ -46,9 +46,11 @@ def drive(
 ) -> dict[str, Any]:
     """Runs until the robot is in the goal, has given up, or has hit a wall.
 
-    `sensing` is lidar, or true, in which the planner is told where everybody is and its lidar sees
-    only walls.
+    `sensing` is lidar; off, which is the same without prediction; or true, in which the planner is
+    told where everybody is and its lidar sees only walls.
     """
+    settings = scenario.settings.model_copy(update={"predict_tracks": sensing != "off"})
+    scenario = replace(scenario, settings=settings)
     simulator = Simulator(scenario, seed, start_time=-scenes.WATCH_SECONDS)
     seen = Simulator(replace(scenario, walkers=()), seed) if sensing == "true" else simulator
     planner, noise = make_planner(scenario, seed), np.random.default_rng([seed, 2])

@@ -19,6 +19,7 @@ _PEOPLE = (0, 10, 20, 40, 80)
 
 class Sensing(str, Enum):
     LIDAR = "lidar"
+    OFF = "off"
     TRUE = "true"
 
 
@@ -33,7 +34,7 @@ def crowd(
     ] = None,
     sensing: Annotated[
         list[Sensing] | None,
-        typer.Option(help="lidar, or true, which hands the planner the true tracks."),
+        typer.Option(help="lidar; off, without prediction; true, with the true tracks."),
     ] = None,
     legs: Annotated[bool, typer.Option(help="The lidar sees legs, not bodies.")] = False,
     timing: Annotated[bool, typer.Option(help="Time a period against the people around.")] = True,
@@ -52,7 +53,7 @@ def crowd(
     wanted = [
         {"folder": str(folder), "scene": name, "sensing": way.value, "seed": index, "legs": legs}
         for name in scene or known
-        for way in sensing or [Sensing.LIDAR]
+        for way in sensing or [Sensing.LIDAR, Sensing.OFF]
         for index in range(seed, seed + trials)
     ]
     records = run_trials(measure.trial, wanted, jobs=jobs, journal=journal, title="crowd")

@@ -75,6 +75,10 @@ def node_entries(rovers: Sequence[Rover], seed: int = 0) -> list[NodeEntry]:
         assert isinstance(scenario.robot, Schema)  # It came from a file.
         robot = scenario.robot.model_dump()
         others = [other for other in rovers if other is not rover]
+        neighbours = {
+            "neighbours": [f"/{other.namespace}/odom" for other in others],
+            "neighbour_radius": max((o.scenario.robot.radius for o in others), default=None),
+        }
         settings = {
             "sim": {
                 "scenario": str(rover.file),
@@ -89,14 +93,14 @@ def node_entries(rovers: Sequence[Rover], seed: int = 0) -> list[NodeEntry]:
                 "command_type": rover.command_type,
                 "require_map": scenario.grid is not None,
                 "require_scan": scenario.world.lidar is not None,
-                "neighbours": [f"/{other.namespace}/odom" for other in others],
-                "neighbour_radius": max((o.scenario.robot.radius for o in others), default=None),
+                **neighbours,
                 "robot": robot,
                 "planner": scenario.settings.model_dump(exclude_defaults=True),
             },
             "monitor": {
                 "unknown_is_free": scenario.settings.unknown_is_free,
                 "footprint": robot.get("footprint"),
+                **neighbours,
             },
         }
         entries += [NodeEntry(name, rover.namespace, flatten(s)) for name, s in settings.items()]

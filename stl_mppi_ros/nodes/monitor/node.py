@@ -25,6 +25,7 @@ from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
 from stl_mppi_ros.nodes.inputs.topic_signals import TopicSignals
+from stl_mppi_ros.nodes.inputs.tracks import TrackInputs
 from stl_mppi_ros.nodes.mission_judge import MAX_START_DELAY, MissionJudge, Sample
 from stl_mppi_ros.robots.wheeled import Omni
 from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
@@ -48,6 +49,15 @@ class MonitorParameters(Schema):
     )
     scan_timeout: float = Field(
         1.0, ge=0.01, le=60, description="clearance is unknown while the last scan is older, s."
+    )
+    track_timeout: float = Field(
+        1.0, ge=0.01, le=60, description="separation is unknown while the last tracks are older, s."
+    )
+    neighbours: tuple[str, ...] = Field(
+        (), max_length=64, description="Odometry topics of other robots, for separation."
+    )
+    neighbour_radius: float = Field(
+        0.0, ge=0, le=100, description="Their radius, m; 0 takes this robot's."
     )
     transform_timeout: float = Field(
         1.0, ge=0.01, le=3600, description="The pose is unknown while a transform is older, s."
@@ -81,6 +91,13 @@ class MonitorNode(Node):
             unknown_is_free=settings.unknown_is_free,
             scan_pose=settings.scan_pose,
             scan_timeout=settings.scan_timeout,
+        )
+        self._tracks = TrackInputs(
+            endpoints,
+            self._frames,
+            settings.neighbours,
+            track_timeout=settings.track_timeout,
+            odom_timeout=settings.max_gap,
         )
         self._signals = TopicSignals(endpoints, settings.signals, settings.signal_timeout)
         self._history: deque[Sample] = deque()
@@ -140,7 +157,9 @@ class MonitorNode(Node):
             mission.frame,
             self._frames,
             self._obstacles,
+            self._tracks,
             body=body,
+            neighbour_radius=self._settings.neighbour_radius,
             max_gap=self._settings.max_gap,
         )
         judge.catch_up(self._history)

@@ -222,7 +222,9 @@ class ControlLoop:
                 mission.frame,
                 self.inputs.frames,
                 self.inputs.obstacles,
+                self.inputs.tracks,
                 body=self._robot,
+                neighbour_radius=self._parameters.neighbour_radius,
                 max_gap=self._parameters.odom_timeout,
             )
             self._judge(state)
@@ -258,8 +260,7 @@ class ControlLoop:
         measured = self.driver.commands.dead_reckon(inputs.fresh(now), now)
         state = inputs.in_frame(measured, frame).at(now)
         self._planner.set_obstacle_map(inputs.obstacles.in_frame(frame, now), now)
-        if self._parameters.neighbours:
-            self._planner.set_tracks(inputs.neighbours(frame, now))
+        self._planner.set_tracks(inputs.told_tracks(frame, now))
         if self._path is not None:
             self._follow(self._path, frame)
         return state

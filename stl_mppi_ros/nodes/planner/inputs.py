@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import partial
 
 from nav_msgs.msg import Odometry
 
@@ -13,13 +10,14 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
 from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
-from stl_mppi_ros.nodes.inputs.odometry import OdometryReader, StampedState, state_from_msg
+from stl_mppi_ros.nodes.inputs.odometry import OdometryReader, StampedState
+from stl_mppi_ros.nodes.inputs.tracks import TrackInputs
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
 from stl_mppi_ros.world.agents import Track
 
 
 class PlannerInputs:
-    """Subscribes to odometry, obstacles, transforms and neighbours. Executor thread only.
+    """Subscribes to odometry, obstacles, transforms and tracks. Executor thread only.
 
     Methods that need a missing or stale input raise NotReadyError or FrameError.
     """
@@ -50,11 +48,13 @@ class PlannerInputs:
             scan_timeout=parameters.scan_timeout,
         )
         self._topic = endpoints.subscription(Odometry, "odom", self._on_odometry, NEWEST).topic_name
-        self._others: dict[str, StampedState | None] = {}
-        # A fleet may share one list of topics, which then names this robot too.
-        for topic in set(map(self._node.resolve_topic_name, parameters.neighbours)) - {self._topic}:
-            self._others[topic] = None
-            endpoints.subscription(Odometry, topic, partial(self._on_neighbour, topic), NEWEST)
+        self.tracks = TrackInputs(
+            endpoints,
+            self.frames,
+            parameters.neighbours,
+            track_timeout=parameters.track_timeout,
+            odom_timeout=parameters.odom_timeout,
+        )
 
     def now(self) -> float:
         return float(self._clock.now().nanoseconds * 1e-9)
@@ -85,28 +85,14 @@ class PlannerInputs:
     def check_arrived(self) -> None:
         """A mission must not start blind to an input that is only late."""
         self.obstacles.check_arrived(self._parameters.require_map, self._parameters.require_scan)
-        for topic, state in self._others.items():
-            if state is None and self._node.count_publishers(topic):
-                raise NotReadyError(f"no odometry on {topic} yet")
+        self.tracks.check_arrived()
 
-    def neighbours(self, frame: str, now: float) -> list[Track]:
-        """The other robots as they are now. One that has fallen silent is taken to stand still."""
+    def told_tracks(self, frame: str, now: float) -> tuple[Track, ...]:
         radius = self._parameters.neighbour_radius or self._parameters.robot.radius
-        neighbours = []
-        for state in filter(None, self._others.values()):
-            if abs(now - state.stamp) > self._parameters.odom_timeout:
-                # Its transform has probably stopped with it, so an old one will do.
-                last = state.transformed(self.frames.lookup(frame, state.frame), frame)
-                neighbours.append(Track(last.x, last.y, 0.0, 0.0, radius))
-            else:
-                other = self.in_frame(state, frame).at(now)
-                neighbours.append(Track(other.x, other.y, other.vx, other.vy, radius))
-        return neighbours
+        return self.tracks.in_frame(frame, now, radius)
 
     def warnings(self, now: float) -> Iterator[str]:
-        for topic, state in self._others.items():
-            if abs(now - (state.stamp if state else math.inf)) > self._parameters.odom_timeout:
-                yield f"no fresh odometry from the neighbour on {topic}"
+        yield from self.tracks.warnings(now)
 
     def reset(self) -> None:
         """After the clock has jumped back, nothing that bears a stamp can be trusted."""
@@ -125,7 +111,3 @@ class PlannerInputs:
         if now - state.stamp > self._max_age:
             self._odometry_fault = "odometry is stale on arrival: check use_sim_time and the clocks"
         self._on_state(state)
-
-    def _on_neighbour(self, topic: str, message: Odometry) -> None:
-        with suppress(InputError):  # It soon shows as a silent neighbour.
-            self._others[topic] = state_from_msg(message)

@@ -51,6 +51,9 @@ class PlannerParameters(Schema):
     scan_timeout: float = Field(
         1.0, ge=0.01, le=60, description="The robot stops if the last scan is older, s."
     )
+    track_timeout: float = Field(
+        1.0, ge=0.01, le=60, description="It also stops if the last message on tracks is older, s."
+    )
     transform_timeout: float = Field(
         1.0, ge=0.01, le=3600, description="The robot stops if a transform is older, s."
     )

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.sim.walkers.scripts import Script
 from stl_mppi_ros.world.agents import Track
-from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 
 MOVING_SPEED = 0.05
 """Above this speed, in m/s, the robot counts as moving when it is touched."""
@@ -72,6 +72,9 @@ class _Body:
     walked: float = 0.0
     is_touching: bool = False
 
+    def track(self) -> Track:
+        return Track(self.x, self.y, self.vx, self.vy, self.walker.radius, self.walker.script.name)
+
 
 class Crowd:
     """The walkers of one simulation. `walls` is the signed distance to what is fixed."""
@@ -111,10 +114,7 @@ class Crowd:
 
     def tracks(self) -> tuple[Track, ...]:
         """The true bodies."""
-        return tuple(
-            Track(body.x, body.y, body.vx, body.vy, body.walker.radius, body.walker.script.name)
-            for body in self._bodies
-        )
+        return tuple(body.track() for body in self._bodies)
 
     def discs(self) -> Floats:
         """What a lidar sees, as rows of x, y and radius: a body, or two legs that swing."""
@@ -130,19 +130,6 @@ class Crowd:
             dx, dy = ahead * cos - left * sin, ahead * sin + left * cos
             rows += [(body.x + s * dx, body.y + s * dy, radius * _LEG_RADIUS) for s in (1, -1)]
         return np.array(rows, float).reshape(-1, 3)
-
-    def gap(self, state: Floats) -> float:
-        """From the robot's body to the nearest walker, or `NO_OBSTACLE`."""
-        return self._gap(state, self._bodies) if self._bodies else NO_OBSTACLE
-
-    def _gap(self, state: Floats, bodies: Sequence[_Body]) -> float:
-        xs, ys, radii = np.array([(body.x, body.y, body.walker.radius) for body in bodies]).T
-        return self._robot.gap(
-            state,
-            lambda x, y: (np.hypot(np.subtract.outer(x, xs), np.subtract.outer(y, ys)) - radii).min(
-                axis=-1
-            ),
-        )
 
     def _admit(self) -> None:
         """Adds who has appeared, and drops whose recording has ended."""
@@ -183,7 +170,7 @@ class Crowd:
             dx, dy = body.x - signals["x"], body.y - signals["y"]
             distance, was_touching = math.hypot(dx, dy), body.is_touching
             is_near = distance <= body.walker.radius + self._robot.radius
-            body.is_touching = is_near and self._gap(state, [body]) <= 0
+            body.is_touching = is_near and separation(self._robot, state, [body.track()]) <= 0
             if body.is_touching and not was_touching:
                 approach = (signals["vx"] * dx + signals["vy"] * dy) / (distance or 1.0)
                 present_for = self.time - _appearance(body.walker)

@@ -17,6 +17,7 @@ from stl_mppi_ros.nodes.common.conversions import stamp_from_seconds
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.planner.markers.regions import RegionMarkers
 from stl_mppi_ros.nodes.planner.markers.shapes import Lines, contour, thinned
+from stl_mppi_ros.nodes.planner.markers.tracks import TrackMarkers
 from stl_mppi_ros.nodes.planner.snapshot import LoopSnapshot
 
 _ROLLOUTS = 24
@@ -53,6 +54,7 @@ class MarkerPublisher:
         blue, white = ColorRGBA(g=0.6, b=1.0, a=0.9), ColorRGBA(r=1.0, g=1.0, b=1.0, a=0.9)
         self._funnel = Lines("funnel", 0, Marker.LINE_LIST, 0.03, blue)
         self._trail = Lines("trail", 0, Marker.LINE_STRIP, 0.03, white)
+        self._tracks = TrackMarkers()
         self._visited: list[tuple[float, float, float]] = []
         self._started: object = None
         self._regions: RegionMarkers | None = None
@@ -128,6 +130,8 @@ class MarkerPublisher:
         markers = self._regions.draw(obligations, snapshot.now - started.origin, snapshot.robot)
         if planner and planner.funnel and len(ends := contour(*planner.funnel, _FUNNEL_SEGMENTS)):
             markers.append(self._funnel.through(ends))
+        if planner:
+            markers += self._tracks.draw(planner.world.tracks, snapshot.robot.x, snapshot.robot.y)
         if len(self._visited) > 1:
             markers.append(self._trail.through(self._visited))
         return self._array(markers, header)

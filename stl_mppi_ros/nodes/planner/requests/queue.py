@@ -149,7 +149,7 @@ class RequestQueue:
         frame = request.mission.frame
         state = inputs.in_frame(state, frame)
         obstacle_map = inputs.obstacles.in_frame(frame, now)
-        inputs.neighbours(frame, now)
+        inputs.told_tracks(frame, now)
         self.waiting_for = ""
         if entry.prepared is None:
             start = state.as_array(entry.parameters.robot)

@@ -1,0 +1,211 @@
+"""Follows clusters from sweep to sweep: nearest-neighbour association, and a Kalman filter each."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stl_mppi_ros.numerics.jit import inner_kernel, kernel
+from stl_mppi_ros.world.tracking.clusters import length, locate
+from stl_mppi_ros.world.tracking.records import NOBODY, TARGET, Record, Records
+
+LEG_RADIUS = 0.13
+"""A target whose clusters are no wider may have two of them."""
+
+_ACCELERATION_NOISE = 0.3
+"""The spectral density of the white acceleration, in m^2/s^3."""
+_FIRST_SPEED_STDDEV = 1.2
+_GATE, _GATE_SIGMAS, _MAX_GATE = 0.25, 3.0, 1.0
+_SURPRISE = 9.0
+"""A squared innovation over this many variances is taken for a turn or a stop."""
+_STRIDE = 0.6
+"""The farthest that one leg is from the other."""
+_LEGS_STDDEV, _ONE_LEG_STDDEV = 0.03, 0.15
+_PERSON_RADIUS = 0.22
+"""Assumed of what is first seen half hidden."""
+_RADIUS_GAIN = 0.1
+_ON_TARGET = 0.08
+"""A stray cluster within this many metres of a target's disc is part of that target."""
+_ROUNDS = 3
+
+
+@kernel
+def follow(
+    targets: Records, clusters: Records, beams: Records, time: float, elapsed: float, serial: int
+) -> Records:
+    """The targets after a sweep, with new ones numbered from `serial`. Sets each beam's `owner`."""
+    known = len(targets)
+    result = np.zeros(known + len(clusters), TARGET)
+    for index in range(known):
+        result[index] = targets[index]
+        _predict(result[index], elapsed)
+
+    taken = np.full((len(result), 2), NOBODY, np.int64)
+    _associate(result[:known], clusters, beams, taken)
+    for index in range(known):
+        if taken[index, 0] != NOBODY:
+            taken[index, 1] = _other_leg(result[index], index, clusters, taken[index, 0])
+            _correct(result[index], clusters, beams, taken[index, 0], taken[index, 1], time)
+
+    for number in range(len(clusters)):
+        cluster = clusters[number]
+        if cluster.target == NOBODY:
+            cluster.target = _target_under(result[:known], cluster, time)
+        if cluster.target == NOBODY:
+            cluster.target, target = known, result[known]
+            _begin(target, cluster, serial)
+            _correct(
+                target, clusters, beams, number, _other_leg(target, known, clusters, number), time
+            )
+            known, serial = known + 1, serial + 1
+
+    for beam in beams:
+        if beam.cluster != NOBODY:
+            target = result[clusters[beam.cluster].target]
+            beam.owner = target.serial
+            target.extent = max(target.extent, length(beam.x - target.x, beam.y - target.y))
+    return result[:known]
+
+
+@inner_kernel
+def _predict(target: Record, dt: float) -> None:
+    noise, spread = _ACCELERATION_NOISE * dt, target.velocity_variance * dt
+    target.x += target.vx * dt
+    target.y += target.vy * dt
+    target.position_variance += dt * (2 * target.covariance + spread + noise * dt / 3)
+    target.covariance += spread + noise * dt / 2
+    target.velocity_variance += noise
+    target.is_proved = False
+
+
+@kernel
+def _associate(targets: Records, clusters: Records, beams: Records, taken: Records) -> None:
+    """Pairs targets and clusters that are each other's likeliest, in a few rounds."""
+    for _ in range(_ROUNDS):
+        best_cost = np.full(len(clusters), math.inf)
+        best_target = np.full(len(clusters), NOBODY, np.int64)
+        choice = np.full(len(targets), NOBODY, np.int64)
+        for index in range(len(targets)):
+            if taken[index, 0] != NOBODY:
+                continue
+            target, least = targets[index], math.inf
+            gate = min(_GATE + _GATE_SIGMAS * math.sqrt(target.position_variance), _MAX_GATE)
+            for number in range(len(clusters)):
+                cluster = clusters[number]
+                reach = gate + max(target.radius, cluster.half_width)
+                apart = (cluster.x - target.x) ** 2 + (cluster.y - target.y) ** 2
+                if cluster.target == NOBODY and apart < reach**2:
+                    cost = _cost(target, cluster, beams, gate)
+                    if cost < least:
+                        least, choice[index] = cost, number
+                    if cost < best_cost[number]:
+                        best_cost[number], best_target[number] = cost, index
+        for index in range(len(targets)):
+            if choice[index] != NOBODY and best_target[choice[index]] == index:
+                taken[index, 0], clusters[choice[index]].target = choice[index], index
+
+
+@inner_kernel
+def _cost(target: Record, cluster: Record, beams: Records, gate: float) -> float:
+    """The negative log-likelihood that a cluster is the target; inf beyond the gate."""
+    x, y, variance = locate(cluster, beams, target.radius)
+    miss = length(x - target.x, y - target.y)
+    if miss > gate:
+        return math.inf
+    variance += target.position_variance + target.has_legs * _ONE_LEG_STDDEV**2
+    # Heavy tails, since people turn.
+    return 3 * math.log(1 + miss**2 / (4 * variance)) + math.log(variance)
+
+
+@inner_kernel
+def _other_leg(target: Record, index: int, clusters: Records, leg: int) -> int:
+    """Claims the free cluster that best makes a pair of legs with `leg`, if there is one."""
+    one, best, least = clusters[leg], NOBODY, math.inf
+    if max(target.radius, one.half_width) > LEG_RADIUS:
+        return NOBODY
+    for number in range(len(clusters)):
+        other = clusters[number]
+        is_free_leg = other.target == NOBODY and other.half_width <= LEG_RADIUS
+        if is_free_leg and length(other.x - one.x, other.y - one.y) < _STRIDE:
+            miss = length((one.x + other.x) / 2 - target.x, (one.y + other.y) / 2 - target.y)
+            if miss < least:
+                best, least = number, miss
+    if best != NOBODY:
+        clusters[best].target = index
+    return best
+
+
+@inner_kernel
+def _target_under(targets: Records, cluster: Record, time: float) -> int:
+    for index in range(len(targets)):
+        target = targets[index]
+        reach = target.radius + _ON_TARGET
+        apart = (cluster.x - target.x) ** 2 + (cluster.y - target.y) ** 2
+        if apart < reach**2 and target.seen_at == time and cluster.half_width < target.radius / 2:
+            return index
+    return NOBODY
+
+
+@inner_kernel
+def _begin(target: Record, cluster: Record, serial: int) -> None:
+    is_whole = not (cluster.hides_first or cluster.hides_last)
+    target.serial, target.x, target.y = serial, cluster.x, cluster.y
+    target.radius = cluster.half_width if is_whole else max(cluster.half_width, _PERSON_RADIUS)
+    target.velocity_variance, target.moved_at = _FIRST_SPEED_STDDEV**2, -math.inf
+
+
+@inner_kernel
+def _correct(
+    target: Record, clusters: Records, beams: Records, one: int, other: int, time: float
+) -> None:
+    """Updates a target with its cluster, or with the point midway between two legs."""
+    cluster = clusters[one]
+    before_x, before_y, _ = locate(cluster, beams, target.radius)
+    if cluster.half_width > target.radius or not (cluster.hides_first or cluster.hides_last):
+        gain = max(1 / (target.sightings + 1), _RADIUS_GAIN)
+        if cluster.half_width <= LEG_RADIUS and not target.is_mover:
+            gain = max(gain, 0.5)
+        target.radius += gain * (cluster.half_width - target.radius)
+    x, y, variance = locate(cluster, beams, target.radius)
+    # A better radius moves the centre, which is no motion.
+    target.x += x - before_x
+    target.y += y - before_y
+    if other != NOBODY:
+        other_x, other_y, _ = locate(clusters[other], beams, target.radius)
+        x, y, variance = (x + other_x) / 2, (y + other_y) / 2, variance + _LEGS_STDDEV**2
+        if not target.has_legs:
+            target.position_variance += _ONE_LEG_STDDEV**2
+        target.has_legs = True
+    elif target.has_legs and cluster.half_width <= LEG_RADIUS:
+        variance += _ONE_LEG_STDDEV**2
+
+    if target.sightings:
+        _filter(target, x, y, variance)
+        step = (x - target.measured_x) * target.vx + (y - target.measured_y) * target.vy
+        expected = (target.vx**2 + target.vy**2) * (time - target.seen_at)
+        target.steps = target.steps + 1 if step > expected / 3 else 0
+    else:
+        target.x, target.y, target.position_variance = x, y, variance
+    target.measured_x, target.measured_y, target.seen_at, target.extent = x, y, time, 0.0
+    target.sightings += 1
+
+
+@inner_kernel
+def _filter(target: Record, x: float, y: float, variance: float) -> None:
+    dx, dy = x - target.x, y - target.y
+    surprise = (dx * dx + dy * dy) / (target.position_variance + variance) / _SURPRISE
+    if surprise > 1:
+        widened = min(surprise, 4.0)
+        target.position_variance *= widened
+        target.covariance *= widened
+        target.velocity_variance *= widened
+    total = target.position_variance + variance
+    position_gain, velocity_gain = target.position_variance / total, target.covariance / total
+    target.x += position_gain * dx
+    target.y += position_gain * dy
+    target.vx += velocity_gain * dx
+    target.vy += velocity_gain * dy
+    target.velocity_variance -= velocity_gain * target.covariance
+    target.covariance *= 1 - position_gain
+    target.position_variance *= 1 - position_gain

@@ -1,0 +1,163 @@
+"""Tracks moving things from the lidar alone."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import cKDTree
+
+from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.world.agents import PERSON_RADIUS, Track
+from stl_mppi_ros.world.sensing.sweep import Sweep
+from stl_mppi_ros.world.tracking import motion
+from stl_mppi_ros.world.tracking.clusters import find_clusters
+from stl_mppi_ros.world.tracking.merging import SPILL
+from stl_mppi_ros.world.tracking.records import BEAM, TARGET, Records
+from stl_mppi_ros.world.tracking.targets import LEG_RADIUS, follow
+
+_BASELINES = (0.15, 0.55, 1.25)
+"""Ages of the sweeps with which a new one is compared: the older, the slower what it finds."""
+_KEPT_EVERY = 0.045
+"""Of a faster lidar's sweeps, only one in this many seconds is kept."""
+_STALE = 2.0
+"""After this many seconds without a sweep, the tracker starts over."""
+_TOLERANCE, _TOLERANCE_SIGMAS, _TOLERANCE_JITTERS = 0.04, 1.5, 4.0
+"""A shift of these metres, plus deviations of the noise, plus jitters, proves no motion."""
+_JITTER_HALF_LIFE = 0.8
+_TRAIL_WIDTH = 0.07
+_MAX_POSITION_STDDEV, _MAX_VELOCITY_STDDEV, _STANDING_VELOCITY_STDDEV = 0.4, 0.6, 0.1
+
+
+@dataclass(frozen=True)
+class Split:
+    """What a sweep showed to be moving.
+
+    Attributes:
+        moving: for each beam, whether its return lies on a track that walks.
+        trail: [n, 2], the earlier returns of those who have only now been found to walk.
+    """
+
+    moving: NDArray[np.bool_]
+    trail: Floats
+
+    def is_on_trail(self, points: Floats) -> NDArray[np.bool_]:
+        low, high = self.trail.min(axis=0) - _TRAIL_WIDTH, self.trail.max(axis=0) + _TRAIL_WIDTH
+        x, y = points.T
+        near = (x > low[0]) & (x < high[0]) & (y > low[1]) & (y < high[1])
+        distances, _ = cKDTree(self.trail).query(points[near], distance_upper_bound=_TRAIL_WIDTH)
+        near[near] = np.isfinite(distances)
+        return near
+
+
+@dataclass(frozen=True, eq=False)
+class Movers:
+    """The targets that were known to move at `time`. Any thread may read them."""
+
+    time: float
+    targets: Records
+
+    def tracks(self, now: float | None = None) -> tuple[Track, ...]:
+        """As they are at `now`. If sweeps stop coming, the tracks soon stop too."""
+        movers = self.targets
+        if not len(movers):
+            return ()
+        age = 0.0 if now is None else min(max(now - self.time, -_STALE), _STALE)
+        is_walking = movers["is_walking"]
+        vx, vy = movers["vx"] * is_walking, movers["vy"] * is_walking
+        # Above what may be legs there is a body.
+        radius = np.where(movers["radius"] <= LEG_RADIUS, PERSON_RADIUS, movers["radius"])
+        velocity_stddev = np.minimum(np.sqrt(movers["velocity_variance"]), _MAX_VELOCITY_STDDEV)
+        velocity_stddev[~is_walking] = _STANDING_VELOCITY_STDDEV
+        position_stddev = np.sqrt(movers["position_variance"] + (velocity_stddev * age) ** 2)
+        columns = (
+            (movers["x"] + vx * age).tolist(),
+            (movers["y"] + vy * age).tolist(),
+            vx.tolist(),
+            vy.tolist(),
+            np.maximum(radius, movers["extent"] - SPILL).tolist(),
+            [f"lidar/{serial}" for serial in movers["serial"].tolist()],
+            np.minimum(position_stddev, _MAX_POSITION_STDDEV).tolist(),
+            velocity_stddev.tolist(),
+        )
+        return tuple(map(Track, *columns))
+
+
+class Tracker:
+    """Detects and tracks movers in sweeps. It belongs to the thread of its `ObstacleMap`.
+
+    Every compact cluster of returns is followed as a disc of constant velocity, by a Kalman filter.
+    It becomes a track once it has stepped on twice, and free space has twice shown it to move.
+    A return is either on a track that walks, or left to become a fixed point, so none is lost.
+    Somebody who has come to a stand is both. docs/design/tracking.md has the method.
+    """
+
+    def __init__(self) -> None:
+        self._targets: Records = np.empty(0, TARGET)
+        self._earlier: dict[Hashable, deque[tuple[float, Records]]] = defaultdict(deque)
+        self._time = -np.inf
+        self.movers = Movers(0.0, self._targets)
+        self._serial = 1
+        self._jitter = 0.0
+
+    def update(self, sweep: Sweep, is_mapped: NDArray[np.bool_] | bool = False) -> Split:
+        """Takes the next sweep, of any sensor. `is_mapped` marks the returns on a mapped wall."""
+        nothing = Split(np.zeros(len(sweep.free), bool), np.empty((0, 2)))
+        if len(sweep.free) < 2:
+            return nothing
+        if abs(sweep.time - self._time) > _STALE:
+            self._targets, self._time = self._targets[:0], sweep.time
+            self._earlier.clear()
+        # Several sensors' sweeps may arrive a little out of order.
+        time, elapsed = max(sweep.time, self._time), max(sweep.time - self._time, 0.0)
+        beams = _beams(sweep, is_mapped)
+        clusters = find_clusters(beams, float(sweep.noise))
+        targets = follow(self._targets, clusters, beams, time, elapsed, self._serial)
+        self._serial += len(targets) - len(self._targets)
+        self._jitter *= 0.5 ** (elapsed / _JITTER_HALF_LIFE)
+        self._seek_proof(targets, beams, sweep, time)
+        stood = targets["serial"][~targets["is_walking"]]
+        self._targets, set_off = motion.classify(targets, beams, time)
+        movers = self._targets.compress(self._targets["is_mover"])
+        self._time, self.movers = time, Movers(time, movers)
+        if not len(movers):
+            return nothing
+        walking = movers["serial"][movers["is_walking"]]
+        trail = self._returns_of(np.intersect1d(walking, stood)) if set_off else nothing.trail
+        return Split(np.isin(beams["owner"], walking, kind="table"), trail)
+
+    def _seek_proof(self, targets: Records, beams: Records, sweep: Sweep, time: float) -> None:
+        """Compares a sweep with the same sensor's earlier ones, and keeps it for later ones."""
+        earlier = self._earlier[sweep.sensor]
+        if earlier:
+            self._jitter = max(self._jitter, motion.jitter(beams, earlier[-1][1], targets))
+            noise = _TOLERANCE_SIGMAS * sweep.noise + _TOLERANCE_JITTERS * self._jitter
+            for age in _BASELINES:
+                then, other = next(
+                    (entry for entry in reversed(earlier) if time - entry[0] >= age), earlier[0]
+                )
+                motion.seek_proof(targets, beams, other, _TOLERANCE + noise)
+                if then == earlier[0][0]:
+                    break
+        if not earlier or time - earlier[-1][0] >= _KEPT_EVERY:
+            earlier.append((time, beams))
+        while len(earlier) > 1 and time - earlier[1][0] >= _BASELINES[-1]:
+            earlier.popleft()
+
+    def _returns_of(self, serials: NDArray[np.int64]) -> Floats:
+        sweeps = [beams for earlier in self._earlier.values() for _, beams in earlier]
+        owner, x, y = (np.concatenate([b[key] for b in sweeps]) for key in ("owner", "x", "y"))
+        is_theirs = np.isin(owner, serials)
+        return np.column_stack((x[is_theirs], y[is_theirs]))
+
+
+def _beams(sweep: Sweep, is_mapped: NDArray[np.bool_] | bool) -> Records:
+    beams = np.empty(len(sweep.free), BEAM)
+    beams["origin_x"], beams["origin_y"] = sweep.origins.T
+    beams["x"], beams["y"] = sweep.hits.T
+    beams["angle"] = sweep.first_angle + sweep.increment * np.arange(len(beams))
+    beams["free"], beams["is_mapped"] = sweep.free, is_mapped
+    return beams
