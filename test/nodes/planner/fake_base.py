@@ -108,7 +108,10 @@ class FakeBase:
             self._in_transit = deque((due + seconds, values) for due, values in self._in_transit)
 
     def is_connected(self):
-        return self._subscription.get_publisher_count() > 0
+        return self._node.count_publishers(self._subscription.topic_name) > 0 and (
+            # Humble knows only what the graph says.
+            getattr(self._subscription, "get_publisher_count", lambda: 1)() > 0
+        )
 
     @property
     def speed(self):
