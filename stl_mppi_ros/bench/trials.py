@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -71,7 +72,14 @@ def run_trials(
 def _run_one(
     function: Callable[..., Mapping[str, Any]], key: str, trial: Trial
 ) -> tuple[str, Record]:
-    return key, dict(function(**trial))
+    # What a user is told once about their lidar or map would be said in every trial.
+    logger = logging.getLogger("stl_mppi_ros")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        return key, dict(function(**trial))
+    finally:
+        logger.setLevel(level)
 
 
 @contextmanager

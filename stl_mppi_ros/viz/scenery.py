@@ -19,7 +19,7 @@ from stl_mppi_ros.sim.true_world import outline
 from stl_mppi_ros.stl import formula as stl
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.world.occupancy import OCCUPIED, OccupancyGrid
+from stl_mppi_ros.world.occupancy import OccupancyGrid
 
 INK, MUTED, GROUND = "#22303c", "#7b8794", "#fbf8f3"
 GREEN, RED, AMBER, BLUE = "#1f9d6b", "#d1495b", "#d99017", "#2a6fdb"
@@ -178,7 +178,7 @@ def _label(axes: Axes, name: str, region: Region, colour: str) -> None:
 
 def _draw_grid(axes: Axes, grid: OccupancyGrid) -> None:
     rows, columns = grid.values.shape
-    classes = np.select([grid.values < 0, grid.values >= OCCUPIED], [1, 2]).astype(np.uint8)
+    classes = np.select([grid.values < 0, grid.occupied], [1, 2]).astype(np.uint8)
     placement = Affine2D().scale(grid.resolution).rotate(grid.yaw).translate(*grid.origin)
     axes.imshow(
         classes,

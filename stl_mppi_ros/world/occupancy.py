@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +14,9 @@ from stl_mppi_ros.geometry.raster import Raster
 
 UNKNOWN = -1
 OCCUPIED = 100
-"""The one value that is an obstacle. In a Nav2 costmap 1 to 99 are inflation around it."""
+"""Always an obstacle."""
+LIKELY_OCCUPIED = 65
+"""From this value on a cell is an obstacle too, unless it is a costmap's inflation."""
 MAX_CELLS = 64_000_000
 NO_OBSTACLE = 1e6
 """The distance to the nearest obstacle, in metres, where there is none."""
@@ -21,6 +24,9 @@ NO_OBSTACLE = 1e6
 _OPEN_BORDER = 2.0
 """Metres of raster around a map with an open edge, so that routes can go round its walls."""
 _MAX_BORDER_CELLS = 100
+_INFLATED = 80
+"""The least value that a costmap gives the cells beside an obstacle."""
+_NEARLY_ALL = 0.9
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -53,16 +59,23 @@ class OccupancyGrid:
         """Converts coordinates: cell [i, j] covers its rows i to i + 1 and columns j to j + 1."""
         return Raster(np.zeros((2, 2), np.float32), self.origin, self.resolution, self.yaw)
 
+    @cached_property
+    def occupied(self) -> NDArray[np.bool_]:
+        """The cells that are obstacles, in a map of probabilities or in a costmap."""
+        likely, certain = self.values >= LIKELY_OCCUPIED, self.values >= OCCUPIED
+        if not certain.any() or np.array_equal(likely, certain):
+            return likely
+        return certain | (likely & ~_inflation(self.values))
+
     def blocked(self, unknown_is_free: bool = False) -> NDArray[np.bool_]:
-        occupied = self.values >= OCCUPIED
-        return occupied if unknown_is_free else occupied | (self.values < 0)
+        return self.occupied if unknown_is_free else self.occupied | (self.values < 0)
 
     def is_known_free(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
         rows, columns = self.values.shape
         u, v = self.frame.indices(x, y)
         inside = (u >= 0) & (u < columns) & (v >= 0) & (v < rows)
-        value = self.values[np.where(inside, v, 0).astype(int), np.where(inside, u, 0).astype(int)]
-        return inside & (value >= 0) & (value < OCCUPIED)
+        cells = np.where(inside, v, 0).astype(int), np.where(inside, u, 0).astype(int)
+        return inside & (self.values[cells] >= 0) & ~self.occupied[cells]
 
     def distances(self, unknown_is_free: bool = False) -> Raster:
         """Signed metres to the nearest blocked cell's square. Beyond the edge all is unknown.
@@ -84,6 +97,26 @@ class OccupancyGrid:
             raster = Raster(values, (float(x), float(y)), self.resolution, self.yaw)
             self._distances[unknown_is_free] = raster
         return self._distances[unknown_is_free]
+
+
+def _inflation(values: NDArray[np.int8]) -> NDArray[np.bool_]:
+    """The cells whose high value may be a costmap's halo around an obstacle.
+
+    A costmap's values depend only on the distance to the nearest obstacle, so the cells beside
+    obstacles share one value, and the halo is equally wide all round. A SLAM map's do not.
+    """
+    from scipy.ndimage import distance_transform_cdt
+
+    rings = distance_transform_cdt(values < OCCUPIED, "taxicab")
+    known = values >= 0
+    beside = np.bincount(values[known & (rings == 1)], minlength=OCCUPIED)
+    if beside[_INFLATED:].max() <= _NEARLY_ALL * beside.sum():
+        return np.zeros(values.shape, bool)
+    cells = np.bincount(rings[known])
+    high = np.bincount(rings[values >= LIKELY_OCCUPIED], minlength=len(cells))
+    width = np.append(high < _NEARLY_ALL * cells, True).argmax()
+    # Counted along rows and columns, a halo's corners are up to twice as far as its sides.
+    return np.asarray(rings <= 2 * width)
 
 
 def _distance_to_cells(cells: NDArray[np.bool_], size: float) -> NDArray[np.float32]:

@@ -38,11 +38,28 @@ def test_modes_and_thresholds(tmp_path, name, keys, expected):
     assert load(tmp_path, [[0, 84, 128, 205, 254]], name, **keys).values.tolist() == [expected]
 
 
-def test_colours_are_averaged_and_alpha_counts_by_mode(tmp_path):
-    assert load(tmp_path, [[[0, 255, 0], [255, 255, 0]]]).values.tolist() == [[100, -1]]
-    pixels = [[[205, 205, 205, 255], [255, 255, 255, 0], [0, 0, 0, 254]]]
-    assert load(tmp_path, pixels).values.tolist() == [[0, -1, 100]]
-    assert load(tmp_path, pixels, mode="scale").values.tolist() == [[0, -1, -1]]
+@pytest.mark.parametrize("mode", ["trinary", "scale"])
+def test_colours_become_grey_and_any_transparency_is_unknown(tmp_path, mode):
+    assert load(tmp_path, [[[0, 255, 0], [255, 255, 0]]]).values.tolist() == [[-1, 0]]
+    pixels = [[[254, 254, 254, 255], [0, 0, 0, 255], [255, 255, 255, 0], [0, 0, 0, 254]]]
+    assert load(tmp_path, pixels, mode=mode).values.tolist() == [[0, 100, -1, -1]]
+
+
+def test_unknown_grey_stays_unknown_in_an_opaque_rgba_image(tmp_path, caplog):
+    assert load(tmp_path, [[[205, 205, 205, 255]]]).values.tolist() == [[-1]]
+    assert not caplog.records
+
+
+def test_a_shade_on_a_threshold_belongs_to_it(tmp_path):
+    grid = load(tmp_path, [[0, 128, 255]], occupied_thresh=1.0, free_thresh=0.0)
+    assert grid.values.tolist() == [[100, -1, 0]]
+
+
+def test_a_threshold_that_frees_unknown_grey_gets_a_warning(tmp_path, caplog):
+    load(tmp_path, [[0, 254]], free_thresh=0.25)
+    assert not caplog.records
+    assert load(tmp_path, [[0, 205]], free_thresh=0.25).values.tolist() == [[100, 0]]
+    assert "map.yaml: free_thresh" in caplog.text and "0.196" in caplog.text
 
 
 def test_other_depths(tmp_path):
