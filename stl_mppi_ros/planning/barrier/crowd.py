@@ -16,6 +16,8 @@ from stl_mppi_ros.planning.tracks.prediction import Prediction
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.world.snapshot import WorldSnapshot
 
+_HEADING_SHARE = 0.3
+
 
 class Crowd:
     """Predicts the tracks for each period. Stepping thread only."""
@@ -40,8 +42,11 @@ class Crowd:
         # A formula may ask about the gap to a track at any distance, so then none is culled.
         speed = math.inf if (problem.program.code[:, 2:] == SEPARATION).any() else self._speed
         forecast = tracks.forecast(place, self._dynamics.rollout_dt, speed, 1.0)
-        funnel = problem.funnel
+        funnel, attraction = problem.funnel, problem.attraction
         if forecast.discs.size:
             # A deadline must not buy a person's room. The cost to go still asks for top speed.
             funnel = funnel._replace(end=np.float32(-1))
-        return problem._replace(tracks=tracks, forecast=forecast, funnel=funnel)
+            attraction = attraction._replace(heading_share=np.float32(_HEADING_SHARE))
+        return problem._replace(
+            tracks=tracks, forecast=forecast, funnel=funnel, attraction=attraction
+        )

@@ -102,6 +102,8 @@ class GoalAttraction(NamedTuple):
     heading_period: Any
     """Steps between charges for heading, counted back from a rollout's end. A robot that has to
     turn round, and is charged only at the end, would put the turn off for ever."""
+    heading_share: Any = np.float32(1)
+    """The share of that charge which is made."""
 
 
 @portable
@@ -146,7 +148,7 @@ def heading_cost(cost_to_go: Value, ahead: Value, p: GoalAttraction, w: Weights)
     turn = minimum(w.turning, p.share * cost_to_go * w.backing + (ONE - p.share) * w.turning)
     # The cosine alone is flat when facing away, just where a turn has to begin.
     facing = _HALF * (ONE - clamp(ahead, -ONE, ONE))
-    return turn * (ONE - _HALF * (facing + sqrt(facing))) * w.per_metre
+    return p.heading_share * turn * (ONE - _HALF * (facing + sqrt(facing))) * w.per_metre
 
 
 @portable

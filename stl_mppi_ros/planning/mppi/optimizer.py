@@ -10,12 +10,15 @@ from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.jit import kernel
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.problem import Engine, Problem, Samples
+from stl_mppi_ros.planning.mppi.manoeuvres import Manoeuvres
 from stl_mppi_ros.planning.mppi.noise import NoisePool
 from stl_mppi_ros.planning.settings import PlannerSettings
 
 WARM, STOP, GUIDE = range(3)
 """These samples carry no noise."""
 
+_EVADING = slice(3, None, 4)
+"""Among tracks, these samples are evasive manoeuvres and vary nothing."""
 _REST_BIAS = 0.05
 """A sample must beat the stop by this share of the temperature to move the robot."""
 _NEGLIGIBLE = 12.0
@@ -49,6 +52,9 @@ class Mppi:
         kind = np.arange(settings.samples) % 8
         guided = (kind == GUIDE) | (kind == GUIDE + 4)
         self._mix = np.array([~guided & (kind != STOP), guided], np.float32)
+        self._mix_among_tracks = self._mix.copy()
+        self._mix_among_tracks[:, _EVADING] = 0
+        self._manoeuvres = Manoeuvres(dynamics.low, dynamics.high, seed)
         self._alone = np.array([[1], [0]], np.float32)
         self._silence = np.zeros_like(self._noise.draw()[:, :, :1])
         self.samples: Samples | None = None
@@ -64,9 +70,12 @@ class Mppi:
         """Shifts the plan on by a period and replaces its first `steps` controls."""
         dynamics, plan = self._dynamics, self.plan
         dynamics.guide(problem, state, t, self._guide)
-        knots = self._noise.draw()
+        knots, mix = self._noise.draw(), self._mix
+        if problem.forecast.discs.size:
+            mix = self._mix_among_tracks
+            self._manoeuvres.draw(knots[:, :, _EVADING])
         segment, fraction = self._noise.segment[:steps], self._noise.fraction[:steps]
-        samples = Samples(self._sampled, self._mix, knots, segment, fraction, self._prices)
+        samples = Samples(self._sampled, mix, knots, segment, fraction, self._prices)
         _set_up(self._bases, dynamics.dt / dynamics.rollout_dt, self._price, samples)
         costs = self._engine.costs(problem, state, t, samples, may_reverse)
         self.samples, self.costs = samples, costs
