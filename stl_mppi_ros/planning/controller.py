@@ -98,14 +98,14 @@ class Controller:
             problem = self._crowd.add_to(problem, t, signals, obligations, world)
             if problem.forecast.discs.size:
                 steps = self._settings.horizon
-        has_seen = world.has_seen if obstacles else None
         may_reverse = True
-        if has_seen and self.robot.limits.turn_time:
+        if obstacles and self.robot.limits.turn_time:
             back, yaw = self.robot.radius + _SEEN_BEHIND, signals["yaw"]
-            may_reverse = bool(has_seen(x - back * math.cos(yaw), y - back * math.sin(yaw)))
+            may_reverse = bool(world.has_seen(x - back * math.cos(yaw), y - back * math.sin(yaw)))
         self.mppi.improve(problem, state, t, steps, may_reverse)
         self._last = problem, state, t, obligations
-        return self.shield.decide(problem, state, t, self.mppi, has_seen)
+        self.shield.braking_check.observe(world, obstacles, signals)
+        return self.shield.decide(problem, state, t, self.mppi)
 
     def load_kernels(self) -> None:
         """Runs every kernel once, so that no later step waits for the compiler or its cache."""

@@ -18,9 +18,7 @@ def test_the_braking_check_keeps_keep_outs_between_samples_whatever_is_asked(rob
         state, dynamics = robot.state(), controller.dynamics
         for period, control in enumerate(np.repeat(random.normal(0, 3, (10, 3)), 40, axis=0)):
             problem = controller.barrier.problem(period * DT, robot.signals(state), obligations)
-            if not controller.shield.braking_check.can_stop_after(
-                problem, state, period * DT, control, None
-            ):
+            if controller.shield.braking_check.veto(problem, state, period * DT, control):
                 control, refused = dynamics.stop(state), refused + 1
             command = dynamics.command(state, control)
             between = [

@@ -2,37 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import keeps_walls
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.program import layout as rows
 from stl_mppi_ros.planning.program.compiler import Compiler
-from stl_mppi_ros.planning.program.instructions import Linear, Op, Program
+from stl_mppi_ros.planning.program.instructions import Op, Program
+from stl_mppi_ros.planning.safety.body import Body, Hindrance, Veto, poses_of
+from stl_mppi_ros.planning.safety.obstacle_check import ObstacleCheck
+from stl_mppi_ros.planning.safety.seen_check import SeenCheck
 from stl_mppi_ros.planning.safety.track_check import rests_before_touching
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.formula import Formula
-
-HasSeen = Callable[[Floats, Floats], np.ndarray]
-
-_AT_REST = 1e-6
-"""Metres between two points of a braking path, below which the robot is not moving."""
+from stl_mppi_ros.world.snapshot import WorldSnapshot
 
 
 class BrakingCheck:
-    """Accepts u if g(x_k) >= min(0, g(x_0)) for every margin g and every point x_k of its path.
+    """Accepts u if its whole path keeps the keep-outs, and the body off all that it could hit.
 
     The path is one period of u and then full braking, on the robot's own model. Braking is thus a
     backup policy that the previous period has checked, as in model predictive shielding (Bastani,
-    2021). The minimum lets a robot leave a keep-out that is already broken. Stepping thread only.
+    2021). Each keep-out g needs g(x_k) >= min(0, g(x_0)) at every point x_k, so a robot can leave
+    one that is already broken. Tracks, obstacles and unseen space each have a test of their own.
+    Stepping thread only.
+
+    Attributes:
+        margin: the metres kept from obstacles and tracks.
     """
 
     def __init__(self, robot: Robot, dynamics: Dynamics, margin: float) -> None:
-        self._robot, self._dynamics, self._margin = robot, dynamics, margin
+        self._robot, self._dynamics, self.margin = robot, dynamics, margin
+        self.body, limits = Body(robot), robot.limits
+        pivots = limits.turns and not limits.min_turn_radius
+        self.seen = SeenCheck(self.body, can_look_round=pivots and self.body.is_round)
+        self._obstacles = ObstacleCheck(self.body)
+        self._world = WorldSnapshot()
+        self._distances: Raster | None = None
+
+    def observe(
+        self, world: WorldSnapshot, distances: Raster | None, signals: Mapping[str, float]
+    ) -> None:
+        """Takes this period's world, its distance raster, and the signals that paths start at."""
+        self._world, self._distances = world, distances
+        self.seen.observe(world, distances, np.array([signals["x"], signals["y"], signals["yaw"]]))
 
     def compile(
         self,
@@ -46,34 +64,27 @@ class BrakingCheck:
             keep_outs: conditions, each with the window in which it binds.
             affine: as for `Compiler.condition`.
         """
-
-        def margins() -> Iterator[Linear]:
-            for condition, window in keep_outs:
-                yield c.gate(c.emit(Op.HOLD, c.condition(condition, affine)), window)
-            if c.obstacles:
-                yield c.emit(Op.HOLD, c.clearance() - self._margin)
-
-        c.store(rows.WALL, c.least(margins()))
+        margins = (
+            c.gate(c.emit(Op.HOLD, c.condition(condition, affine)), window)
+            for condition, window in keep_outs
+        )
+        c.store(rows.WALL, c.least(margins))
         return c.program()
 
-    def can_stop_after(
-        self, problem: Problem, state: Floats, t: float, control: Floats, has_seen: HasSeen | None
-    ) -> bool:
-        """Whether the control's braking path keeps every margin, and stays in observed space."""
+    def veto(self, problem: Problem, state: Floats, t: float, control: Floats) -> Veto | None:
+        """What the control's braking path runs into; None if it is safe."""
         path = problem.with_tracks(self._dynamics.braking_path(problem, state, t, control))
         if not keeps_walls(problem.check, path):
-            return False
+            return Veto(Hindrance.KEEP_OUT)
         if problem.tracks and not rests_before_touching(
-            problem.tracks, self._robot, path, self._margin
+            problem.tracks, self._robot, path, self.margin
         ):
-            return False
-        if has_seen is None:
-            return True
-        dx, dy = np.diff(path[rows.X]), np.diff(path[rows.Y])
-        moved = np.hypot(dx, dy)
-        moving = moved > _AT_REST
-        # The body's leading point is the first to enter space that it does not already fill.
-        lead = self._robot.discs[0, 2] / moved[moving]
-        x = (path[rows.X, 1:][moving] + lead * dx[moving]).astype(float) + problem.anchor[0]
-        y = (path[rows.Y, 1:][moving] + lead * dy[moving]).astype(float) + problem.anchor[1]
-        return bool(has_seen(x, y).all())
+            return Veto(Hindrance.TRACK)
+        return self.body_veto(poses_of(path, problem.anchor)) if self._distances else None
+
+    def body_veto(self, poses: Floats) -> Veto | None:
+        """The obstacle or unseen space that the body meets along rows of x, y and yaw."""
+        if self._distances is None:
+            return None
+        obstacle = self._obstacles.veto(poses, self._world, self._distances, self.margin)
+        return obstacle or self.seen.veto(poses)

@@ -11,10 +11,13 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.mppi.optimizer import Mppi
-from stl_mppi_ros.planning.safety.braking_check import BrakingCheck, HasSeen
+from stl_mppi_ros.planning.safety.body import Hindrance, Veto, poses_of
+from stl_mppi_ros.planning.safety.braking_check import BrakingCheck
 from stl_mppi_ros.planning.safety.cbf_filter import CbfFilter
+from stl_mppi_ros.planning.safety.lookout import Lookout
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.kinematic import KinematicRobot
 
 _RUNNERS_UP = 6
 """How many of the cheapest samples are tried when the plan's own control is refused."""
@@ -29,23 +32,27 @@ class Decision(NamedTuple):
     """No input in the box met the barrier condition."""
     shielded: bool
     """The braking check turned down MPPI's control."""
+    veto: Veto | None = None
+    """Why it did."""
 
 
 class Shield:
     """Applies the first candidate control that passes the braking check, or else brakes.
 
     The candidates are MPPI's control after the CBF filter, the same before it, the cheapest
-    samples, and partial braking. Safety rests on the check alone. Stepping thread only.
+    samples, and partial braking. While the robot looks round, that comes first. Safety rests on
+    the check alone. Stepping thread only.
     """
 
     def __init__(self, robot: Robot, dynamics: Dynamics, settings: PlannerSettings) -> None:
         self._robot, self._dynamics, self._settings = robot, dynamics, settings
         self.cbf_filter = CbfFilter(dynamics, settings)
-        self.braking_check = BrakingCheck(robot, dynamics, settings.margin)
+        self.braking_check = check = BrakingCheck(robot, dynamics, settings.margin)
+        self._lookout = None
+        if isinstance(robot, KinematicRobot) and robot.limits.turns:
+            self._lookout = Lookout(check.body, robot.limits, check.seen, dynamics.dt)
 
-    def decide(
-        self, problem: Problem, state: Floats, t: float, mppi: Mppi, has_seen: HasSeen | None
-    ) -> Decision:
+    def decide(self, problem: Problem, state: Floats, t: float, mppi: Mppi) -> Decision:
         """Projects the plan's first N + 1 controls in place, and picks the control to apply."""
         dynamics, plan = self._dynamics, mppi.plan
         planned = dynamics.paced(state, plan[0].astype(float))
@@ -58,15 +65,26 @@ class Shield:
             time = t + step * dynamics.rollout_dt
             plan[step] = self.cbf_filter.project(problem, ahead, time, plan[step].astype(float))[0]
 
+        check, lookout = self.braking_check, self._lookout
+        if lookout and lookout.veto:
+            for candidate in lookout.controls(state, control):
+                if not check.veto(problem, state, t, candidate):
+                    return Decision(candidate, barrier, not feasible, True, lookout.veto)
+            lookout.give_up()
+        veto = check.veto(problem, state, t, control)
+        if lookout and veto and veto.hindrance is Hindrance.UNSEEN:
+            path = dynamics.braking_path(problem, state, t, control)
+            lookout.note(t, state, veto, poses_of(path, problem.anchor))
+        if not veto:
+            return Decision(control, barrier, not feasible, False)
         for candidate in self._candidates(state, control, planned, mppi):
-            if self.braking_check.can_stop_after(problem, state, t, candidate, has_seen):
-                return Decision(candidate, barrier, not feasible, candidate is not control)
-        return Decision(dynamics.stop(state), barrier, not feasible, True)
+            if not check.veto(problem, state, t, candidate):
+                return Decision(candidate, barrier, not feasible, True, veto)
+        return Decision(dynamics.stop(state), barrier, not feasible, True, veto)
 
     def _candidates(
         self, state: Floats, control: Floats, planned: Floats, mppi: Mppi
     ) -> Iterator[Floats]:
-        yield control
         if control is not planned:
             yield planned
         yield from mppi.runners_up(_RUNNERS_UP)

@@ -1,0 +1,57 @@
+"""Whether the robot has stood for a second."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+
+from stl_mppi_ros.robots.base import Twist
+
+SECONDS = 1.0
+_METRES, _RADIANS = 0.03, 0.1
+"""A robot that gets no further than this in that time stands."""
+_SLOW_SHARE = 0.1
+"""For a very slow robot, the distance is what this share of its top speed covers."""
+
+_Pose = tuple[float, float, float, float]
+
+
+class StandstillDetector:
+    """Compares the pose with those of the last second, as measured and as commanded.
+
+    Either is enough: noise hides a standstill from the first, and a base that does not obey hides
+    it from the second. Stepping thread only.
+
+    Attributes:
+        is_unheeded: the commands should have moved the robot well beyond where it still stands.
+    """
+
+    def __init__(self, top_speed: float) -> None:
+        self._metres = min(_METRES, _SLOW_SHARE * top_speed * SECONDS)
+        self._history: deque[tuple[float, _Pose, _Pose]] = deque()
+        self.is_unheeded = False
+
+    def update(self, t: float, pose: _Pose, command: Twist) -> bool:
+        """Takes x, y, z and yaw at mission time t, and the velocity commanded until then."""
+        history = self._history
+        before, _, (x, y, z, yaw) = history[-1] if history else (t, pose, pose)
+        if t < before:
+            history.clear()
+        span, (vx, vy, vz, turn) = max(t - before, 0.0), command
+        told = x + vx * span, y + vy * span, z + vz * span, yaw + turn * span
+        if span or not history:
+            history.append((t, pose, told))
+        while len(history) > 1 and t - history[1][0] >= SECONDS - 1e-9:
+            history.popleft()
+        if t - history[0][0] < SECONDS - 1e-9:
+            return False
+        # The middle sample tells a robot that has turned back from one that stands.
+        first, middle = history[0], history[len(history) // 2]
+        moved = max(self._apart(pose, first[1]), self._apart(pose, middle[1]))
+        asked = max(self._apart(told, first[2]), self._apart(told, middle[2]))
+        self.is_unheeded = moved < 1 < asked and moved < asked / 4
+        return min(moved, asked) < 1
+
+    def _apart(self, a: _Pose, b: _Pose) -> float:
+        turn = abs(math.remainder(a[3] - b[3], math.tau))
+        return max(math.dist(a[:3], b[:3]) / self._metres, turn / _RADIANS)
