@@ -18,6 +18,7 @@ from stl_mppi_ros.planning.obligation import NO_CLAUSE, Obligation
 from stl_mppi_ros.planning.perception import Perception
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.standstill.reporter import StandstillReporter
 from stl_mppi_ros.planning.step import Phase, PlannerSnapshot, Step
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.integrators import Integrator
@@ -79,6 +80,7 @@ class Planner:
         self._time = 0.0
         self._step: Step | None = None
         self._mission: MissionRun | None = None
+        self._standstill: StandstillReporter | None = None
         self._limits: tuple[Obligation, ...] = ()
 
         bounded = robot
@@ -176,19 +178,19 @@ class Planner:
         if prepared.has_run:
             raise InputError("this prepared mission has already run: call prepare again")
         self.cancel()
-        self._mission = prepared
+        self._mission, self._standstill = prepared, StandstillReporter(prepared)
 
     def cancel(self) -> None:
         """Drops the mission and its background jobs. Later steps brake."""
         if self._mission:
             self._mission.cancel()
-        self._mission = None
+        self._mission = self._standstill = None
 
     def step(self, t: float, state: Floats) -> Step:
         """The command for a state measured at mission time t. Call it once a period."""
         mission, state, self._time = self._mission, _checked(state), t
         self._perception.advance(t, state)
-        if mission is None:
+        if mission is None or self._standstill is None:
             return self._issue(state, self._latency.predict(state)[0], None, Phase.IDLE)
         world = self._world()
         mission.observe(t, state, world)
@@ -200,8 +202,10 @@ class Planner:
         if world.blind:
             return self._issue(state, ahead, None, Phase.RUNNING, world.blind, executive.slack)
         decision = mission.decide(t + seconds, ahead, world, self._limits)
+        told = self._step.velocity if self._step else (0.0, 0.0, 0.0, 0.0)
+        notice = self._standstill.update(t, state, told, world, decision.veto)
         return self._issue(
-            state, ahead, decision, Phase.RUNNING, executive.problem, executive.slack
+            state, ahead, decision, Phase.RUNNING, executive.problem, executive.slack, notice
         )
 
     def brake(self, state: Floats) -> Step:
@@ -219,6 +223,8 @@ class Planner:
         snapshot = PlannerSnapshot(self._time, self._step, self._world())
         if (mission := self._mission) is None:
             return snapshot
+        if self._standstill:
+            snapshot = replace(snapshot, warnings=self._standstill.warnings)
         obligations = mission.executive.obligations
         snapshot = replace(snapshot, formula=mission.formula, obligations=obligations)
         return mission.controller.describe(snapshot, rollouts)
@@ -241,17 +247,14 @@ class Planner:
         phase: Phase,
         reason: str = "",
         slack: float = math.nan,
+        notice: str = "",
     ) -> Step:
         robot, dt = self.robot, self.dt
         dynamics = (
             self._mission.controller.dynamics if decision and self._mission else self._dynamics
         )
-        control, barrier, infeasible, shielded = decision or (
-            dynamics.stop(state),
-            math.nan,
-            False,
-            False,
-        )
+        decision = decision or Decision(dynamics.stop(state), math.nan, False, False)
+        control, barrier, infeasible, shielded, _ = decision
         if not math.isfinite(sum(control.tolist())):
             control, shielded = dynamics.stop(state), True
         command = dynamics.command(state, control)
@@ -269,11 +272,12 @@ class Planner:
             (ax, ay, az, turn),
             phase,
             at_rest,
-            reason,
+            "; ".join(filter(None, (reason, notice))),
             barrier,
             slack,
             shielded,
             infeasible,
+            notice,
         )
         return self._step
 

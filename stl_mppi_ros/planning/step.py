@@ -35,12 +35,19 @@ class Step:
     phase: Phase
     at_rest: bool
     reason: str = ""
-    """Which clause is lost, and why; empty while all is well."""
+    """Which clause is lost, and why, followed by the `notice`; empty while all is well."""
     barrier: float = math.nan
     slack: float = math.nan
     """Seconds that the schedule has to spare."""
     shielded: bool = False
     infeasible: bool = False
+    notice: str = ""
+    """The part of `reason` that passes and is no fault, such as why the robot stands."""
+
+    @property
+    def fault(self) -> str:
+        """`reason` without the notice."""
+        return self.reason.removesuffix(self.notice).removesuffix("; ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,3 +69,5 @@ class PlannerSnapshot:
     rollouts: Floats = field(default_factory=lambda: np.zeros((0, 0, 3)))
     """[samples, steps, 3], from the cheapest on."""
     costs: Floats = field(default_factory=lambda: np.zeros(0))
+    warnings: tuple[str, ...] = ()
+    """What an operator should look into, though the mission goes on."""

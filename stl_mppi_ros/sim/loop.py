@@ -148,8 +148,9 @@ class Episode:
             self.planner.add_scan(scan)
         step = self.controller.step(self.t, self.simulator.sensed_state())
         self._steps.append((np.array(step.command), step.infeasible, perf_counter() - began))
-        if step.phase is Phase.FAILED or step.reason:
-            self._reason = step.reason
+        fault = step.fault if self.planner else step.reason
+        if step.phase is Phase.FAILED or fault:
+            self._reason = fault
         if row["speed"] > _STANDSTILL_SPEED:
             self._last_moved = self.t
         self.is_over = self.is_over or self._clearances[-1] <= 0 or self._has_ended(step)

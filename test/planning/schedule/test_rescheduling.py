@@ -35,7 +35,7 @@ class Stalling(Planner):
 
     def step(self, t, state):
         step = super().step(t, state)
-        if step.reason and self.reported is None:
+        if step.fault and self.reported is None:
             self.reported = t
         if t >= self.stall:
             return step
