@@ -1,12 +1,14 @@
-"""The planner's output, in any of the four command types."""
+"""The planner's output, in any of the command types."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
+from typing import Any
 
+from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.transform import Transform
-from stl_mppi_ros.nodes.common.conversions import COMMAND_MESSAGES, CommandType, command_topic
+from stl_mppi_ros.nodes.common.conversions import COMMAND_MESSAGES, command_topic
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.robots.base import Twist as Command
@@ -14,6 +16,8 @@ from stl_mppi_ros.robots.base import Twist as Command
 ZERO: Command = (0.0, 0.0, 0.0, 0.0)
 _REMEMBERED = 4096
 """Accelerations kept for dead reckoning: 40 s at 100 Hz, longer than braking takes."""
+_CREEPING = 1e-3
+"""Below this speed, in m/s, a turn rate says nothing of the steering."""
 
 
 def _advice(wanted_type: str) -> str:
@@ -23,19 +27,38 @@ def _advice(wanted_type: str) -> str:
     return "remap the topic"
 
 
+def _ackermann_message() -> Any:
+    try:
+        from ackermann_msgs.msg import AckermannDriveStamped
+    except ImportError:
+        raise InputError("command_type ackermann_stamped needs ackermann_msgs installed") from None
+    return AckermannDriveStamped()
+
+
+def steering_angle(speed: float, turn_rate: float, wheelbase: float, last: float) -> float:
+    """Of the bicycle model, about the rear axle. At rest the wheels stay as they were."""
+    return math.atan(wheelbase * turn_rate / speed) if abs(speed) > _CREEPING else last
+
+
 class Commands:
     """Publishes commands for the base. Executor thread only.
 
     A command is x, y, z and yaw in the base frame: velocities, or accelerations.
     """
 
-    def __init__(self, endpoints: Endpoints, command_type: CommandType) -> None:
+    def __init__(self, endpoints: Endpoints, command_type: str, wheelbase: float) -> None:
+        """`wheelbase` is for `ackermann_stamped` alone. Raises InputError."""
         self.are_accelerations = command_type.startswith("accel")
         self._clock = endpoints.node.get_clock()
-        self._message = self._body = COMMAND_MESSAGES[command_type]()
-        if command_type.endswith("_stamped"):
-            self._body = self._message.accel if self.are_accelerations else self._message.twist
-        topic = command_topic(command_type)
+        self._wheelbase = wheelbase if command_type == "ackermann_stamped" else 0.0
+        if self._wheelbase:
+            self._message, topic = _ackermann_message(), "drive"
+            self._body = self._message.drive
+        else:
+            self._message = self._body = COMMAND_MESSAGES[command_type]()
+            topic = command_topic(command_type)
+            if command_type.endswith("_stamped"):
+                self._body = self._message.accel if self.are_accelerations else self._message.twist
         self._publisher = endpoints.publisher(type(self._message), topic, 10, _advice)
         self._base_frame = "base_link"
         # When each acceleration was sent, and the integral of all that went before it.
@@ -48,8 +71,12 @@ class Commands:
         x, y, z, yaw = map(float, command)
         if not math.isfinite(x + y + z + yaw):
             raise ArithmeticError(f"the command {command} is not finite")
-        linear, now = self._body.linear, self._clock.now()
-        linear.x, linear.y, linear.z, self._body.angular.z = x, y, z, yaw
+        body, now = self._body, self._clock.now()
+        if self._wheelbase:
+            body.speed = x
+            body.steering_angle = steering_angle(x, yaw, self._wheelbase, body.steering_angle)
+        else:
+            body.linear.x, body.linear.y, body.linear.z, body.angular.z = x, y, z, yaw
         if self._body is not self._message:
             self._message.header.stamp = now.to_msg()
             self._message.header.frame_id = self._base_frame

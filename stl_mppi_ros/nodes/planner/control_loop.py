@@ -77,7 +77,8 @@ class ControlLoop:
         self._logger = endpoints.node.get_logger()
         self._parameters = parameters
         self._robot = parameters.robot
-        commands = Commands(endpoints, parameters.command_type)
+        parameters.check_output()
+        commands = Commands(endpoints, parameters.command_type, parameters.wheelbase)
         self._planner = Planner(
             parameters.robot,
             parameters.planner,

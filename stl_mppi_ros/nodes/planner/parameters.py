@@ -42,8 +42,11 @@ class PlannerParameters(Schema):
         le=1,
         description="A command is due this long after its period begins, at most half a period, s.",
     )
-    command_type: CommandType = Field(
-        "twist", description="The message on cmd_vel (twist...) or on cmd_accel (accel...)."
+    command_type: Literal[CommandType, "ackermann_stamped"] = Field(
+        "twist", description="The message on cmd_vel (twist...), cmd_accel (accel...) or drive."
+    )
+    wheelbase: float = Field(
+        0.0, ge=0, le=100, description="Between a car's axles, for ackermann_stamped, m."
     )
     odom_timeout: float = Field(
         0.5, ge=0.01, le=60, description="The robot is stopped before odometry is this old, s."
@@ -104,6 +107,14 @@ class PlannerParameters(Schema):
         if isinstance(robot, Mapping):
             return {"model": DEFAULT_ROBOT.model, "radius": DEFAULT_ROBOT.radius, **robot}
         return robot
+
+    def check_output(self) -> None:
+        """Raises InputError if the command type does not suit the other parameters."""
+        is_car = self.robot.limits.min_turn_radius > 0
+        if self.command_type == "ackermann_stamped" and not (is_car and self.wheelbase):
+            raise InputError(
+                "command_type ackermann_stamped needs robot.model ackermann, and wheelbase"
+            )
 
     @field_validator("scan_pose")
     @classmethod
