@@ -79,7 +79,7 @@ def node_entries(rovers: Sequence[Rover], seed: int = 0) -> list[NodeEntry]:
             "neighbours": [f"/{other.namespace}/odom" for other in others],
             "neighbour_radius": max((o.scenario.robot.radius for o in others), default=None),
         }
-        settings = {
+        settings: dict[str, dict[str, object]] = {
             "sim": {
                 "scenario": str(rover.file),
                 "seed": seed,

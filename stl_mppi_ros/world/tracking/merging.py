@@ -28,7 +28,7 @@ def merge(told: Sequence[Track], seen: Sequence[Track]) -> tuple[Track, ...]:
     rows, columns = np.nonzero(apart < np.maximum(a[:, 2:], b[:, 2]) + _SLACK)
     merged, paired, absorbed = list(told), set(), set()
     for distance, row, column in sorted(zip(apart[rows, columns], rows, columns, strict=True)):
-        one, other = merged[row], seen[column]
+        one, other = merged[row], seen[int(column)]
         needed = float(distance) + other.radius - SPILL
         # A second track is another person, unless it lies within the disc anyway.
         if column in absorbed or (row in paired and needed > one.radius):

@@ -20,10 +20,15 @@ _MIN_SPEED = 0.1
 _PROBE_SPACING = 0.03
 """Close to the sensor, only returns this many metres apart are tested."""
 _PROOF_SHARE, _PROOF_RETURNS = 0.12, 2
-_SIGHTINGS_TO_CONFIRM, _PROOFS_TO_CONFIRM = 3, 2
-_BEARING_ERROR, _TURN_ERROR = 0.003, 0.03
-"""Radians by which two sweeps may be misaligned, plus this share of the turn between them."""
-_JITTER_STRIDE, _OTHER_SURFACE = 8, 0.35
+_CLEAR_SHARE, _CLEAR_RETURNS = 0.5, 5
+"""Of a target's returns, those that must be seen through for a proof, and for a clear one."""
+_TO_CONFIRM = 2
+"""Steps, and proofs. One step will do for what is `_BRISK` in m/s, and clearly proved."""
+_BRISK = 0.4
+_BEARING_ERROR = 0.003
+"""Radians by which any two sweeps may be misaligned."""
+_JITTER_STRIDE, _JITTER_QUANTILE, _JITTER_BIN, _JITTER_BINS = 6, 0.6, 0.005, 70
+"""A return that shifts beyond the last bin has met another surface."""
 _STANDS_AFTER = 1.0
 """Seconds in view without proof of motion, after which a mover's returns are fixed points again."""
 _TRAVEL, _REMEMBERED = 0.5, 30.0
@@ -68,33 +73,54 @@ def _sees_through(beams: Records, x: float, y: float, tolerance: float, slant: f
 
 @kernel
 def jitter(beams: Records, earlier: Records, targets: Records) -> float:
-    """The mean distance by which what stands still has shifted: the error of ranges and poses."""
-    total, count = 0.0, 0
+    """How far most of what seems to stand still has shifted: the error of ranges and poses."""
+    counts, total = np.zeros(_JITTER_BINS, np.int64), 0
     for index in range(0, len(beams), _JITTER_STRIDE):
         beam = beams[index]
         owner = _index_of(targets, beam.owner)
-        if math.isnan(beam.x) or (owner != NOBODY and targets[owner].is_walking):
+        if math.isnan(beam.x):
+            continue
+        if owner != NOBODY and _seems_to_walk(targets[owner]):
+            # Left out, a crowd's few unconfirmed walkers would be taken for the fixed world.
+            counts[0] += 1
+            total += 1
             continue
         position, distance = _beam_towards(earlier, beam.x, beam.y)
         if position < len(earlier) - 1:
             a, b = earlier[int(position)].free, earlier[int(position) + 1].free
             miss = max(min(a, b) - distance, distance - max(a, b), 0.0)
-            if miss < _OTHER_SURFACE:
-                total, count = total + miss, count + 1
-    return total / max(count, 1)
+            if miss < _JITTER_BIN * _JITTER_BINS:
+                counts[int(miss / _JITTER_BIN)] += 1
+                total += 1
+    index, below = 0, counts[0]
+    while below < _JITTER_QUANTILE * total:
+        index += 1
+        below += counts[index]
+    return index * _JITTER_BIN
+
+
+@inner_kernel
+def _seems_to_walk(target: Record) -> bool:
+    return bool(target.is_walking or target.steps > _TO_CONFIRM)
 
 
 @kernel
-def seek_proof(targets: Records, beams: Records, earlier: Records, tolerance: float) -> None:
-    """Sets `is_proved` for the targets that have entered free space, or left it, since a sweep."""
-    turn = abs((beams[0].angle - earlier[0].angle + math.pi) % math.tau - math.pi)
-    slant = _BEARING_ERROR + _TURN_ERROR * turn
+def seek_proof(
+    targets: Records, beams: Records, earlier: Records, tolerance: float, slant: float
+) -> None:
+    """Raises the `proof` of the targets that have entered free space, or left it, since a sweep.
+
+    The two sweeps may be misaligned by `tolerance` metres and `slant` radians.
+    """
     counts = np.zeros((len(targets), 2), np.int64)
     _count_seen_through(targets, beams, earlier, tolerance, slant, counts)
     _count_seen_through(targets, earlier, beams, tolerance, slant, counts)
     for index in range(len(targets)):
-        if counts[index, 1] >= max(_PROOF_SHARE * counts[index, 0], _PROOF_RETURNS):
-            targets[index].is_proved = True
+        target, tested, through = targets[index], counts[index, 0], counts[index, 1]
+        if through >= max(_CLEAR_SHARE * tested, _CLEAR_RETURNS):
+            target.proof = 2
+        elif through >= max(_PROOF_SHARE * tested, _PROOF_RETURNS):
+            target.proof = 1
 
 
 @inner_kernel
@@ -115,11 +141,13 @@ def _count_seen_through(
             continue
         target = targets[owner]
         gone += beam.free * increment_of(returns)
-        if gone < _PROBE_SPACING or target.is_proved or length(target.vx, target.vy) < _MIN_SPEED:
+        is_settled = target.proof > 1 - target.is_mover or not (target.is_mover or target.steps)
+        if gone < _PROBE_SPACING or is_settled or length(target.vx, target.vy) < _MIN_SPEED:
             continue
-        gone = 0.0
+        # A known mover gets the benefit of the doubt.
+        gone, doubt = 0.0, _BEARING_ERROR + (0.0 if target.is_walking else slant)
         counts[owner, 0] += 1
-        counts[owner, 1] += _sees_through(other, beam.x, beam.y, tolerance, slant)
+        counts[owner, 1] += _sees_through(other, beam.x, beam.y, tolerance, doubt)
 
 
 @inner_kernel
@@ -151,14 +179,14 @@ def classify(targets: Records, beams: Records, time: float) -> tuple[Records, in
 
 @inner_kernel
 def _weigh(target: Record, time: float) -> None:
-    target.proofs = target.proofs + 1 if target.is_proved else 0
-    is_steady = target.sightings >= _SIGHTINGS_TO_CONFIRM and target.steps >= _PROOFS_TO_CONFIRM
-    if not target.is_mover and is_steady and target.proofs >= _PROOFS_TO_CONFIRM:
+    target.proofs = target.proofs + target.proof if target.proof else 0
+    is_obvious = target.proof > 1 and length(target.vx, target.vy) > _BRISK
+    if not target.is_mover and min(target.steps + is_obvious, target.proofs) >= _TO_CONFIRM:
         target.is_mover, target.has_travelled = True, False
         target.start_x, target.start_y = target.x, target.y
     if not target.is_mover:
         return
-    if target.is_proved:
+    if target.proof:
         target.moved_at = time
         target.has_travelled |= (
             length(target.x - target.start_x, target.y - target.start_y) > _TRAVEL

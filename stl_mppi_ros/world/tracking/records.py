@@ -62,9 +62,9 @@ TARGET = np.dtype(
         ("seen_at", float),
         ("sightings", int),
         ("steps", int),  # Successive sightings that each lay further along its velocity.
-        ("proofs", int),  # Successive sightings at which free space showed it to have moved.
-        ("is_proved", bool),  # Whether this sweep did.
-        ("moved_at", float),  # When that last happened.
+        ("proof", int),  # That it has moved, by this sweep: 0, 1, or 2 if most returns show it.
+        ("proofs", int),  # The sum over successive sightings.
+        ("moved_at", float),  # The time of the last proof.
         ("is_mover", bool),
         ("is_walking", bool),  # A mover that has not come to a stand.
         ("start_x", float),  # Where it was found to move.

@@ -21,7 +21,7 @@ _SURPRISE = 9.0
 """A squared innovation over this many variances is taken for a turn or a stop."""
 _STRIDE = 0.6
 """The farthest that one leg is from the other."""
-_LEGS_STDDEV, _ONE_LEG_STDDEV = 0.03, 0.15
+_LEGS_STDDEV, _ONE_LEG_STDDEV = 0.04, 0.2
 _PERSON_RADIUS = 0.22
 """Assumed of what is first seen half hidden."""
 _RADIUS_GAIN = 0.1
@@ -76,7 +76,7 @@ def _predict(target: Record, dt: float) -> None:
     target.position_variance += dt * (2 * target.covariance + spread + noise * dt / 3)
     target.covariance += spread + noise * dt / 2
     target.velocity_variance += noise
-    target.is_proved = False
+    target.proof = 0
 
 
 @kernel
@@ -177,8 +177,8 @@ def _correct(
         if not target.has_legs:
             target.position_variance += _ONE_LEG_STDDEV**2
         target.has_legs = True
-    elif target.has_legs and cluster.half_width <= LEG_RADIUS:
-        variance += _ONE_LEG_STDDEV**2
+    elif target.has_legs:
+        variance += (_ONE_LEG_STDDEV if cluster.half_width <= LEG_RADIUS else _LEGS_STDDEV) ** 2
 
     if target.sightings:
         _filter(target, x, y, variance)
@@ -195,7 +195,7 @@ def _correct(
 def _filter(target: Record, x: float, y: float, variance: float) -> None:
     dx, dy = x - target.x, y - target.y
     surprise = (dx * dx + dy * dy) / (target.position_variance + variance) / _SURPRISE
-    if surprise > 1:
+    if surprise > 1 and not target.has_legs:
         widened = min(surprise, 4.0)
         target.position_variance *= widened
         target.covariance *= widened

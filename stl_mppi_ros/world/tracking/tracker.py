@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,11 +27,21 @@ _KEPT_EVERY = 0.045
 """Of a faster lidar's sweeps, only one in this many seconds is kept."""
 _STALE = 2.0
 """After this many seconds without a sweep, the tracker starts over."""
-_TOLERANCE, _TOLERANCE_SIGMAS, _TOLERANCE_JITTERS = 0.04, 1.5, 4.0
+_TOLERANCE, _TOLERANCE_SIGMAS, _TOLERANCE_JITTERS = 0.04, 1.0, 4.0
 """A shift of these metres, plus deviations of the noise, plus jitters, proves no motion."""
 _JITTER_HALF_LIFE = 0.8
+_TURN_ERROR, _TIMING_ERROR = 0.02, 0.035
+"""Sweeps may be misaligned by this share of the turn between them, and by what the robot turns in
+these seconds, since a scan's stamp is seldom exact."""
 _TRAIL_WIDTH = 0.07
 _MAX_POSITION_STDDEV, _MAX_VELOCITY_STDDEV, _STANDING_VELOCITY_STDDEV = 0.4, 0.6, 0.1
+
+
+class _Earlier(NamedTuple):
+    time: float
+    beams: Records
+    heading: float
+    turn_rate: float
 
 
 @dataclass(frozen=True)
@@ -97,7 +109,7 @@ class Tracker:
 
     def __init__(self) -> None:
         self._targets: Records = np.empty(0, TARGET)
-        self._earlier: dict[Hashable, deque[tuple[float, Records]]] = defaultdict(deque)
+        self._earlier: dict[Hashable, deque[_Earlier]] = defaultdict(deque)
         self._time = -np.inf
         self.movers = Movers(0.0, self._targets)
         self._serial = 1
@@ -131,24 +143,31 @@ class Tracker:
 
     def _seek_proof(self, targets: Records, beams: Records, sweep: Sweep, time: float) -> None:
         """Compares a sweep with the same sensor's earlier ones, and keeps it for later ones."""
-        earlier = self._earlier[sweep.sensor]
-        if earlier:
-            self._jitter = max(self._jitter, motion.jitter(beams, earlier[-1][1], targets))
-            noise = _TOLERANCE_SIGMAS * sweep.noise + _TOLERANCE_JITTERS * self._jitter
-            for age in _BASELINES:
-                then, other = next(
-                    (entry for entry in reversed(earlier) if time - entry[0] >= age), earlier[0]
-                )
-                motion.seek_proof(targets, beams, other, _TOLERANCE + noise)
-                if then == earlier[0][0]:
-                    break
-        if not earlier or time - earlier[-1][0] >= _KEPT_EVERY:
-            earlier.append((time, beams))
-        while len(earlier) > 1 and time - earlier[1][0] >= _BASELINES[-1]:
+        earlier, heading = self._earlier[sweep.sensor], sweep.first_angle
+        if not earlier:
+            earlier.append(_Earlier(time, beams, heading, 0.0))
+            return
+        last = earlier[-1]
+        turned = math.remainder(heading - last.heading, math.tau)
+        now = _Earlier(
+            time, beams, last.heading + turned, turned / max(time - last.time, _KEPT_EVERY)
+        )
+        self._jitter = max(self._jitter, motion.jitter(beams, last.beams, targets))
+        tolerance = _TOLERANCE + _TOLERANCE_SIGMAS * sweep.noise + _TOLERANCE_JITTERS * self._jitter
+        for age in _BASELINES:
+            then = next((one for one in reversed(earlier) if time - one.time >= age), earlier[0])
+            slant = _TURN_ERROR * abs(now.heading - then.heading)
+            slant += _TIMING_ERROR * abs(now.turn_rate - then.turn_rate)
+            motion.seek_proof(targets, beams, then.beams, tolerance, slant)
+            if then is earlier[0]:
+                break
+        if time - last.time >= _KEPT_EVERY:
+            earlier.append(now)
+        while len(earlier) > 1 and time - earlier[1].time >= _BASELINES[-1]:
             earlier.popleft()
 
     def _returns_of(self, serials: NDArray[np.int64]) -> Floats:
-        sweeps = [beams for earlier in self._earlier.values() for _, beams in earlier]
+        sweeps = [one.beams for earlier in self._earlier.values() for one in earlier]
         owner, x, y = (np.concatenate([b[key] for b in sweeps]) for key in ("owner", "x", "y"))
         is_theirs = np.isin(owner, serials)
         return np.column_stack((x[is_theirs], y[is_theirs]))
