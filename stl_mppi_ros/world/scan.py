@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +15,7 @@ from stl_mppi_ros.numerics.arrays import Floats
 
 _AT_RANGE_MAX = 0.011
 """Some drivers report no return as up to a centimetre short of `range_max`."""
-_MAX_DURATION = 2.0
+MAX_DURATION = 2.0
 """Seconds that one sweep may take."""
 _LAYER_HEIGHT = 0.1
 
@@ -54,6 +54,9 @@ class Scan:
     sensor: str = ""
     height: float = 0.0
 
+    has_known_view: ClassVar[bool] = True
+    """Whether the sensor looks along every beam. A cloud does not tell where it looked."""
+
     def __post_init__(self) -> None:
         try:
             ranges = np.array(self.ranges, float)
@@ -75,10 +78,10 @@ class Scan:
             )
         if abs(self.angle_increment) < 1e-6 and len(ranges) > 1:
             raise InputError("a scan's angle_increment must not be 0")
-        if not 0 <= self.duration <= _MAX_DURATION:
+        if not 0 <= self.duration <= MAX_DURATION:
             raise InputError(
                 f"a scan's time_increment of {self.time_increment} s does not give a sweep of "
-                f"0 to {_MAX_DURATION:g} s"
+                f"0 to {MAX_DURATION:g} s"
             )
 
     @property

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from copy import copy
 from typing import Any
 
+from rclpy.callback_groups import CallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.duration import Infinite
 from rclpy.node import Node
@@ -60,11 +61,16 @@ class Endpoints(ExitStack):
         return publisher
 
     def subscription(
-        self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile | int
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: QoSProfile | int,
+        group: CallbackGroup | None = None,
     ) -> Subscription:
         quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
         subscription = self.node.create_subscription(
-            kind, topic, callback, qos, event_callbacks=quiet
+            kind, topic, callback, qos, callback_group=group, event_callbacks=quiet
         )
         self.callback(self.node.destroy_subscription, subscription)
         self._subscriptions.append(subscription)

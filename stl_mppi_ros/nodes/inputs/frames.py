@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import numpy as np
 from rclpy.node import Node
 from rclpy.time import Time
 
 from stl_mppi_ros.errors import InputError, StlMppiError
-from stl_mppi_ros.geometry.transform import Transform
+from stl_mppi_ros.geometry.transform import Quaternion, Transform, rotation_matrix
 from stl_mppi_ros.nodes.common.conversions import quaternion_from_msg, seconds_from_stamp
+from stl_mppi_ros.numerics.arrays import Floats
 
 try:
     import tf2_ros
@@ -43,9 +45,26 @@ class Frames:
 
         Raises FrameError if there is none, or if it was over the timeout old at `stamp`.
         """
+        return self._find(target, source, stamp)[0]
+
+    def lookup_matrix(self, target: str, source: str, stamp: float | None = None) -> Floats:
+        """The same for a frame that may be tilted: [3, 4], its rotation and its shift."""
+        level, rotation = self._find(target, source, stamp)
+        return np.column_stack((rotation_matrix(*rotation), (level.x, level.y, level.z)))
+
+    def reset(self) -> None:
+        """Forget all but static transforms, as after the clock has jumped back."""
+        if self._buffer is not None:
+            self._buffer.clear()
+
+    def close(self) -> None:
+        if self._listener is not None:
+            self._listener.unregister()
+
+    def _find(self, target: str, source: str, stamp: float | None) -> tuple[Transform, Quaternion]:
         target, source = frame_name(target), frame_name(source)
         if target == source or not target or not source:
-            return Transform()
+            return Transform(), (0.0, 0.0, 0.0, 1.0)
         if self._buffer is None:
             raise FrameError(
                 f"the frames {source!r} and {target!r} differ, and tf2_ros is not installed",
@@ -61,15 +80,6 @@ class Frames:
             raise FrameError(f"the {name} is over {self._timeout:g} s old")
         shift, rotation = found.transform.translation, quaternion_from_msg(found.transform.rotation)
         try:
-            return Transform.of(shift.x, shift.y, shift.z, rotation, f"the {name}")
+            return Transform.of(shift.x, shift.y, shift.z, rotation, f"the {name}"), rotation
         except InputError as error:
             raise FrameError(str(error)) from None
-
-    def reset(self) -> None:
-        """Forget all but static transforms, as after the clock has jumped back."""
-        if self._buffer is not None:
-            self._buffer.clear()
-
-    def close(self) -> None:
-        if self._listener is not None:
-            self._listener.unregister()

@@ -1,27 +1,32 @@
-"""Turns `map` and `scan` into an ObstacleMap in a mission's frame."""
+"""Turns the map, scans and clouds into an ObstacleMap in a mission's frame."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid as GridMessage
-from sensor_msgs.msg import LaserScan
+from std_srvs.srv import Trigger
 
 from stl_mppi_ros.errors import InputError, StlMppiError
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.nodes.common.background import job_runner
-from stl_mppi_ros.nodes.common.conversions import LATCHED, grid_from_msg, seconds_from_stamp
-from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
+from stl_mppi_ros.nodes.common.conversions import LATCHED, grid_from_msg
+from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
-from stl_mppi_ros.nodes.inputs.laser_scan import ScanReader
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
+from stl_mppi_ros.nodes.inputs.range_sensors import Feed, RangeSensors
+from stl_mppi_ros.nodes.inputs.sensor_parameters import SensorParameters
 from stl_mppi_ros.planning.jobs import Job
+from stl_mppi_ros.planning.perception import PATH_POSES
 from stl_mppi_ros.world.obstacle_map import ObstacleMap, load_kernels
 from stl_mppi_ros.world.occupancy import OccupancyGrid
+from stl_mppi_ros.world.scan import Scan
+from stl_mppi_ros.world.sensing.own_body import Body
+from stl_mppi_ros.world.sensing.sensors import Sensing
 
 # A map in another frame than the mission is placed anew once it has drifted this far.
 _MAX_DRIFT = 0.02  # Metres, at the robot.
@@ -37,12 +42,13 @@ class _Placement:
     """The obstacles as seen in one frame."""
 
     obstacle_map: ObstacleMap
-    source: GridMessage | None = None
+    source: OccupancyGrid | None = None
     transform: Transform = field(default_factory=Transform)
     building: Job[ObstacleMap | None] | None = None
-    map_fault: str = ""
-    scanned: float = -math.inf
+    scanned: dict[str, float] = field(default_factory=dict)
+    """By topic, the stamp of the last scan that was taken in."""
     scan_fault: StlMppiError | None = None
+    is_to_be_cleared: bool = False
 
 
 class Obstacles:
@@ -56,37 +62,49 @@ class Obstacles:
         endpoints: Endpoints,
         frames: Frames,
         odometry: OdometryReader,
-        *,
-        unknown_is_free: bool = False,
-        scan_pose: Sequence[float] = (),
-        scan_timeout: float = 1.0,
+        parameters: SensorParameters,
+        sensing: Sensing,
+        unknown_is_free: bool,
     ) -> None:
         load_kernels()
         self._node = endpoints.node
         self._frames = frames
         self._odometry = odometry
-        self._unknown_is_free = unknown_is_free
-        self._scans = ScanReader(frames, scan_pose)
-        self._scan_timeout = scan_timeout
-        self._map: GridMessage | None = None
+        self._sensing, self._unknown_is_free = sensing, unknown_is_free
+        self._scan_timeout = parameters.scan_timeout
+        self._map: OccupancyGrid | None = None
+        self._map_fault = ""
         self._placements: dict[str, _Placement] = {}
+        self._said: set[str] = set()
         self.map_frame: str | None = None
-        self.has_scan = False
         self._jobs = job_runner(endpoints)
         # A latched reader does not match a volatile publisher, and a volatile one misses a map
         # that was sent before it started. What comes twice is built once.
         self._map_topic = endpoints.subscription(GridMessage, "map", self._on_map, LATCHED)
         endpoints.subscription(GridMessage, "map", self._on_map, 1)
-        self._scan_topic = endpoints.subscription(LaserScan, "scan", self._on_scan, NEWEST)
+        self.sensors = RangeSensors(
+            endpoints, frames, odometry, parameters, sensing.body, self._on_scan
+        )
+        service = self._node.create_service(Trigger, "~/clear_obstacles", self._on_clear)
+        endpoints.callback(self._node.destroy_service, service)
+
+    @property
+    def has_scan(self) -> bool:
+        return any(feed.has_spoken for feed in self.sensors.feeds)
 
     def check_arrived(self, require_map: bool = False, require_scan: bool = False) -> None:
         """Raises NotReadyError if an input that is required, or has a publisher, has not come."""
-        for topic, arrived, required in (
-            (self._map_topic.topic_name, self._map is not None, require_map),
-            (self._scan_topic.topic_name, self.has_scan, require_scan),
-        ):
-            if not arrived and (required or self._node.count_publishers(topic)):
-                raise NotReadyError(f"no message on {topic} yet")
+        has_publisher = self._node.count_publishers
+        topic = self._map_topic.topic_name
+        if self._map is None and (require_map or has_publisher(topic)):
+            raise NotReadyError(self._map_fault or f"no message on {topic} yet")
+        silent = [feed for feed in self.sensors.feeds if not feed.has_spoken]
+        for feed in silent:
+            if has_publisher(feed.topic) or (require_scan and feed.is_named):
+                raise NotReadyError(f"no message on {feed.topic} yet")
+        if require_scan and not self.has_scan:
+            topics = " or ".join(feed.topic for feed in silent) or "any of scan_topics"
+            raise NotReadyError(f"no message on {topics} yet")
 
     def in_frame(self, frame: str, now: float) -> ObstacleMap:
         """What is known now; a new object once a new map is built. Call it regularly.
@@ -95,17 +113,38 @@ class Obstacles:
         """
         placement = self._placements.get(frame)
         if placement is None:
-            placement = self._placements[frame] = _Placement(ObstacleMap())
+            placement = self._placements[frame] = _Placement(ObstacleMap(sensing=self._sensing))
+        self.sensors.collect()
         if self._map is not None:
             self._follow_map(placement, self._map, frame, now)
-            if placement.obstacle_map.grid is None:
-                raise NotReadyError(placement.map_fault or "the map is being prepared")
-        if self.has_scan and now - placement.scanned > self._scan_timeout:
-            if isinstance(fault := placement.scan_fault, FrameError):
-                raise FrameError(str(fault), lasting=fault.lasting)
-            stale = f"no usable scan within scan_timeout ({self._scan_timeout:g} s)"
-            raise NotReadyError(f"{stale}: {fault}" if fault else stale)
+        if placement.obstacle_map.grid is None and (self._map is not None or self._map_fault):
+            raise NotReadyError(self._map_fault or "the map is being prepared")
+        for feed in self.sensors.feeds:
+            scanned = placement.scanned.get(feed.topic, -math.inf)
+            # A sensor that joins the others is given the time to deliver its first scan.
+            since = max(scanned, feed.first_heard) if placement.scanned else scanned
+            if feed.has_spoken and now - since > self._scan_timeout:
+                if isinstance(fault := feed.fault or placement.scan_fault, FrameError):
+                    raise FrameError(str(fault), lasting=fault.lasting)
+                stale = f"no usable scan within scan_timeout ({self._scan_timeout:g} s)"
+                raise NotReadyError(f"{stale} on {feed.topic}" + (f": {fault}" if fault else ""))
+        if blind := placement.obstacle_map.sensors.blind:
+            raise NotReadyError(blind)
         return placement.obstacle_map
+
+    def set_body(self, body: Body) -> None:
+        """What was scanned with another body is forgotten, since it may hold this one."""
+        if body != self._sensing.body:
+            self._sensing, self.sensors.body = replace(self._sensing, body=body), body
+            self.sensors.cancel()
+            for placement in self._placements.values():
+                placement.obstacle_map.take_scans_from(ObstacleMap(sensing=self._sensing))
+                placement.scanned.clear()
+
+    def clear(self) -> None:
+        """Forget what was sensed, as the next scan comes, so that the robot is never blind."""
+        for placement in self._placements.values():
+            placement.is_to_be_cleared = True
 
     def keep_only(self, frames: Collection[str]) -> None:
         """Stop following the other frames."""
@@ -116,32 +155,54 @@ class Obstacles:
     def reset(self) -> None:
         """Forget what the lidar has shown, as after the clock has jumped back."""
         self.keep_only(())
+        self.sensors.cancel()
+
+    def _on_clear(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.clear()
+        response.success, response.message = True, "sensed obstacles go with the next scan"
+        return response
 
     def _on_map(self, message: GridMessage) -> None:
-        self._map, self.map_frame = message, frame_name(message.header.frame_id)
+        try:
+            self._map, self._map_fault = grid_from_msg(message), ""
+        except InputError as error:
+            self._map_fault = str(error)
+            self._node.get_logger().error(f"ignoring a bad map: {error}", throttle_duration_sec=5.0)
+        else:
+            self.map_frame = frame_name(message.header.frame_id)
 
-    def _on_scan(self, message: LaserScan) -> None:
-        self.has_scan = True
+    def _on_scan(self, feed: Feed, on_base: Scan, stamp: float) -> None:
         if not self._odometry.history:
             return
-        stamp = seconds_from_stamp(message.header.stamp)
-        base = self._odometry.at(stamp)
+        if abs(stamp - self._odometry.history[-1].stamp) > self._scan_timeout:
+            feed.fault = InputError("its stamp is far from the odometry's")
+            return
+        ended = stamp + on_base.duration
+        times = np.linspace(stamp, ended, PATH_POSES).tolist() if on_base.duration else [stamp]
+        states = [self._odometry.at(time) for time in times]
         for frame, placement in self._placements.items():
             try:
-                if abs(stamp - self._odometry.history[-1].stamp) > self._scan_timeout:
-                    raise InputError("its stamp is far from the odometry's")
-                transform = self._frames.lookup(frame, base.frame, stamp)
-                placed = base.transformed(transform, frame)
-                scan = self._scans.read(message, placed)
-                placement.obstacle_map.add_scan(scan, stamp, (placed.x, placed.y, placed.yaw))
-                placement.scanned, placement.scan_fault = stamp, None
-            except StlMppiError as error:
+                transform = self._frames.lookup(frame, states[0].frame, stamp)
+            except FrameError as error:
                 placement.scan_fault = error
+                continue
+            placed = [state.transformed(transform, frame) for state in states]
+            path = [(state.x, state.y, state.yaw) for state in placed]
+            (x, y, yaw), (along, left, turn) = path[0], on_base.pose
+            scan = replace(on_base, pose=(*Transform(x, y, yaw=yaw).point(along, left), yaw + turn))
+            if placement.is_to_be_cleared:
+                placement.obstacle_map.clear()
+            placement.obstacle_map.add_scan(scan, ended, path)
+            placement.scanned[feed.topic] = ended
+            placement.scan_fault, placement.is_to_be_cleared = None, False
+            for notice in placement.obstacle_map.sensors.notices() - self._said:
+                self._said.add(notice)
+                self._node.get_logger().warning(notice)
 
     def _follow_map(
-        self, placement: _Placement, latest: GridMessage, frame: str, now: float
+        self, placement: _Placement, latest: OccupancyGrid, frame: str, now: float
     ) -> None:
-        transform = self._frames.lookup(frame, latest.header.frame_id, now)
+        transform = self._frames.lookup(frame, self.map_frame or "", now)
         if placement.building is not None:
             if not placement.building.done():
                 return
@@ -159,7 +220,7 @@ class Obstacles:
         try:
             obstacle_map = built.result()
         except InputError as error:
-            placement.map_fault = str(error)
+            self._map_fault = str(error)
             self._node.get_logger().error(f"ignoring a bad map: {error}")
             return
         if obstacle_map is not None:
@@ -178,10 +239,9 @@ class Obstacles:
 
 
 def _build(
-    message: GridMessage, transform: Transform, old: OccupancyGrid | None, unknown_is_free: bool
+    grid: OccupancyGrid, transform: Transform, old: OccupancyGrid | None, unknown_is_free: bool
 ) -> ObstacleMap | None:
     """None if the map is the same as `old`."""
-    grid = grid_from_msg(message)
     grid = replace(grid, origin=transform.point(*grid.origin), yaw=grid.yaw + transform.yaw)
     if (
         old is not None

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from stl_mppi_ros.errors import InputError, StlMppiError
-from stl_mppi_ros.files.schema import Schema, validate
+from stl_mppi_ros.files.schema import validate
 from stl_mppi_ros.files.text import quote
 from stl_mppi_ros.monitor.verdict import Verdict as Outcome
 from stl_mppi_ros.msg import StlSpec, Verdict
@@ -24,11 +24,14 @@ from stl_mppi_ros.nodes.common.parameters import declare
 from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
+from stl_mppi_ros.nodes.inputs.sensor_parameters import SensorParameters
 from stl_mppi_ros.nodes.inputs.topic_signals import TopicSignals
 from stl_mppi_ros.nodes.inputs.tracks import TrackInputs
 from stl_mppi_ros.nodes.mission_judge import MAX_START_DELAY, MissionJudge, Sample
+from stl_mppi_ros.planning.perception import body_of
 from stl_mppi_ros.robots.wheeled import Omni
 from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
+from stl_mppi_ros.world.sensing.sensors import Sensing
 
 # Unlike a controller, the monitor wants every sample, however late.
 _EVERY_SAMPLE = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -37,7 +40,7 @@ _UPDATE_PERIOD = 0.1  # Seconds of wall time, as is the next.
 _DIAGNOSTICS_PERIOD = 1.0
 
 
-class MonitorParameters(Schema):
+class MonitorParameters(SensorParameters):
     max_gap: float = Field(
         0.5, gt=0, le=3600, description="A longer gap between odometry samples is unknown, s."
     )
@@ -46,9 +49,6 @@ class MonitorParameters(Schema):
     )
     signal_timeout: float = Field(
         5.0, gt=0, le=1e9, description="Such a signal is unknown once its message is older, s."
-    )
-    scan_timeout: float = Field(
-        1.0, ge=0.01, le=60, description="clearance is unknown while the last scan is older, s."
     )
     track_timeout: float = Field(
         1.0, ge=0.01, le=60, description="separation is unknown while the last tracks are older, s."
@@ -62,9 +62,7 @@ class MonitorParameters(Schema):
     transform_timeout: float = Field(
         1.0, ge=0.01, le=3600, description="The pose is unknown while a transform is older, s."
     )
-    scan_pose: tuple[float, ...] = Field(
-        (), description="The lidar's x, y and yaw in the base frame; unset, it comes from TF."
-    )
+    invalid_range_is_free: bool = Field(False, description="As planner.invalid_range_is_free.")
     unknown_is_free: bool = Field(False, description="Unknown cells of the map are no obstacle.")
     footprint: tuple[tuple[float, float], ...] = Field(
         (), description="Corners of the body for clearance, m; unset, it is the mission's disc."
@@ -77,8 +75,6 @@ class MonitorNode(Node):
     def __init__(self) -> None:
         super().__init__("stl_monitor")
         self._settings = settings = declare(self, MonitorParameters)
-        if len(settings.scan_pose) not in (0, 3):
-            raise InputError("parameter scan_pose: expected x, y and yaw")
         # Any model would do: only its shape counts.
         self._body = validate(Omni, {"footprint": settings.footprint}, "parameter")
         self._endpoints = endpoints = Endpoints(self)
@@ -88,9 +84,9 @@ class MonitorNode(Node):
             endpoints,
             self._frames,
             self._odometry,
-            unknown_is_free=settings.unknown_is_free,
-            scan_pose=settings.scan_pose,
-            scan_timeout=settings.scan_timeout,
+            settings,
+            Sensing(body_of(self._body), settings.invalid_range_is_free),
+            settings.unknown_is_free,
         )
         self._tracks = TrackInputs(
             endpoints,
@@ -162,6 +158,7 @@ class MonitorNode(Node):
             neighbour_radius=self._settings.neighbour_radius,
             max_gap=self._settings.max_gap,
         )
+        self._obstacles.set_body(body_of(body))
         judge.catch_up(self._history)
         self.get_logger().info(f"judging the mission {quote(spec.id)}")
         return judge

@@ -13,6 +13,7 @@ from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader, StampedState
 from stl_mppi_ros.nodes.inputs.tracks import TrackInputs
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
+from stl_mppi_ros.planning.perception import sensing_of
 from stl_mppi_ros.world.agents import Track
 
 
@@ -43,9 +44,9 @@ class PlannerInputs:
             endpoints,
             self.frames,
             self._odometry,
-            unknown_is_free=parameters.planner.unknown_is_free,
-            scan_pose=parameters.scan_pose,
-            scan_timeout=parameters.scan_timeout,
+            parameters,
+            sensing_of(parameters.robot, parameters.planner),
+            parameters.planner.unknown_is_free,
         )
         self._topic = endpoints.subscription(Odometry, "odom", self._on_odometry, NEWEST).topic_name
         self.tracks = TrackInputs(

@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from typing import Literal
 
 from pydantic import Field, field_validator
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.validate_topic_name import validate_topic_name
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema
 from stl_mppi_ros.nodes.common.conversions import CommandType
+from stl_mppi_ros.nodes.inputs.sensor_parameters import SensorParameters, checked_topics
 from stl_mppi_ros.nodes.planner.requests.standing_spec import SiteRules
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.catalogue import DEFAULT_ROBOT, RobotEntry
@@ -33,7 +32,7 @@ class GoalSettings(Schema):
     deadline: float = Field(600.0, ge=1, le=1e5, description="Seconds allowed for a goal_pose.")
 
 
-class PlannerParameters(Schema):
+class PlannerParameters(SensorParameters):
     autostart: bool = Field(True, description="Configure and activate at start-up.")
     rate: float = Field(20.0, ge=1, le=1000, description="Commands per second.")
     send_phase: float = Field(
@@ -51,20 +50,14 @@ class PlannerParameters(Schema):
     odom_timeout: float = Field(
         0.5, ge=0.01, le=60, description="The robot is stopped before odometry is this old, s."
     )
-    scan_timeout: float = Field(
-        1.0, ge=0.01, le=60, description="The robot stops if the last scan is older, s."
-    )
     track_timeout: float = Field(
-        1.0, ge=0.01, le=60, description="It also stops if the last message on tracks is older, s."
+        1.0, ge=0.01, le=60, description="The robot stops if the last on tracks is older, s."
     )
     transform_timeout: float = Field(
         1.0, ge=0.01, le=3600, description="The robot stops if a transform is older, s."
     )
     require_map: bool = Field(False, description="Wait for a map even if none is advertised.")
     require_scan: bool = Field(False, description="Wait for a scan even if none is advertised.")
-    scan_pose: tuple[float, ...] = Field(
-        (), description="The lidar's x, y and yaw in the base frame; unset, it comes from TF."
-    )
     frame: str = Field(
         "", description="For missions that name no frame; empty is the map's, else the odometry's."
     )
@@ -116,13 +109,6 @@ class PlannerParameters(Schema):
                 "command_type ackermann_stamped needs robot.model ackermann, and wheelbase"
             )
 
-    @field_validator("scan_pose")
-    @classmethod
-    def _is_a_pose(cls, pose: tuple[float, ...]) -> tuple[float, ...]:
-        if len(pose) not in (0, 3):
-            raise ValueError("expected x, y and yaw")
-        return pose
-
     @field_validator("standing_spec")
     @classmethod
     def _is_a_formula(cls, text: str) -> str:
@@ -135,9 +121,4 @@ class PlannerParameters(Schema):
     @field_validator("neighbours")
     @classmethod
     def _are_topics(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
-        for topic in filter(None, topics):
-            try:
-                validate_topic_name(topic)
-            except InvalidTopicNameException:
-                raise ValueError(f"{topic!r} is not a topic name") from None
-        return tuple(filter(None, topics))  # A parameter file can only write none as [""].
+        return checked_topics(topics)

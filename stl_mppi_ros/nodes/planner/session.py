@@ -27,6 +27,8 @@ _BRAKING_ALLOWANCE = 3.0
 """Wall seconds beyond twice the stopping time. A base that ignores commands never comes to rest."""
 _DEFAULT_STOP_TIME = 5.0
 """Seconds, for a robot with no top speed."""
+_CLOUD_TAKING = 0.015
+"""Seconds allowed for taking a large cloud from the middleware."""
 
 
 class _Stage(Enum):
@@ -78,6 +80,9 @@ class Session:
             if node.get_parameter("use_sim_time").value:
                 self._time_after_send = math.inf  # A wait in wall time means nothing to that clock.
                 endpoints.timer(parameters.odom_timeout / 2, self._check_clock, wall=True)
+            else:
+                self._time_for_a_cloud = min(_CLOUD_TAKING, parameters.period / 2)
+                self._loop.inputs.obstacles.sensors.cloud_group.is_idle = self._has_time_for_a_cloud
         except BaseException:
             endpoints.close()
             raise
@@ -142,7 +147,7 @@ class Session:
         return True
 
     def clear_obstacles(self) -> None:
-        self._loop.inputs.obstacles.reset()
+        self._loop.inputs.obstacles.clear()
 
     def limit_speed(self, speed: float) -> None:
         self._loop.limit_speed(speed)
@@ -182,6 +187,9 @@ class Session:
             time.sleep(
                 min(early, self._time_after_send)
             )  # The bound is for a clock that has been set back.
+
+    def _has_time_for_a_cloud(self) -> bool:
+        return (self._timer.time_until_next_call() or 0) * 1e-9 > self._time_for_a_cloud
 
     def _check_clock(self) -> None:
         """While /clock stands still the control timer does too, but the base may not."""

@@ -31,7 +31,7 @@ _FEW_BEAMS = 0.02
 """A share of the beams that stray returns or dropouts can account for."""
 _SURROUNDED = 0.25
 """With returns on this share of its beams, a sensor that loses them all at once has failed."""
-_ADVICE = "if that is how it reports no return, set invalid_range_is_free"
+_ADVICE = "if that is how it reports no return, set planner.invalid_range_is_free"
 
 
 class Cleaner:
@@ -103,11 +103,12 @@ class Cleaner:
         if self._has_sight(scan, time, invalid, own | is_stray, returned) and invalid.any():
             # A dropout among returns is no opening.
             wide, reach = ~widened(~invalid), min(scan.range_max, MAX_RANGE)
+            # A sector that the driver masks has never returned.
+            looked = wide & widened(self._has_returned)[bins]
             if self._invalid_is_free:
-                free[wide] = reach
+                free[wide if scan.has_known_view else looked] = reach
             else:
-                # A sector that the driver masks has never returned, and clears nothing.
-                faded[wide & widened(self._has_returned)[bins]] = reach
+                faded[looked] = reach
         return Sweep(
             time,
             self._sensor,
@@ -148,12 +149,12 @@ class Cleaner:
             self._sighted = time
             self._was_surrounded = np.count_nonzero(returned) >= _SURROUNDED * len(returned)
         self.blind = self.unseen_hint = ""
-        name = f"the lidar on {scan.sensor}" if scan.sensor else "the lidar"
+        name = f"the sensor on {scan.sensor}" if scan.sensor else "the lidar"
         if time - self._sighted > _BLIND_AFTER:
-            self.blind = f"{name} is blind: no beam has a valid reading, only 0, NaN or none"
+            self.blind = f"{name} is blind: it reports nothing but 0, NaN or no points"
             self.blind += "" if self._invalid_is_free else f"; {_ADVICE}"
         elif share > _FEW_BEAMS and not self._invalid_is_free:
-            self.unseen_hint = f"{name} has beams that read 0 or NaN; {_ADVICE}"
+            self.unseen_hint = f"{name} reports 0, NaN or no points in some directions; {_ADVICE}"
         return has_sight
 
 

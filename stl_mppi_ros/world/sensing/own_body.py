@@ -93,7 +93,7 @@ class OwnBody:
 
         `angles` are in the sensor's frame, which is at `mount` on a base that is at `base`.
         """
-        bins, beams = bearing_bins(angles), _Beams(self._body, mount, angles)
+        bins, beams = bearing_bins(angles), Beams(self._body, mount, angles)
         known = widened(self._sightings >= _KNOWN)[bins]
         own = self._own_ranges(beams, ranges, known, noise) | (too_close & known)
         close_since, self._close_since = self._close_since, np.full((BEARINGS, 3), np.nan)
@@ -126,7 +126,7 @@ class OwnBody:
         self._is_first = False
         return own, np.concatenate(real)
 
-    def _own_ranges(self, beams: _Beams, ranges: Floats, known: Mask, noise: float) -> Mask:
+    def _own_ranges(self, beams: Beams, ranges: Floats, known: Mask, noise: float) -> Mask:
         skin = _SKIN + 3 * noise
         near = np.flatnonzero(ranges <= beams.body_reach + skin)
         if not len(near):
@@ -143,7 +143,7 @@ class OwnBody:
         return own
 
 
-class _Beams:
+class Beams:
     """The geometry of a scan's beams in the base frame."""
 
     def __init__(self, body: Body, mount: Transform, angles: Floats) -> None:
@@ -203,7 +203,7 @@ def _placed(base: Transform, x: Floats, y: Floats) -> Floats:
 
 
 def _is_explained(
-    world: WorldSnapshot, beams: _Beams, run: NDArray[np.intp], range_min: float, base: Transform
+    world: WorldSnapshot, beams: Beams, run: NDArray[np.intp], range_min: float, base: Transform
 ) -> bool:
     """Whether the map or an earlier return has an obstacle where these beams are too close."""
     if world.mapped:
