@@ -260,7 +260,7 @@ class Planner:
         command = dynamics.command(state, control)
         after = robot.step(state, command, dt)
         self._latency.record(command, state, after)
-        velocity, before = robot.twist(after), robot.twist(state)
+        velocity, before = robot.twist_over(state, after, dt), robot.twist(state)
         ax, ay, az, turn = [(new - old) / dt for new, old in zip(velocity, before, strict=True)]
         at_rest = (
             max(map(abs, velocity + before)) < _STOPPED

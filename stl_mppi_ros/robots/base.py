@@ -106,6 +106,10 @@ class Robot(ABC):
         cos, sin = math.cos(s["yaw"]), math.sin(s["yaw"])
         return cos * s["vx"] + sin * s["vy"], cos * s["vy"] - sin * s["vx"], s["vz"], 0.0
 
+    def twist_over(self, state: Floats, after: Floats, dt: float) -> Twist:
+        """The velocity for a base that is to get from `state` to `after` in one period."""
+        return self.twist(after)
+
     def gap(self, state: Floats, distance: Callable[[Floats, Floats], Floats]) -> float:
         """The gap from the body to obstacles, given the distance to them of any point."""
         s = self.signals(state)

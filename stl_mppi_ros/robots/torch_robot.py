@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.robots.base import Limits, Robot
+from stl_mppi_ros.robots.base import Limits, Robot, Twist
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -78,6 +79,24 @@ class TorchRobot(Robot):
         signals.update(zip(self.state_names, state.tolist(), strict=True))
         signals["yaw"] = math.remainder(signals["yaw"], math.tau)
         return {"speed": math.hypot(signals["vx"], signals["vy"], signals["vz"])} | signals
+
+    def twist(self, state: Floats) -> Twist:
+        """A velocity that is no state needs no braking, so here it counts as 0."""
+        known = {name: 0.0 if math.isnan(v) else v for name, v in self.signals(state).items()}
+        vx, vy = Transform(yaw=-known["yaw"]).vector(known["vx"], known["vy"])
+        return vx, vy, known["vz"], known.get("yaw_rate", 0.0)
+
+    def twist_over(self, state: Floats, after: Floats, dt: float) -> Twist:
+        """A velocity that is no state comes from the change of pose."""
+        old, new = self.signals(state), self.signals(after)
+        turn = math.remainder(new["yaw"] - old["yaw"], math.tau)
+        forward, left, up, turn_rate = self.twist(after)
+        if math.isnan(new["vx"] + new["vy"]):
+            to_base = Transform(yaw=-old["yaw"] - turn / 2)
+            forward, left = to_base.vector((new["x"] - old["x"]) / dt, (new["y"] - old["y"]) / dt)
+        if math.isnan(new["vz"]):
+            up = (new["z"] - old["z"]) / dt
+        return forward, left, up, turn_rate if "yaw_rate" in new else turn / dt
 
     def require_signals(self, names: Collection[str]) -> None:
         """Raises InputError if one of these signals is a velocity that the state does not tell."""

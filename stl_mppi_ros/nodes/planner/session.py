@@ -70,7 +70,7 @@ class Session:
             self._loop = ControlLoop(
                 endpoints, parameters, self._status.refuse, self._wait_until_due
             )
-            self._markers = MarkerPublisher(endpoints, parameters.marker_rate)
+            self._markers = MarkerPublisher(endpoints, parameters.marker_rate, parameters.robot)
             if may_resume and parameters.resume:
                 self._resumer = Resumer(endpoints, self.submit)
             endpoints.subscription(StlSpec, "stl_spec", self._on_spec, 10)

@@ -13,12 +13,14 @@ from rclpy.duration import Duration
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.nodes.common.conversions import stamp_from_seconds
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.planner.markers.regions import RegionMarkers
-from stl_mppi_ros.nodes.planner.markers.shapes import Lines, contour, thinned
+from stl_mppi_ros.nodes.planner.markers.shapes import Lines, contour, outline, thinned
 from stl_mppi_ros.nodes.planner.markers.tracks import TrackMarkers
 from stl_mppi_ros.nodes.planner.snapshot import LoopSnapshot
+from stl_mppi_ros.robots.base import Robot
 
 _ROLLOUTS = 24
 _ROLLOUT_POINTS = 12
@@ -36,7 +38,7 @@ class MarkerPublisher:
     The three topics take turns, so that no control period pays for more than one.
     """
 
-    def __init__(self, endpoints: Endpoints, rate: float) -> None:
+    def __init__(self, endpoints: Endpoints, rate: float, robot: Robot) -> None:
         self._topics = [
             (endpoints.publisher(MarkerArray, "rollouts", 1), self._rollouts),
             (endpoints.publisher(MarkerArray, "mission_markers", 1), self._mission),
@@ -55,6 +57,10 @@ class MarkerPublisher:
         self._funnel = Lines("funnel", 0, Marker.LINE_LIST, 0.03, blue)
         self._trail = Lines("trail", 0, Marker.LINE_STRIP, 0.03, white)
         self._tracks = TrackMarkers()
+        self._body, self._outline = (
+            Lines("robot", 0, Marker.LINE_STRIP, 0.02, white),
+            outline(robot),
+        )
         self._visited: list[tuple[float, float, float]] = []
         self._started: object = None
         self._regions: RegionMarkers | None = None
@@ -132,6 +138,11 @@ class MarkerPublisher:
             markers.append(self._funnel.through(ends))
         if planner:
             markers += self._tracks.draw(planner.world.tracks, snapshot.robot.x, snapshot.robot.y)
+        at = snapshot.robot
+        pose = Transform(at.x, at.y, at.z, at.yaw)
+        markers.append(
+            self._body.through([(*pose.point(*corner), at.z) for corner in self._outline])
+        )
         if len(self._visited) > 1:
             markers.append(self._trail.through(self._visited))
         return self._array(markers, header)

@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
+from stl_mppi_ros.geometry.fast_marching import UNREACHABLE
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.geometry.regions import Box, Polygon, Region, Sphere
 from stl_mppi_ros.nodes.common.conversions import point
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.robots.base import Robot
 
 _THICKNESS = 0.02  # Metres. RViz warns of a shape with a scale of 0.
 _CONTOUR_NODES = 96
+_CIRCLE_POINTS = 17
 
 
 def marker(namespace: str, number: int, kind: int, size: float, colour: ColorRGBA) -> Marker:
@@ -65,6 +68,14 @@ def region_marker(region: Region, number: int, colour: ColorRGBA) -> Marker:
     return solid
 
 
+def outline(robot: Robot) -> list[tuple[float, float]]:
+    """The body in its own frame, as a closed line."""
+    if corners := getattr(robot, "footprint", ()):
+        return [*corners, corners[0]]
+    radius, angles = max(robot.radius, _THICKNESS), np.linspace(0, 2 * np.pi, _CIRCLE_POINTS)
+    return list(zip(radius * np.cos(angles), radius * np.sin(angles), strict=True))
+
+
 def thinned(count: int, most: int) -> np.ndarray:
     """At most `most` evenly spread indices, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
@@ -78,6 +89,7 @@ def contour(field: Raster, level: float, most: int) -> Floats:
     coarse = field.values[::stride, ::stride]
     if min(coarse.shape) < 2:
         return np.empty((0, 3))
+    coarse = np.ma.masked_greater_equal(coarse, UNREACHABLE)  # Or it would ring each obstacle.
     lines = [np.asarray(line) for line in contour_generator(z=coarse).lines(level)]
     total = sum(map(len, lines))
     lines = [line[thinned(len(line), len(line) * most // total)] for line in lines]
