@@ -212,27 +212,33 @@ def test_the_log_names_a_mismatch_and_the_setting_that_mends_it(rig):
     rig.wait_for(lambda: rig.diagnostic().level == DiagnosticStatus.OK)
 
 
-def test_a_restarted_planner_resumes_the_mission_but_never_a_canceled_one(own_rig):
+@pytest.mark.parametrize("waits", [False, True])
+def test_a_restarted_planner_resumes_the_mission_but_never_a_canceled_one(own_rig, waits):
     rig = own_rig({**CALM, "resume": True}).ready()
     rig.completes(rig.send("true"))  # The monitor must have discovered the planner before it ends.
     visits = "eventually[0,60] in(circle(0.7, 0, 0.2)) and eventually[0,600] in(circle(3, 0, 0.3))"
-    mission = rig.send(visits)
+    # The wait is a gap in odometry, which would leave a standing clause undecided.
+    mission = rig.send(visits if waits else f"always y < 1 and {visits}")
     rig.wait_for(lambda: rig.base.x > 1.3, "the first visit")
     zero = rig.accepted[-1].header.stamp
     rig.planner.stop(signal.SIGTERM)
     rig.comes_to_rest()
     rig.base.trace.clear()
     rig.accepted.clear()
-    rig.base.corrupt = lambda message: None
+    if waits:
+        rig.base.corrupt = lambda message: None
     rig.start_planner()
-    rig.status(mission, PlannerStatus.WAITING)
-    rig.base.jump(100.0)  # This wait must count against the deadline.
-    rig.base.corrupt = lambda message: message
-    resumed = rig.status(mission, PlannerStatus.RUNNING)
-    assert resumed.mission_time > 100 and 500 < resumed.mission_time + resumed.slack < 600
+    if waits:
+        rig.status(mission, PlannerStatus.WAITING)
+        rig.base.jump(100.0)  # This wait must count against the deadline.
+        rig.base.corrupt = lambda message: message
+        resumed = rig.status(mission, PlannerStatus.RUNNING)
+        assert resumed.mission_time > 100 and 500 < resumed.mission_time + resumed.slack < 600
     rig.completes(mission)
     assert rig.accepted[-1].header.stamp == zero
     assert min(sample.x for sample in rig.base.trace) > 1.2
+    if waits:
+        return
 
     goal = rig.execute(FAR_GOAL)
     rig.at_speed()
