@@ -16,7 +16,8 @@ from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import (
     refuse,
 )
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
-from stl_mppi_ros.planning.schedule.search.beam import EASY, HARD, HURRIED, Search
+from stl_mppi_ros.planning.schedule.search.attempts import EASY, HARD, HURRIED
+from stl_mppi_ros.planning.schedule.search.beam import Search
 from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from stl_mppi_ros.planning.schedule.satisfaction import Timeline
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf
@@ -28,8 +30,15 @@ class Situation:
 
     def walls(self, until: float) -> frozenset[Leaf]:
         """The keep-outs that are in force from now to a given time."""
-        return self.holding.intersection(
-            duty.task
-            for duty in self.duties
-            if duty.start <= self.now + 10 * TOLERANCE and duty.end >= until
-        )
+        return frozenset(leaf for leaf, end in self._in_force.items() if end >= until)
+
+    @cached_property
+    def _in_force(self) -> dict[Leaf, float]:
+        """When each keep-out that is in force ends. Windows that touch count as one."""
+        holding, ends = self.holding, dict[Leaf, float]()
+        for duty in sorted(self.duties, key=lambda duty: duty.start):
+            if isinstance(leaf := duty.task, Leaf) and leaf in holding:
+                end = ends.get(leaf, -math.inf)
+                if duty.start <= max(end, self.now) + 10 * TOLERANCE:
+                    ends[leaf] = max(end, duty.end)
+        return ends

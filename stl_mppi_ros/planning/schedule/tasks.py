@@ -5,21 +5,24 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.planning.jobs import checkpoint
+from stl_mppi_ros.planning.schedule.temporal.intervals import Span, union
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import (
     Always,
     And,
+    Constant,
     Eventually,
     Formula,
     Or,
     Release,
     Until,
+    Window,
     clauses,
     is_temporal,
 )
@@ -59,6 +62,17 @@ class Place:
 
     condition: Formula
     leaf: Leaf
+    _parts: dict[Place, Place] = field(default_factory=dict, repr=False)
+
+    def within(self, other: Place) -> Place:
+        """The part of this place that lies in another: the same object each time."""
+        if other not in self._parts:
+            self._parts[other] = Place(And((self.condition, other.condition)), self.leaf)
+        return self._parts[other]
+
+
+ANYWHERE = Leaf(Constant(True))
+"""The leaf of a waypoint: a place that is visited for what holds at it and on the way there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,13 +260,34 @@ class _Unfolder:
         return OrTask((AlwaysTask(start, end, right), released))
 
     def _join(self, formula: And | Or) -> Task:
-        parts = [self.task(part) for part in formula.operands if is_temporal(part)]
-        if states := tuple(part for part in formula.operands if not is_temporal(part)):
+        operands = _with_joined_windows(formula)
+        parts = [self.task(part) for part in operands if is_temporal(part)]
+        if states := tuple(part for part in operands if not is_temporal(part)):
             parts.insert(0, self._leaf(type(formula)(states) if len(states) > 1 else states[0]))
+        if len(parts) == 1:
+            return parts[0]
         return AndTask(tuple(parts)) if isinstance(formula, And) else OrTask(tuple(parts))
 
     def _leaf(self, condition: Formula) -> Leaf:
         return self._leaves.setdefault(condition, Leaf(condition))
+
+
+def _with_joined_windows(formula: And | Or) -> list[Formula]:
+    """The operands, with `always[a,b] p and always[b,c] p` as one, and likewise its dual."""
+    kind = Always if isinstance(formula, And) else Eventually
+    windows: dict[Formula, list[Span]] = defaultdict(list)
+    operands = _parts(formula, type(formula))
+    for part in operands:
+        if isinstance(part, kind):
+            windows[part.operand].append((part.window.start, part.window.end))
+    joined: list[Formula] = []
+    for part in operands:
+        if isinstance(part, kind):
+            spans = union(windows.pop(part.operand, ()))
+            joined += [kind(Window(*span), part.operand) for span in spans]
+        else:
+            joined.append(part)
+    return joined
 
 
 def _parts(condition: Formula, join: type[And | Or]) -> list[Formula]:

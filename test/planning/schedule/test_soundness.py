@@ -15,7 +15,8 @@ from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.schedule.execution.progress import Progress
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
-from stl_mppi_ros.planning.schedule.search.beam import EASY, Search
+from stl_mppi_ros.planning.schedule.search.attempts import STEADY
+from stl_mppi_ros.planning.schedule.search.beam import Search
 from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.situation import Situation
@@ -79,7 +80,7 @@ def cases():
         progress = Progress(duties_of(formula, GUARD), signals, GUARD)
         situation = progress.situation(0.0, signals)
         search = Search(LegCache(lattice, ROBOT.limits, progress.leaves), GUARD, Budget())
-        if schedule := search.find(situation, EASY[1:]):
+        if schedule := search.find(situation, [STEADY]):
             found.append(Case(text, formula, situation, schedule))
     return found
 

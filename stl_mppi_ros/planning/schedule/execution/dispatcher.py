@@ -12,7 +12,7 @@ from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.schedule.search.itinerary import Crossing, Stop, arrival, departure
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.search.witnesses import Witness
-from stl_mppi_ros.planning.schedule.tasks import Leaf
+from stl_mppi_ros.planning.schedule.tasks import ANYWHERE, Leaf, Place
 from stl_mppi_ros.planning.schedule.temporal.stn import Event
 from stl_mppi_ros.planning.schedule.travel.legs import Leg
 from stl_mppi_ros.planning.schedule.travel.time_to_go import TimeToGo
@@ -22,6 +22,8 @@ _DEEP_ENOUGH = 0.7
 """The share of an approach's depth at which a visit counts."""
 _SETTLING_SECONDS = 0.5
 """Allowed for getting deep into a place, beyond creeping there and stopping."""
+_STALL = 1e4
+"""Seconds. A time that moves on as far while nothing happens is waiting for an event."""
 _CREEP = 0.15
 """A robot that gets no deeper at this share of its top speed is as deep as it will get."""
 
@@ -126,9 +128,7 @@ class Dispatcher:
             return True
         if leg is None:
             return False
-        if leg.place.leaf not in holding or (
-            len(leg.place.leaf.places) > 1 and not margin(leg.place.condition, signals) >= 0
-        ):
+        if not _is_in(leg.place, signals, holding):
             self.activity = Activity.TRAVELLING
             return False
         if self.activity is Activity.TRAVELLING:
@@ -181,7 +181,8 @@ class Dispatcher:
             self._ready = network.event(departure(index)).among(earliest)
             if index:
                 visits.append(self._visit(index - 1, self._since, self._ready + self._guard))
-                self._counted_on.append((self._legs[index - 1].place.leaf, self._ready))
+                if (leaf := self._legs[index - 1].place.leaf) is not ANYWHERE:
+                    self._counted_on.append((leaf, self._ready))
         elif self.leg:
             self._ready = min((c.start.among(earliest) for c in self._served[index]), default=t)
             self._due = network.event(arrival(index)).among(latest)
@@ -195,10 +196,19 @@ class Dispatcher:
             ends = [min(witness.end.among(latest), leaves) for witness in self._served[later]]
             end = max(filter(math.isfinite, ends), default=start)
             visits.append(self._visit(later, start, max(end, start + self._guard)))
-        keep_outs = (self._keep_out(witness, t, earliest, latest) for witness in self.keep_outs)
+        lifts = self._lifts(t, earliest, latest)
+        keep_outs = (self._keep_out(w, t, earliest, latest, lifts) for w in self.keep_outs)
         self.obligations = (*visits, *filter(None, keep_outs))
         ends = [witness.end.among(earliest) for witness in self.schedule.witnesses]
         self.completion = max(filter(math.isfinite, ends), default=math.inf)
+
+    def _lifts(self, t: float, earliest: list[float], latest: list[float]) -> list[float]:
+        """The earliest times, but the latest for those that wait for a crossing yet to come."""
+        if not any(crossing.holds for crossing in self._pending):
+            return earliest
+        stalled = self._network.earliest(t + _STALL)
+        times = zip(earliest, stalled, latest, strict=True)
+        return [last if delayed >= t + _STALL else first for first, delayed, last in times]
 
     def _visit(self, index: int, start: float, end: float) -> Obligation:
         place, field = self._legs[index].place, self._legs[index].field
@@ -210,7 +220,12 @@ class Dispatcher:
         )
 
     def _keep_out(
-        self, witness: Witness, t: float, earliest: list[float], latest: list[float]
+        self,
+        witness: Witness,
+        t: float,
+        earliest: list[float],
+        latest: list[float],
+        lifts: list[float],
     ) -> Obligation | None:
         opens, closes = map(_key, witness.run)
         if closes is not None and self._network.has_happened(closes):
@@ -219,13 +234,19 @@ class Dispatcher:
         start, end = witness.start.among(earliest if begun else latest), witness.end.among(latest)
         if begun and closes in self._pending:
             # This leg leaves the leaf's set, so keep it now, and lift it as early as allowed.
-            start, end = min(start, t), witness.end.among(earliest)
+            start, end = min(start, t), witness.end.among(lifts)
         if end <= t:
             return None
         if begun and (start <= t or not self._is_paced(witness.leaf)):
             self._counted_on.append((witness.leaf, end))
         self._review = min(self._review, end)
         return Obligation(witness.leaf.condition, max(min(start, end), 0.0), end, witness.clause)
+
+
+def _is_in(place: Place, signals: Mapping[str, float], holding: Set[Leaf]) -> bool:
+    if place.leaf not in holding and place.leaf is not ANYWHERE:
+        return False
+    return place.condition is place.leaf.condition or bool(margin(place.condition, signals) >= 0)
 
 
 def _key(time: float) -> Hashable | None:

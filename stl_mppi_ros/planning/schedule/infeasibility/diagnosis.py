@@ -11,7 +11,8 @@ from itertools import combinations, islice, product
 from stl_mppi_ros.errors import InfeasibleError
 from stl_mppi_ros.files.text import printable, shorten
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
-from stl_mppi_ros.planning.schedule.search.beam import EASY, HURRIED, MAX_STOPS, Attempt, Search
+from stl_mppi_ros.planning.schedule.search.attempts import HURRIED, STEADY, WAYPOINTS, Attempt
+from stl_mppi_ros.planning.schedule.search.beam import MAX_STOPS, Search
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, deadlines, loosened
 from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
@@ -28,7 +29,7 @@ _SEARCHED_CLAUSES = 12
 """Without a proof, every subset costs a search; a longer mission is named whole."""
 _LONG = 1e4
 """Seconds of extra time; a conflict that outlasts them is not about time."""
-_OFFERS = EASY[1]._replace(stretch=1.15), EASY[1]
+_OFFERS = STEADY._replace(stretch=1.15), STEADY
 """A deadline that is offered leaves some slack, if the rest of the mission allows it."""
 
 
@@ -145,7 +146,7 @@ def refuse(
         return in_time() and is_impossible(part, travel_bounds)
 
     def unsolved(part: Situation) -> bool:
-        return search.find(part, HURRIED[1:]) is None and in_time()
+        return search.find(part, (*HURRIED[1:], WAYPOINTS)) is None and in_time()
 
     if failed.overflowed and not proven:
         reason = f"no schedule found: the mission unrolls into over the limit of {MAX_STOPS} stops"

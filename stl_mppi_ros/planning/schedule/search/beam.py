@@ -1,4 +1,4 @@
-"""Beam search for an itinerary, at ever greater width and then at ever harder pace."""
+"""The search for a schedule: attempt after attempt, most of them beam searches."""
 
 from __future__ import annotations
 
@@ -8,14 +8,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.jobs import checkpoint
+from stl_mppi_ros.planning.schedule.search.attempts import Attempt, brief_work
 from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.search.subgoals import Subgoal
 from stl_mppi_ros.planning.schedule.search.successors import Moves, Node
+from stl_mppi_ros.planning.schedule.search.waypoints import through_waypoints
 from stl_mppi_ros.planning.schedule.situation import Situation
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, guarded, horizon
-from stl_mppi_ros.planning.schedule.travel.legs import LegCache, Pace
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, guarded, horizon, size
+from stl_mppi_ros.planning.schedule.travel.legs import LegCache
 
 MAX_STOPS = 400
 """The most stops that one schedule may unroll into."""
@@ -29,35 +31,10 @@ _FINALISTS = 3
 """The finished itineraries of a level that are timed in full and compared."""
 _FOR_EVER = 1e6
 """Seconds. Ranks an endless dwell last, yet in order of arrival."""
+_MOMENT = 0.25
+"""Seconds. Nodes with equal prospects that are no further apart are the same."""
 _LOYALTY = 1.0
 """Seconds by which a new order of stops has to beat the one being driven."""
-
-
-class Attempt(NamedTuple):
-    """One pass of the search.
-
-    Attributes:
-        stretch: the factor on every leg's time.
-        widths: the beam widths to try in turn.
-        nodes: how many itineraries it may judge at each width.
-        guarded: whether it stays a guard away from the edges of windows.
-    """
-
-    pace: Pace
-    stretch: float
-    widths: tuple[int, ...]
-    nodes: int
-    guarded: bool = True
-
-
-EASY = (Attempt(Pace.STEADY, 1.3, (1, 4), 600), Attempt(Pace.STEADY, 1.0, (1, 4), 1000))
-HARD = (
-    Attempt(Pace.STEADY, 1.0, (24,), 3000),
-    Attempt(Pace.BRISK, 1.0, (1, 4, 24), 4000),
-    Attempt(Pace.FLAT_OUT, 1.0, (1, 4, 24, 100), 8000),
-    Attempt(Pace.FLAT_OUT, 1.0, (1, 4), 1000, guarded=False),
-)
-HURRIED = tuple(attempt._replace(widths=(1, 4), nodes=500) for attempt in HARD[1:])
 
 
 class _Option(NamedTuple):
@@ -112,11 +89,26 @@ class Search:
         errands = [d.end + horizon(d.task) for d in situation.duties if d.start == d.end]
         later = [d.end for d in situation.duties if d.start > situation.now + 1e-3]
         standing = situation.walls(max(errands + later, default=math.inf) - 4 * self.guard)
+        places = sum(len(leaf.places) for leaf in self.leg_cache.leaves if not leaf.rule)
+        work = self.budget.spent + brief_work(places) if attempt.is_brief else math.inf
         moves = Moves(self.leg_cache, standing, attempt.pace, attempt.stretch, self.budget)
         root = moves.judge(Itinerary.starting(situation, self.leg_cache), situation.duties)
         if root is None or root.done:
             return [root] if root else []
         found: list[Node] = []
+        if attempt.generations:
+            if _is_one_errand(situation):
+                return []
+            itinerary = through_waypoints(
+                situation,
+                self.leg_cache,
+                standing,
+                attempt.pace,
+                attempt.stretch,
+                attempt.generations,
+                self.budget,
+            )
+            return [replace(root, itinerary=itinerary)] if itinerary else []
         for width in attempt.widths:
             # One wider pass after a success is cheap, and often finds a shorter order.
             last = bool(found)
@@ -126,7 +118,7 @@ class Search:
                 limit = moves.judged + (
                     _GREEDY_NODES_PER_STOP * MAX_STOPS if width == 1 else attempt.nodes
                 )
-                found += self._beam(moves, root, width, rank, limit)
+                found += self._beam(moves, root, width, rank, limit, work)
             if last:
                 break
         return found
@@ -138,16 +130,19 @@ class Search:
         width: int,
         rank: Callable[[_Option], tuple[float, ...]],
         limit: int,
+        work: float,
     ) -> Iterator[Node]:
-        beam = [root]
+        beam, seen = [root], set[object]()
         for _ in range(MAX_STOPS):
             children: dict[object, Node] = {}
             options = [option for node in beam for option in _options(moves, node)]
             for option in sorted(options, key=rank):
                 checkpoint()
-                if moves.judged > limit or self.budget.is_used_up():
+                if moves.judged > limit or self.budget.spent > work or self.budget.is_used_up():
                     return
                 for child in moves.visits(option.node, option.subgoal, option.place):
+                    if _state(child) in seen and not child.done:
+                        continue  # The stop has settled nothing.
                     rival = children.setdefault(child.signature, child)
                     children[child.signature] = min(rival, child, key=_merit)
                 if len(children) >= (2 * width if rank is _by_time else 1):
@@ -156,6 +151,7 @@ class Search:
             finished = [node for node in ranked if node.done]
             yield from finished[:_FINALISTS]
             beam = [node for node in ranked if not node.done][:width]
+            seen.update(map(_state, beam))
             if not beam or (finished and finished[0].doubts <= beam[0].doubts):
                 return
         self.overflowed = True
@@ -186,6 +182,10 @@ def _by_deadline(option: _Option) -> tuple[float, ...]:
     return option.subgoal.repeat, option.subgoal.deadline, option.leaves
 
 
+def _state(node: Node) -> object:
+    return node.signature, node.itinerary.holding, node.itinerary.time // _MOMENT
+
+
 def _merit(node: Node) -> tuple[float, ...]:
     return node.doubts, node.errands, node.itinerary.time
 
@@ -207,6 +207,12 @@ def _posed(situation: Situation, guard: float) -> tuple[Situation, float]:
                 renewal = min(renewal, end - ahead / 2)
         duties.append(Duty(guarded(duty.task, guard), start, end, duty.clause))
     return replace(situation, duties=tuple(duties)), renewal
+
+
+def _is_one_errand(situation: Situation) -> bool:
+    """Whether all that is asked, besides keep-outs, is one visit: the beam has tried that."""
+    errands = (d.task for d in situation.duties if d.task not in situation.holding)
+    return sum(map(size, errands)) <= 2
 
 
 def _recurs(duty: Duty) -> bool:

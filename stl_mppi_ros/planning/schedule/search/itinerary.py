@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.situation import Situation
-from stl_mppi_ros.planning.schedule.tasks import Leaf
+from stl_mppi_ros.planning.schedule.tasks import ANYWHERE, Leaf
 from stl_mppi_ros.planning.schedule.temporal.intervals import Spans, extended
 from stl_mppi_ros.planning.schedule.temporal.stn import Event
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace
@@ -68,12 +68,17 @@ class Itinerary:
     stops: tuple[Stop, ...] = ()
 
     @classmethod
-    def starting(cls, situation: Situation, leg_cache: LegCache) -> Itinerary:
+    def starting(
+        cls, situation: Situation, leg_cache: LegCache, *, every_leaf: bool = False
+    ) -> Itinerary:
+        """No stops yet. It follows the kept leaves only, unless told otherwise."""
         # A speed limit that is yet to come needs no stop of its own.
         rules = (
             leaf for leaf in leg_cache.leaves if leg_cache.poses.is_speed_rule(leaf, situation.pose)
         )
-        holding = frozenset(leaf for leaf in (*situation.holding, *rules) if leaf.kept)
+        holding = frozenset(
+            leaf for leaf in (*situation.holding, *rules) if leaf.kept or every_leaf
+        )
         timeline, now = dict(situation.history), situation.now
         for leaf in holding:
             timeline[leaf] = extended(timeline[leaf], now, Event.at(now, departure(0)))
@@ -87,7 +92,8 @@ class Itinerary:
         if runs[0][1] == 1:
             return None
         # With time to spare, a dwell is spent well inside its place and not at the edge.
-        return 0.0 if pace is Pace.STEADY and leg_cache.zone(leaf).is_enclosure else runs[0][1]
+        is_relaxed = pace is Pace.STEADY and leg.place.leaf is not ANYWHERE
+        return 0.0 if is_relaxed and leg_cache.zone(leaf).is_enclosure else runs[0][1]
 
     def then(
         self, leg: Leg, trip: Trip, leaves: float, leg_cache: LegCache, pace: Pace

@@ -9,6 +9,7 @@ from stl_mppi_ros.planning.schedule.satisfaction import Truth
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, arrival, departure
 from stl_mppi_ros.planning.schedule.search.witnesses import Witness, WitnessFinder
 from stl_mppi_ros.planning.schedule.situation import Situation
+from stl_mppi_ros.planning.schedule.tasks import ANYWHERE
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, extended
 from stl_mppi_ros.planning.schedule.temporal.stn import Event, SimpleTemporalNetwork, TimePoint
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache, Pace
@@ -104,5 +105,13 @@ class Schedule:
             passed.append((1.0, network.point(Event.at(stop.trip.arrives, arrival(index)))))
             for (share, first), (next_share, second) in pairwise(passed):
                 network.order(first, second, travel=(next_share - share) * travel)
+            if stop.leg.place.leaf is ANYWHERE:
+                # Wait before setting out. A robot that is held up on the way slides along what
+                # holds it, and off the line that a waypoint counts on.
+                launch = max(travel - float(stop.leg.times[-1]), 0.0)
+                for share, point in passed[1:-1]:
+                    lead = launch + share * (travel - launch)
+                    lead = max(lead, share * stop.trip.travel)
+                    network.order(point, before, travel=-lead)
             before = network.point(Event.at(stop.leaves, departure(index + 1)))
             network.order(passed[-1][1], before)

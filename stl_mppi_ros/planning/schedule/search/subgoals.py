@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -9,7 +10,13 @@ from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
 from stl_mppi_ros.planning.schedule.tasks import AlwaysTask, AndTask, Leaf, OrTask, Task
-from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Spans, intersection, union
+from stl_mppi_ros.planning.schedule.temporal.intervals import (
+    TOLERANCE,
+    Spans,
+    containing,
+    intersection,
+    union,
+)
 
 
 class Subgoal(NamedTuple):
@@ -77,6 +84,24 @@ class Prospects:
                 yield from self.subgoals(task.left, owed, 0.0, repeat)
                 when = begun if is_immediate(task.left) else when
             yield from self.subgoals(task.task, _ahead(when, task), 0.0, repeat)
+
+    def settled(self, task: Task, time: float) -> float:
+        """Until when the robot has to stay put, for a task that then holds at a time to be met."""
+        if math.isinf(time) or not containing(self.idle(task), time):
+            return math.inf
+        if isinstance(task, Leaf):
+            return time
+        if isinstance(task, AndTask | OrTask):
+            join = max if isinstance(task, AndTask) else min
+            return join(self.settled(part, time) for part in task.parts)
+        if isinstance(task, AlwaysTask):
+            return self.settled(task.task, time + task.end)
+        opens = time + task.start
+        met = min(
+            (max(a, opens) for a, b in self.idle(task.task) if b >= opens - TOLERANCE),
+            default=math.inf,
+        )
+        return max(self.settled(part, met) for part in (task.task, task.left) if part)
 
 
 def _ahead(when: Spans, task: Task) -> Spans:

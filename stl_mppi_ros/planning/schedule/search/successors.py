@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
-from stl_mppi_ros.planning.schedule.search.budget import Budget
+from stl_mppi_ros.planning.schedule.search.budget import FIELD_WORK, LEG_WORK, Budget
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary, Trip
 from stl_mppi_ros.planning.schedule.search.subgoals import Prospects, Subgoal, is_immediate
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, UntilTask, lags, leaves_of, size
-from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
+from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, intersection
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace, Walls
 from stl_mppi_ros.planning.schedule.travel.poses import Pose
 
@@ -25,6 +25,8 @@ _ANCHOR_DETOUR = 1.5
 """The most that a metre from a place's anchor is taken to save, in metres of route."""
 _OPTIMISM = 0.9
 """Scales an estimate down, so that it does not prune an itinerary that would just work."""
+_ROOM = 0.04
+"""Metres. Places that overlap by less leave no room to aim for."""
 _NODE_WORK = 10
 """The work of making a node, besides judging its duties."""
 _SOON = 10 * TOLERANCE
@@ -54,7 +56,7 @@ class Node:
     errands: int
     doubts: int
 
-    @property
+    @cached_property
     def signature(self) -> Hashable:
         """Equal for nodes with the same prospects, of which only the earliest is worth keeping."""
         stops = self.itinerary.stops
@@ -75,7 +77,7 @@ class Moves:
     ) -> None:
         self.leg_cache, self._pace, self._stretch = leg_cache, pace, stretch
         self._anchors: dict[Place | None, Pose] = {}
-        self._from_anchor = cache(partial(_time_from, leg_cache, standing, pace, stretch))
+        self._from_anchor = cache(partial(_time_from, leg_cache, budget, standing, pace, stretch))
         self._leaves, self._lags = cache(leaves_of), cache(lags)
         self._budget, self._size = budget, cache(size)
         self.judged = 0
@@ -119,6 +121,12 @@ class Moves:
                 if begin is not None and now + _SOON < begin + subgoal.dwell < math.inf:
                     waits.append((subgoal.leaf, begin + subgoal.dwell))
                     rested = max(rested, begin + subgoal.dwell)
+            if (
+                due is None
+                and now + _SOON < (ends := prospects.settled(duty.task, duty.end)) < math.inf
+            ):
+                waits += [(leaf, ends) for leaf in self._leaves(duty.task) if leaf in holding]
+                rested = max(rested, ends)
             for leaf in holding.intersection(duty.fences if duty.start <= now + _SOON else ()):
                 ends = _lifts(duty, rested if due is None else math.inf)
                 lifts[leaf] = max(lifts.get(leaf, ends), ends)
@@ -142,7 +150,26 @@ class Moves:
         )
 
     def visits(self, node: Node, subgoal: Subgoal, place: Place) -> Iterator[Node]:
-        """The nodes that follow from going to a place for a subgoal."""
+        """The nodes that follow from going to a place, or to where it overlaps others."""
+        yield from self._visits(node, subgoal, place)
+        if (shared := self._shared(node, subgoal, place)) is not place:
+            yield from self._visits(node, subgoal, shared)
+
+    def _shared(self, node: Node, subgoal: Subgoal, place: Place) -> Place:
+        """The part of a place in which the most of the visits that could coincide are made too."""
+        begin = subgoal.begin(node.itinerary.time + self.hop(node.itinerary, place))
+        if begin is None:
+            return place
+        stay, joined = ((begin, subgoal.windows[-1][1]),), {subgoal.leaf}
+        for other in sorted(node.subgoals, key=lambda other: (other.repeat, other.deadline)):
+            is_held = subgoal.leaf.kept or other.leaf.kept
+            if is_held and other.leaf not in joined and intersection(stay, other.windows):
+                joined.add(other.leaf)
+                parts = (p for p in other.leaf.places if self.leg_cache.overlap(place, p) > _ROOM)
+                place = next(map(place.within, parts), place)
+        return place
+
+    def _visits(self, node: Node, subgoal: Subgoal, place: Place) -> Iterator[Node]:
         before = node.itinerary
         doubts = node.doubts + subgoal.repeat
         in_use = {leaf for duty in node.duties for leaf in self._leaves(duty.task)}
@@ -175,7 +202,7 @@ class Moves:
         while True:
             walls, arrives = frozenset(lifts), math.inf
             for _ in range(_DETOURS):
-                leg = self.leg_cache.leg(before.pose, place, walls)
+                leg = _leg(self.leg_cache, self._budget, before.pose, place, walls)
                 if leg is None:
                     break
                 arrives = min(arrives, before.time + self._travel(before.pose, leg))
@@ -236,10 +263,24 @@ class Moves:
             yield begin
 
 
+def _leg(
+    leg_cache: LegCache, budget: Budget, origin: Pose, place: Place, walls: Walls
+) -> Leg | None:
+    budget.spend_once((place, walls), FIELD_WORK)
+    budget.spend_once((origin, place, walls), LEG_WORK)
+    return leg_cache.leg(origin, place, walls)
+
+
 def _time_from(
-    leg_cache: LegCache, walls: Walls, pace: Pace, stretch: float, anchor: Pose, place: Place
+    leg_cache: LegCache,
+    budget: Budget,
+    walls: Walls,
+    pace: Pace,
+    stretch: float,
+    anchor: Pose,
+    place: Place,
 ) -> float:
-    leg = leg_cache.leg(anchor, place, walls)
+    leg = _leg(leg_cache, budget, anchor, place, walls)
     if leg is None:
         return math.inf
     return min(_OPTIMISM * (stretch * leg_cache.duration(anchor, leg, pace)), stretch * leg.brisk)

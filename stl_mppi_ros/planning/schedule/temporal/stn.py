@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -106,26 +106,35 @@ class SimpleTemporalNetwork:
         return network
 
     def earliest(self, now: float) -> list[float]:
-        return self._relax(self._from(now), 1.0, 0.0)[0]
+        return self._relax(self._from(now), 1.0)[0]
 
-    def prudent(self, now: float, reserve: float) -> list[float]:
+    def prudent(self, now: float, reserve: Sequence[float]) -> list[float]:
         """Early times that leave a share of each window unused, for at most half of the slack."""
         reserved = self._relax(self._from(now), 1.0, reserve)[0]
         times = zip(reserved, self.earliest(now), self.latest(), strict=True)
         return [max(low, min(at, (low + high) / 2)) for at, low, high in times]
 
     def latest(self) -> list[float]:
-        return [-time for time in self._relax([-math.inf] * len(self.expected), -1.0, 0.0)[0]]
+        return [-time for time in self._relax([-math.inf] * len(self.expected), -1.0)[0]]
 
-    def reserve(self, now: float) -> float:
-        """A share of every window that can be left unused.
+    def reserve(self, now: float) -> tuple[float, ...]:
+        """For each bound, the seconds of its window that can be left unused; empty if none need be.
 
         A robot that opens a nested window as early as it may, and then has to wait for something
         else, reaches the window's end with no slack at all. A reserve makes it wait beforehand.
         """
         if all(bound.second == 0 for bound in self._bounds if bound.window):
-            return 0.0
-        return next((r for r in _RESERVES if self._relax(self._from(now), 1.0, r)[1]), 0.0)
+            return ()
+        for share in _RESERVES:
+            reserve = tuple(share * bound.window for bound in self._bounds)
+            if self._relax(self._from(now), 1.0, reserve)[1]:
+                return reserve
+        # One tight window must not cost the others theirs: each keeps what it was expected to.
+        times = self.expected
+        return tuple(
+            min(max(times[b.second] - times[b.first] - b.gap, 0.0), _RESERVES[0] * b.window)
+            for b in self._bounds
+        )
 
     def _from(self, now: float) -> list[float]:
         times = [-math.inf] * len(self.expected)
@@ -133,14 +142,16 @@ class SimpleTemporalNetwork:
             times[index] = now
         return times
 
-    def _relax(self, times: list[float], sign: float, reserve: float) -> tuple[list[float], bool]:
+    def _relax(
+        self, times: list[float], sign: float, reserve: Sequence[float] = ()
+    ) -> tuple[list[float], bool]:
         """Bellman-Ford for the least `sign * time` within the bounds, and whether it settled."""
-        fixed = self._fixed
+        fixed, spares = self._fixed, reserve or [0.0] * len(self._bounds)
         for index, time in fixed.items():
             times[index] = sign * time
         arcs = [
-            (first, second, gap + reserve * window) if sign > 0 else (second, first, gap)
-            for first, second, gap, travel, window in self._bounds
+            (first, second, gap + spare) if sign > 0 else (second, first, gap)
+            for (first, second, gap, travel, _), spare in zip(self._bounds, spares, strict=True)
             if not (travel and (first in fixed or second in fixed))
         ]
         arcs = [arc for arc in arcs if arc[1] not in fixed]
