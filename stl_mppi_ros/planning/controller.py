@@ -95,7 +95,7 @@ class Controller:
         problem = self.barrier.problem(t, signals, obligations, obstacles, goal, bool(world.tracks))
         steps = self._steps(t, obligations)
         if world.tracks:
-            problem = self._crowd.add_to(problem, t, signals, obligations, world)
+            problem = self._crowd.add_to(problem, t, signals, world)
             if problem.forecast.discs.size:
                 steps = self._settings.horizon
         may_reverse = True

@@ -32,6 +32,8 @@ class Problem(NamedTuple):
     tracks: Prediction | None = None
     forecast: Forecast = NO_FORECAST
     """The same tracks, at the steps of a rollout."""
+    reads_separation: bool = False
+    """Whether a condition depends on the gap to them."""
 
     def with_tracks(self, states: Floats32) -> Floats32:
         """Fills in the rows of some states that depend on tracks."""

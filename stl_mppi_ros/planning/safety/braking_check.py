@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from stl_mppi_ros.geometry.raster import Raster
-from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import keeps_walls
 from stl_mppi_ros.planning.engines.problem import Problem
@@ -73,12 +73,16 @@ class BrakingCheck:
 
     def veto(self, problem: Problem, state: Floats, t: float, control: Floats) -> Veto | None:
         """What the control's braking path runs into; None if it is safe."""
-        path = problem.with_tracks(self._dynamics.braking_path(problem, state, t, control))
+        return self.path_veto(problem, self._dynamics.braking_path(problem, state, t, control))
+
+    def path_veto(self, problem: Problem, path: Floats32, minds_tracks: bool = True) -> Veto | None:
+        """What rows of closely spaced states, which end at rest, run into."""
+        if problem.reads_separation:
+            problem.with_tracks(path)
         if not keeps_walls(problem.check, path):
             return Veto(Hindrance.KEEP_OUT)
-        if problem.tracks and not rests_before_touching(
-            problem.tracks, self._robot, path, self.margin
-        ):
+        tracks = problem.tracks if minds_tracks else None
+        if tracks and not rests_before_touching(tracks, self._robot, path, self.margin):
             return Veto(Hindrance.TRACK)
         return self.body_veto(poses_of(path, problem.anchor)) if self._distances else None
 

@@ -15,6 +15,7 @@ from stl_mppi_ros.planning.safety.body import Hindrance, Veto, poses_of
 from stl_mppi_ros.planning.safety.braking_check import BrakingCheck
 from stl_mppi_ros.planning.safety.cbf_filter import CbfFilter
 from stl_mppi_ros.planning.safety.lookout import Lookout
+from stl_mppi_ros.planning.safety.swerve import Swerve
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.kinematic import KinematicRobot
@@ -40,14 +41,15 @@ class Shield:
     """Applies the first candidate control that passes the braking check, or else brakes.
 
     The candidates are MPPI's control after the CBF filter, the same before it, the cheapest
-    samples, and partial braking. While the robot looks round, that comes first. Safety rests on
-    the check alone. Stepping thread only.
+    samples, and partial braking. While the robot looks round, that comes first. Among tracks, the
+    stop may follow a `Swerve`. Safety rests on the check alone. Stepping thread only.
     """
 
     def __init__(self, robot: Robot, dynamics: Dynamics, settings: PlannerSettings) -> None:
         self._robot, self._dynamics, self._settings = robot, dynamics, settings
         self.cbf_filter = CbfFilter(dynamics, settings)
         self.braking_check = check = BrakingCheck(robot, dynamics, settings.margin)
+        self._swerve = Swerve(robot, dynamics, check)
         self._lookout = None
         if isinstance(robot, KinematicRobot) and robot.limits.turns:
             self._lookout = Lookout(check.body, robot.limits, check.seen, dynamics.dt)
@@ -65,7 +67,7 @@ class Shield:
             time = t + step * dynamics.rollout_dt
             plan[step] = self.cbf_filter.project(problem, ahead, time, plan[step].astype(float))[0]
 
-        check, lookout = self.braking_check, self._lookout
+        check, lookout, swerve = self.braking_check, self._lookout, self._swerve
         if lookout and lookout.veto:
             for candidate in lookout.controls(state, control):
                 if not check.veto(problem, state, t, candidate):
@@ -76,11 +78,17 @@ class Shield:
             path = dynamics.braking_path(problem, state, t, control)
             lookout.note(t, state, veto, poses_of(path, problem.anchor))
         if not veto:
+            swerve.end()
+            return Decision(control, barrier, not feasible, False)
+        if veto.hindrance is Hindrance.TRACK and swerve.begin(problem, state, t, control, plan):
             return Decision(control, barrier, not feasible, False)
         for candidate in self._candidates(state, control, planned, mppi):
             if not check.veto(problem, state, t, candidate):
+                swerve.end()
                 return Decision(candidate, barrier, not feasible, True, veto)
-        return Decision(dynamics.stop(state), barrier, not feasible, True, veto)
+        backup = swerve.go_on(problem, state, t)
+        control = dynamics.stop(state) if backup is None else backup
+        return Decision(control, barrier, not feasible, True, veto)
 
     def _candidates(
         self, state: Floats, control: Floats, planned: Floats, mppi: Mppi

@@ -11,8 +11,6 @@ from stl_mppi_ros.robots.base import Robot
 
 TRACK_BUFFER = 0.06
 """Metres added around a track for the age of its measurement."""
-STRAYING = 0.2
-"""How fast a track may stray from its prediction, in m/s, and still not be driven into."""
 _AT_REST = 1e-6
 """Metres between two points of a braking path, below which the robot is not moving."""
 
@@ -20,10 +18,10 @@ _AT_REST = 1e-6
 def rests_before_touching(tracks: Prediction, robot: Robot, path: Floats32, margin: float) -> bool:
     """Whether a braking path ends before the robot would meet any track.
 
-    While a part of the body moves, s seconds ahead, with a predicted gap g to a track:
+    While a part of the body moves, its predicted gap g to each track must keep
 
-        g >= TRACK_BUFFER + STRAYING s    if it moves towards the track
-        g >= margin                       otherwise, unless it is already closer than that
+        g >= margin + TRACK_BUFFER    if it moves towards the track
+        g >= margin                   otherwise, unless that track is closer already
 
     This is passive motion safety (Bouraine, Fraichard and Salhi, 2012) for a predicted future.
     """
@@ -31,7 +29,7 @@ def rests_before_touching(tracks: Prediction, robot: Robot, path: Floats32, marg
     if cooperative.any() and not _keeps_to_its_half(tracks, robot, path):
         return False
     ahead = path[TIME, 1:] - tracks.now
-    wanted = np.maximum(TRACK_BUFFER + STRAYING * ahead, margin)
+    wanted = margin + TRACK_BUFFER
     gaps = tracks.gaps(path, ~cooperative)
     if not (gaps[..., 1:] < wanted).any():
         return True

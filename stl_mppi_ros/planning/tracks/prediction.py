@@ -18,13 +18,14 @@ _ROOM = 0.3
 _DRIFT = 0.1
 _DRIFT_SHARE = 0.15
 _DOUBT = 0.3
-_TOUCH_COST = 15.0
-_FORESIGHT = 1.2
+_TOUCH_COST = 30.0
+_FORESIGHT = 2.0
 _RELIEF = 0.5
 _CAUTION, _CAUTION_SPEED, _CAUTION_SECONDS = 0.15, 0.6, 0.8
 _KEEP_RIGHT = 0.5
 """How much wider a cooperative track looks on its left, as a share of the two radii."""
-_LEAD = 0.0
+_WALKING = 0.4
+_COOPERATIVE_SHARE = 0.5
 
 
 def separation(robot: Robot, state: Floats, tracks: Sequence[Track]) -> float:
@@ -88,8 +89,11 @@ class Prediction:
         apart = self.radius + robot.radius
         bulge = self.is_cooperative * np.clip((distance - apart) / 2, 0, _KEEP_RIGHT * apart)
         centre = self.position + 1j * bulge * offset / distance + self.velocity * ahead
-        drift = _DRIFT + _DRIFT_SHARE * np.abs(self.velocity) + _DOUBT * self._velocity_stddev
-        room = patience * (_ROOM + _DOUBT * self._position_stddev + drift * ahead)
+        pace = np.abs(self.velocity)
+        drift = _DRIFT + _DRIFT_SHARE * pace + _DOUBT * self._velocity_stddev
+        share = np.clip(pace / _WALKING, patience, 1.0)
+        share = np.where(self.is_cooperative, _COOPERATIVE_SHARE * patience, share)
+        room = share * (_ROOM + _DOUBT * self._position_stddev + drift * ahead)
         weight = _TOUCH_COST / steps * np.exp(-ahead / _FORESIGHT)
         reach = speed * (ahead + dt) + apart + bulge + np.maximum(room, SIGHT)
         matters = np.abs(centre - place) < reach
