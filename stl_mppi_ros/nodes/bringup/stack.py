@@ -79,6 +79,8 @@ def node_entries(rovers: Sequence[Rover], seed: int = 0) -> list[NodeEntry]:
             "neighbours": [f"/{other.namespace}/odom" for other in others],
             "neighbour_radius": max((o.scenario.robot.radius for o in others), default=None),
         }
+        lidar = scenario.world.lidar
+        scan_pose = lidar.pose if lidar and any(lidar.pose) else None
         settings: dict[str, dict[str, object]] = {
             "sim": {
                 "scenario": str(rover.file),
@@ -92,13 +94,16 @@ def node_entries(rovers: Sequence[Rover], seed: int = 0) -> list[NodeEntry]:
                 "rate": rover.rate,
                 "command_type": rover.command_type,
                 "require_map": scenario.grid is not None,
-                "require_scan": scenario.world.lidar is not None,
+                "require_scan": lidar is not None,
+                "scan_pose": scan_pose,
                 **neighbours,
                 "robot": robot,
                 "planner": scenario.settings.model_dump(exclude_defaults=True),
             },
             "monitor": {
                 "unknown_is_free": scenario.settings.unknown_is_free,
+                "invalid_range_is_free": scenario.settings.invalid_range_is_free,
+                "scan_pose": scan_pose,
                 "footprint": robot.get("footprint"),
                 **neighbours,
             },
