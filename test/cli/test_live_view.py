@@ -58,7 +58,7 @@ def shows(page, kind, text):
 
 
 def send(page, formula):
-    page.locator("textarea").fill(formula)
+    page.locator("textarea").first.fill(formula)
     page.get_by_role("button", name="Send").click()
 
 

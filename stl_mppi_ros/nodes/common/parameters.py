@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 import json
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any, Generic, TypeVar
 
@@ -112,6 +113,9 @@ class Parameters(Generic[Model]):
         if declaration := self._declarations.get(name):
             if value is None:
                 raise InputError(f"parameter {name}: it needs a value")
+            with suppress(InputError):  # It may rest on others, as a formula does on its signals.
+                self._validate({**self._given, name: value})
+                return
             # By itself, so that one wrong parameter does not block the repair of another.
             variant = next(iter(declaration.defaults))
             chosen = {declaration.selector: variant} if declaration.selector else {}

@@ -76,20 +76,22 @@ class ControlLoop:
         self._wait_until_due = wait_until_due
         self._logger = endpoints.node.get_logger()
         self._parameters = parameters
-        self._robot = parameters.robot
+        self._robot = parameters.robot_model
         parameters.check_output()
         commands = Commands(endpoints, parameters.command_type, parameters.wheelbase)
         self._planner = Planner(
-            parameters.robot,
+            self._robot,
             parameters.planner,
             dt=parameters.period,
             seed=parameters.seed,
             background=True,
+            cost=parameters.plugins.load_cost(),
+            signals=parameters.plugins.load_signals(),
             report=error_logger(endpoints),
             commands_acceleration=commands.are_accelerations,
         )
         endpoints.callback(self._planner.close)
-        self.driver = Driver(commands, self._planner, parameters.robot, parameters.period)
+        self.driver = Driver(commands, self._planner, self._robot, parameters.period)
         self.inputs = PlannerInputs(endpoints, parameters, self._judge)
         self.queue = RequestQueue(endpoints, self._planner, self.inputs, on_refusal)
         self._active_spec = endpoints.publisher(StlSpec, "active_spec", LATCHED)

@@ -45,7 +45,7 @@ class PlannerInputs:
             self.frames,
             self._odometry,
             parameters,
-            sensing_of(parameters.robot, parameters.planner),
+            sensing_of(parameters.robot_model, parameters.planner),
             parameters.planner.unknown_is_free,
         )
         self._topic = endpoints.subscription(Odometry, "odom", self._on_odometry, NEWEST).topic_name
@@ -89,7 +89,7 @@ class PlannerInputs:
         self.tracks.check_arrived()
 
     def told_tracks(self, frame: str, now: float) -> tuple[Track, ...]:
-        radius = self._parameters.neighbour_radius or self._parameters.robot.radius
+        radius = self._parameters.neighbour_radius or self._parameters.robot_model.radius
         return self.tracks.in_frame(frame, now, radius)
 
     def warnings(self, now: float) -> Iterator[str]:

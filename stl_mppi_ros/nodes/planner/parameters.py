@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema
 from stl_mppi_ros.nodes.common.conversions import CommandType
+from stl_mppi_ros.nodes.common.plugins import Plugins
 from stl_mppi_ros.nodes.inputs.sensor_parameters import SensorParameters, checked_topics
 from stl_mppi_ros.nodes.planner.requests.standing_spec import SiteRules
 from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.catalogue import DEFAULT_ROBOT, RobotEntry
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 
 LIVE = ("standing_spec", "frame", "goal")
 """Parameters and groups that may change while configured. They hold from the next mission on."""
@@ -83,6 +87,17 @@ class PlannerParameters(SensorParameters):
     goal: GoalSettings = GoalSettings()
     robot: RobotEntry = DEFAULT_ROBOT
     planner: PlannerSettings = PlannerSettings()
+    plugins: Plugins = Plugins()
+
+    @cached_property
+    def robot_model(self) -> Robot:
+        """The plug-in's model if one is named, else `robot`. Raises InputError."""
+        return self.plugins.load_model() or self.robot
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        """All that a formula may read."""
+        return (*BUILT_IN_SIGNALS, *self.plugins.signals)
 
     @property
     def period(self) -> float:
@@ -103,20 +118,19 @@ class PlannerParameters(SensorParameters):
 
     def check_output(self) -> None:
         """Raises InputError if the command type does not suit the other parameters."""
-        is_car = self.robot.limits.min_turn_radius > 0
+        is_car = self.robot_model.limits.min_turn_radius > 0
         if self.command_type == "ackermann_stamped" and not (is_car and self.wheelbase):
             raise InputError(
                 "command_type ackermann_stamped needs robot.model ackermann, and wheelbase"
             )
 
-    @field_validator("standing_spec")
-    @classmethod
-    def _is_a_formula(cls, text: str) -> str:
+    @model_validator(mode="after")
+    def _check_standing_spec(self) -> PlannerParameters:
         try:
-            SiteRules(text)
+            SiteRules(self.standing_spec, self.signal_names)
         except InputError as error:
-            raise ValueError(str(error)) from None
-        return text
+            raise ValueError(f"standing_spec: {error}") from None
+        return self
 
     @field_validator("neighbours")
     @classmethod

@@ -57,7 +57,7 @@ class Session:
         self._logger = node.get_logger()
         self._read_parameters, self._on_period = read_parameters, on_period
         parameters = read_parameters()
-        stop_time = parameters.robot.limits.stop_time
+        stop_time = parameters.robot_model.limits.stop_time
         stop_time = stop_time if math.isfinite(stop_time) else _DEFAULT_STOP_TIME
         self._braking_timeout = _BRAKING_ALLOWANCE + 2 * stop_time
         self._stage = _Stage.INACTIVE
@@ -70,7 +70,9 @@ class Session:
             self._loop = ControlLoop(
                 endpoints, parameters, self._status.refuse, self._wait_until_due
             )
-            self._markers = MarkerPublisher(endpoints, parameters.marker_rate, parameters.robot)
+            self._markers = MarkerPublisher(
+                endpoints, parameters.marker_rate, parameters.robot_model
+            )
             if may_resume and parameters.resume:
                 self._resumer = Resumer(endpoints, self.submit)
             endpoints.subscription(StlSpec, "stl_spec", self._on_spec, 10)

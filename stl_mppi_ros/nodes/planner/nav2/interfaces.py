@@ -180,7 +180,7 @@ class Nav2Interfaces:
         pose.pose.position = point(robot.x, robot.y, robot.z)
         pose.pose.orientation = yaw_to_msg(robot.yaw)
         kind = next(kind for kind, *_ in _ACTIONS if isinstance(goal.request, kind.Goal))
-        remaining = distance / self._host.settings.robot.top_speed
+        remaining = distance / self._host.settings.robot_model.top_speed
         return _filled(
             kind.Feedback(),
             current_pose=pose,
@@ -204,7 +204,7 @@ class Nav2Interfaces:
         return response
 
     def _on_speed_limit(self, limit: msg.SpeedLimit) -> None:
-        scale = self._host.settings.robot.top_speed / 100 if limit.percentage else 1.0
+        scale = self._host.settings.robot_model.top_speed / 100 if limit.percentage else 1.0
         self._host.limit_speed(limit.speed_limit * scale)
 
 

@@ -120,7 +120,7 @@ class RequestQueue:
 
     def _entry(self, request: MissionRequest, parameters: PlannerParameters) -> _Entry:
         request.received = self._inputs.now()
-        checked = self._checks.submit(partial(_check, request.content, parameters.standing_spec))
+        checked = self._checks.submit(partial(_check, request.content, parameters))
         return _Entry(request, parameters, checked)
 
     def _keep_newest(self) -> None:
@@ -152,7 +152,7 @@ class RequestQueue:
         inputs.told_tracks(frame, now)
         self.waiting_for = ""
         if entry.prepared is None:
-            start = state.as_array(entry.parameters.robot)
+            start = state.as_array(self._planner.robot)
             entry.prepared = self._searches.submit(
                 partial(self._planner.prepare, request.mission, start, obstacle_map.snapshot())
             )
@@ -172,7 +172,7 @@ class RequestQueue:
         site = rules.frame or frame_name(entry.parameters.frame) or self._inputs.natural_frame(now)
         if isinstance(content, GoalPoseRequest):
             mission = content.mission(
-                entry.parameters.robot, site, lambda own: self._inputs.frames.lookup(site, own, now)
+                self._planner.robot, site, lambda own: self._inputs.frames.lookup(site, own, now)
             )
         else:
             mission = replace(content, frame=frame_name(content.frame) or site)
@@ -188,13 +188,14 @@ class RequestQueue:
 
 
 def _check(
-    content: StlSpec | GoalPoseRequest, standing_spec: str
+    content: StlSpec | GoalPoseRequest, parameters: PlannerParameters
 ) -> tuple[Mission | GoalPoseRequest, SiteRules]:
-    rules = SiteRules(standing_spec)
+    rules = SiteRules(parameters.standing_spec, parameters.signal_names)
     if isinstance(content, GoalPoseRequest):
         content.checked()
         return content, rules
     mission = mission_from_msg(content)
     # By itself, so that an error points at a column of what the user wrote.
-    replace(mission, regions={**rules.regions, **mission.regions}).formula()
+    alone = replace(mission, regions={**rules.regions, **mission.regions})
+    alone.formula(signals=parameters.signal_names)
     return mission, rules

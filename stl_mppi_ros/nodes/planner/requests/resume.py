@@ -40,7 +40,7 @@ class Resumer:
         met = [clause.verdict == Verdict.SATISFIED for clause in verdict.clauses]
         logger = self._endpoints.node.get_logger()
         try:
-            formula = mission_from_msg(spec).formula()
+            formula = mission_from_msg(spec).formula(signals=None)
             rests = [remainder(formula, met, elapsed, due) for due in Due]
         except (InputError, ValueError) as error:
             logger.warning(f"cannot resume mission {spec.id!r}: {error}")

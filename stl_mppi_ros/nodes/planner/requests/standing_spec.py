@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,15 +21,14 @@ class SiteRules:
     Constructing it raises InputError if the spec is malformed.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, signals: Collection[str]) -> None:
         self._rules = Mission(text.strip())
         if text.endswith((".yaml", ".yml")):
             self._rules = validate(MissionFile, read_yaml(Path(text)), text).mission()
         self.frame = frame_name(self._rules.frame)
         self.regions = self._rules.regions
-        self._is_placed = bool(
-            self._rules.spec and signals_read(self._rules.formula()) - FRAME_INVARIANT
-        )
+        read = signals_read(self._rules.formula(signals=signals)) if self._rules.spec else set()
+        self._is_placed = bool(read - FRAME_INVARIANT)
 
     def join(self, mission: Mission, site_frame: str) -> Mission:
         """The mission and the rules as one. Raises InputError if they cannot be joined."""
