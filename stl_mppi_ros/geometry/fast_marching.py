@@ -18,8 +18,8 @@ from stl_mppi_ros.numerics.arrays import Floats
 UNREACHABLE = 1e5
 """A field is at least this where there is no way."""
 
-_BLOCKED_SLOWNESS = 4.0
-_BLOCKED_BAND = 12
+BLOCKED_SLOWNESS = 4.0
+BLOCKED_BAND = 12
 
 
 def march(
@@ -38,7 +38,7 @@ def march(
     cost_to_go = np.pad(np.where(np.isfinite(slowness), seeds, np.inf), 1, constant_values=np.inf)
     step = np.pad(slowness * np.float32(cell), 1, constant_values=np.nan)
     _march(cost_to_go.reshape(-1), step.reshape(-1), cost_to_go.shape[1])
-    _extend(cost_to_go.reshape(-1), step.reshape(-1), cost_to_go.shape[1], _BLOCKED_SLOWNESS * cell)
+    _extend(cost_to_go.reshape(-1), step.reshape(-1), cost_to_go.shape[1], BLOCKED_SLOWNESS * cell)
     return np.minimum(cost_to_go[1:-1, 1:-1], np.float32(2 * UNREACHABLE))
 
 
@@ -50,11 +50,11 @@ def _march(cost_to_go: NDArray[np.float32], step: NDArray[np.float32], width: in
     settled = np.full(cost_to_go.size, np.inf, np.float32)
     for node in range(width, cost_to_go.size - width):
         if cost_to_go[node] < np.inf:
-            size = _push(heap, size, (np.int64(bits[node]) << 32) | node)
+            size = push(heap, size, (np.int64(bits[node]) << 32) | node)
     while size:
         node = heap[0] & 0xFFFFFFFF
         stale = heap[0] >> 32 != bits[node]
-        size = _pop(heap, size)
+        size = pop(heap, size)
         if stale:
             continue
         settled[node] = cost_to_go[node]
@@ -70,7 +70,7 @@ def _march(cost_to_go: NDArray[np.float32], step: NDArray[np.float32], width: in
                 value = np.float32((a + b + math.sqrt(2 * cost**2 - (a - b) ** 2)) / 2)
             if value < cost_to_go[near]:
                 cost_to_go[near] = value
-                size = _push(heap, size, (np.int64(bits[near]) << 32) | near)
+                size = push(heap, size, (np.int64(bits[near]) << 32) | near)
 
 
 @njit(cache=True, nogil=True)
@@ -89,7 +89,7 @@ def _extend(
             queue[end] = node
             end += 1
     at = 0
-    while at < end and depth[queue[at]] < _BLOCKED_BAND:
+    while at < end and depth[queue[at]] < BLOCKED_BAND:
         node = queue[at]
         at += 1
         for offset in around:
@@ -104,7 +104,7 @@ def _extend(
 
 
 @njit(cache=True)
-def _push(heap: NDArray[np.int64], size: int, entry: np.int64) -> int:
+def push(heap: NDArray[np.int64], size: int, entry: np.int64) -> int:
     at = size
     while at and heap[(at - 1) >> 1] > entry:
         heap[at] = heap[(at - 1) >> 1]
@@ -114,7 +114,7 @@ def _push(heap: NDArray[np.int64], size: int, entry: np.int64) -> int:
 
 
 @njit(cache=True)
-def _pop(heap: NDArray[np.int64], size: int) -> int:
+def pop(heap: NDArray[np.int64], size: int) -> int:
     size -= 1
     at, entry = 0, heap[size]
     while 2 * at + 1 < size:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +48,7 @@ class Raster:
         above = self.values[i + 1, j] * (1 - u) + self.values[i + 1, j + 1] * u
         return below * (1 - v) + above * v
 
-    def at_point(self, x: float, y: float) -> float:
+    def at_point(self, x: float, y: float, z: float = 0.0) -> float:
         """Like `at`, without NumPy's overhead on the one point that a control step asks for."""
         rows, columns = self.values.shape
         dx, dy = (x - self.origin[0]) / self.cell, (y - self.origin[1]) / self.cell
@@ -59,8 +60,23 @@ class Raster:
         u, v = u - j, v - i
         return float((a + (b - a) * u) * (1 - v) + (c + (d - c) * u) * v)
 
+    def near(self, point: Sequence[float], half: float) -> Raster:
+        """As `Field.near`: a raster is already what the engines need."""
+        return self
+
     @property
     def bounds(self) -> Bounds:
         top, right = (size - 1 for size in self.values.shape)
         x, y = self.points([0, right, 0, right], [0, 0, top, top])
         return float(x.min()), float(y.min()), float(x.max()), float(y.max())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Volume(Raster):
+    """A function of space: `layers[k]` is a raster's values at z = `floor` + k `cell`.
+
+    As a raster it is its slice at one height. It is never rotated.
+    """
+
+    layers: NDArray[np.float32]
+    floor: float

@@ -11,6 +11,8 @@ import numpy as np
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.fast_marching import march, route
+from stl_mppi_ros.geometry.field import Field
+from stl_mppi_ros.geometry.grid import Grid
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.barrier.builder import Barrier
@@ -113,6 +115,7 @@ class Controller:
             march(np.eye(3, dtype=np.float32), np.ones((3, 3), np.float32), 1.0), (0, 0), 1.0
         )
         route(cost_to_go, 0.5, 0.5)
+        self._load_spatial_kernels()
         evaluate(Assembler((0, 0, 0), 0).program(), np.zeros((2, 1), np.float32))
         state = self.robot.state()
         signals = dict.fromkeys(self.own_signals, 0.0) | self.robot.signals(state)
@@ -120,6 +123,20 @@ class Controller:
         self.mppi.reset(state)
         self.decide(0.0, state, signals, (visit,), WorldSnapshot())
         self.describe(PlannerSnapshot(0.0, None, WorldSnapshot()), 1)
+
+    def _load_spatial_kernels(self) -> None:
+        """Those for graded grids, and for flight if the robot can fly."""
+        grid = Grid.even(np.zeros(3), np.full(3, 2.0), 1.0)
+        ones = np.ones(grid.shape, np.float32)
+        field = Field(grid.march(ones, ones), grid)
+        field.route((0.5, 0.5, 0.5))
+        field.at_point(0.5, 0.5, 0.5)
+        if self.robot.limits.flies:
+            state = self.robot.state()
+            signals = dict.fromkeys(self.own_signals, 0.0) | self.robot.signals(state)
+            visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(field, 0.0))
+            self.mppi.reset(state)
+            self.decide(0.0, state, signals, (visit,), WorldSnapshot())
 
     def describe(self, snapshot: PlannerSnapshot, rollouts: int) -> PlannerSnapshot:
         """Adds the last step's plan and funnel, and some rollouts spread over their ranks."""
@@ -136,7 +153,7 @@ class Controller:
         funnel = None
         if (visit := next_visit(obligations)) and visit.approach:
             funnel = (
-                visit.approach.cost_to_go,
+                visit.approach.cost_to_go.near(problem.anchor, _MAX_WINDOW),
                 float(problem.funnel.speed) * max(visit.start - t, 0.0),
             )
         shown = costs[chosen].astype(float)

@@ -12,7 +12,8 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.controller import Controller, Extensions
 from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
-from stl_mppi_ros.planning.routing.extent import mission_bounds, with_obstacles
+from stl_mppi_ros.planning.predicates.canonical import canonical
+from stl_mppi_ros.planning.routing.extent import Detail, mission_extent, vicinity, with_obstacles
 from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.routing.objective import Pursuit
 from stl_mppi_ros.planning.safety.shield import Decision
@@ -75,11 +76,12 @@ class MissionRun:
         self.has_run = False
         self._limited: tuple[Obligation, ...] = ()
         signals = self.signals(state, world)
-        self._z = signals["z"]
-        self._bounds = mission_bounds(self.formula, [(signals["x"], signals["y"])])
+        start, self._planned = _position(signals), canonical(self.formula)
+        self._bounds, self._detail = mission_extent(self._planned, start, robot.limits.flies)
+        self._vicinity = vicinity(self._bounds)
         self._widen_to(mission.objective)
         self._surveyed_world = world
-        self._lattice = _survey(robot, self._bounds, settings, world, self._z)
+        self._lattice = _survey(robot, self._bounds, self._detail, settings, world, start)
         self._checked = self._surveyed = 0.0
         self._renewal: Job[Lattice] | None = None
 
@@ -152,7 +154,7 @@ class MissionRun:
         for robot in _paces(self._robot, span(self._bounds)):
             try:
                 executive = Executive(
-                    self.formula, robot, self._lattice, state, self._settings, dt, self._jobs
+                    self._planned, robot, self._lattice, state, self._settings, dt, self._jobs
                 )
             except InfeasibleError as error:
                 refusal = error
@@ -166,9 +168,12 @@ class MissionRun:
         return found
 
     def _widen_to(self, objective: Objective | None) -> None:
+        """Takes in an objective that is near. One further off gets a lattice of its own."""
         if objective:
             points = [*objective.path, *([objective.goal] if objective.goal else [])]
-            self._bounds = union([self._bounds, *((p[0], p[1], p[0], p[1]) for p in points)])
+            bounds = union([self._bounds, *((p[0], p[1], p[0], p[1]) for p in points)])
+            if union([bounds, self._vicinity]) == self._vicinity:
+                self._bounds = bounds
 
     def _renew_lattice(self, t: float, signals: Mapping[str, float], world: WorldSnapshot) -> None:
         if self._renewal is None and abs(t - self._checked) >= _LATTICE_PERIOD:
@@ -179,23 +184,33 @@ class MissionRun:
             if (
                 world.revision != surveyed.revision
                 or union([covered, self._bounds]) != covered
+                or not self._lattice.covers_height(signals["z"])
                 or (is_old and world.points is not surveyed.points)
             ):
                 self._surveyed_world, self._surveyed = world, t
-                self._renewal = self._jobs.submit(
-                    partial(_survey, self._robot, self._bounds, self._settings, world, self._z)
-                )
+                survey = partial(_survey, self._robot, self._bounds, self._detail, self._settings)
+                self._renewal = self._jobs.submit(partial(survey, world, _position(signals)))
         if self._renewal and self._renewal.done():
             renewal, self._renewal = self._renewal, None
             self._lattice = renewal.result()
             self.executive.set_router(self._lattice)
 
 
+def _position(signals: Mapping[str, float]) -> tuple[float, float, float]:
+    return signals["x"], signals["y"], signals["z"]
+
+
 def _survey(
-    robot: Robot, bounds: Bounds, settings: PlannerSettings, world: WorldSnapshot, z: float
+    robot: Robot,
+    bounds: Bounds,
+    detail: Detail,
+    settings: PlannerSettings,
+    world: WorldSnapshot,
+    position: tuple[float, float, float],
 ) -> Lattice:
     obstacles = world.distances()
-    return Lattice(robot, with_obstacles(bounds, obstacles, robot.radius), settings, obstacles, z)
+    bounds = with_obstacles(bounds, obstacles, robot.radius)
+    return Lattice(robot, bounds, settings, obstacles, position[2], detail.including([position]))
 
 
 def _paces(robot: Robot, extent: float) -> Iterator[Robot]:

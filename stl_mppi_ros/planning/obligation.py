@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from stl_mppi_ros.geometry.bounds import Bounds
+from stl_mppi_ros.geometry.field import Field
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.stl.formula import Formula
 
+BERTH_SLOWNESS = 4.0
+"""What a metre costs extra at a keep-out's edge, falling linearly to nothing a berth away."""
 NO_CLAUSE = -1
 """The clause of an obligation that comes from outside the mission, such as a speed limit."""
 
@@ -19,10 +23,14 @@ class Approach:
     Attributes:
         cost_to_go: metres still to go around the obstacles in force on this leg; 0 inside the set.
         depth: the margin to aim for inside the set.
+        berth: the gap to the formula's keep-outs that there is time to keep; 0 for none.
+        core: a box around the points that are aimed for, if it is known.
     """
 
-    cost_to_go: Raster
+    cost_to_go: Raster | Field
     depth: float
+    berth: float = 0.0
+    core: Bounds | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -56,6 +56,13 @@ class PlannerSettings(Schema):
     predict_tracks: bool = Field(
         True, description="Expect people and other movers to keep their velocity, not to stand."
     )
+    robustness: float = Field(
+        0.5,
+        ge=0,
+        le=100,
+        description="Spare time buys depth in places and room from keep-outs up to this, m; "
+        "0 for speed alone.",
+    )
     smoothness: float = Field(1.0, ge=0, le=1000, description="Weight of changes of velocity.")
     delay: float = Field(
         0.0, ge=0, le=5, description="Seconds from a command to its start at the wheels."

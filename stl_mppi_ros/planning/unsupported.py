@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.stl.formula import Call, Formula, Past, Signal, walk
+from stl_mppi_ros.stl.formula import Formula, Past, Signal, walk
 from stl_mppi_ros.stl.signals import TIME
 
 
@@ -11,7 +11,5 @@ def refuse_unsupported(formula: Formula, own_signals: set[str]) -> None:
     for part in walk(formula):
         if isinstance(part, Past):
             raise InputError(f"the planner cannot read the past, as in '{part.source.text}'")
-        if isinstance(part, Call) and part.operator in ("exp", "log", "atan2"):
-            raise InputError(f"the planner cannot use the function {part.operator}")
         if part == Signal(TIME) and TIME not in own_signals:
             raise InputError("the planner cannot use the time t as a signal")

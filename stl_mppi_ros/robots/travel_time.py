@@ -20,8 +20,8 @@ _TINY = 1e-9
 
 
 def fastest(limits: Limits) -> float:
-    """The highest speed over the ground: limits per axis allow more along a diagonal."""
-    return math.hypot(limits.high[0], limits.high[1])
+    """The highest speed: limits per axis allow more along a diagonal."""
+    return math.hypot(*limits.high[: 2 if limits.turns else 3])
 
 
 def move_time(distance: float, speed: float, accel: float) -> float:
@@ -47,18 +47,19 @@ def route_times(
 
     Args:
         limits: the robot's.
-        points: [n, 2], no two neighbours equal.
+        points: [n, 2] or [n, 3], no two neighbours equal.
         ceiling: [n], the speed that the mission allows at each point.
         effort: the share of its limits that the robot uses.
         careful: whether it slows for bends and comes to rest at the end.
     """
     steps = np.diff(points, axis=0)
-    lengths = np.hypot(*steps.T)
+    lengths = np.linalg.norm(steps, axis=1)
     gain = np.ones(len(lengths)) if limits.turns else lengths / np.abs(steps).max(axis=1)
     speeds = effort * np.minimum(limits.high[0] * np.append(gain, gain[-1]), ceiling)
     accel = effort * limits.accel[0]
     if careful:
-        turns = np.abs(np.diff(np.unwrap(np.arctan2(steps[:, 1], steps[:, 0]))))
+        ways = steps / np.maximum(lengths, _TINY)[:, None]
+        turns = np.arccos((ways[1:] * ways[:-1]).sum(axis=1).clip(-1, 1))
         radii = np.maximum(lengths[1:] / np.maximum(turns, _TINY), _TIGHTEST_BEND)
         steers = limits.turns and not limits.high[1]
         bends = effort * limits.high[2] * radii if steers else np.sqrt(accel * radii)

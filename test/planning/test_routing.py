@@ -3,9 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from stl_mppi_ros.geometry.fast_marching import route
 from stl_mppi_ros.geometry.raster import Raster
-from stl_mppi_ros.planning.routing.extent import mission_bounds
+from stl_mppi_ros.planning.routing.extent import mission_extent
 from stl_mppi_ros.planning.routing.lattice import UNREACHABLE, Lattice
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.wheeled import DiffDrive
@@ -25,9 +24,9 @@ def test_the_way_round_a_disc_lies_between_its_bounds(lattice):
     goal, rock = parse("in(circle(4, 0, 0.5))"), walls("clear(circle(0, 0, 2))")
     shortest = 2 * math.sqrt(12) + 2 * math.pi / 3 - 0.5
     cost_to_go = lattice.cost_to_go(goal, rock)
-    assert 0.93 * shortest < lattice.cost_to_go(goal, rock, optimistic=True).at(-4, 0) <= shortest
+    assert 0.93 * shortest < lattice.lower_bound(goal, rock).from_point((-4, 0, 0)) <= shortest
     assert shortest <= cost_to_go.at(-4, 0) < 1.06 * shortest
-    points = route(cost_to_go, -4, 0)
+    points = cost_to_go.route((-4, 0, 0))
     assert np.hypot(*points.T).min() > 2
     assert math.dist(points[-1], (4, 0)) < 0.55
 
@@ -50,7 +49,7 @@ def test_a_target_smaller_than_a_cell_keeps_its_field_and_depth(lattice):
 
 
 def test_bounds_reach_a_small_free_form_set():
-    _, y_min, x_max, _ = mission_bounds(parse("norm(x - 40, y + 9) <= 0.2"), [(0, 0)])
+    (_, y_min, x_max, _), _ = mission_extent(parse("norm(x - 40, y + 9) <= 0.2"), (0, 0, 0), False)
     assert (x_max, y_min) == pytest.approx((40, -9), abs=0.3)
 
 
@@ -71,23 +70,28 @@ def test_one_point_is_looked_up_like_many():
 
 
 @pytest.mark.parametrize(
-    ("target", "wall", "is_complete"),
+    ("target", "wall", "least", "shortest"),
     [
-        ("in(circle(4, 0, 0.5))", "not in(box(0, -2, 1, 2))", True),
-        ("in(circle(4, 0, 0.5))", "not in(box(0, -7, 1, 5))", False),
-        ("in(circle(4, 0, 0.5)) or in(circle(-7, 0, 0.5))", "true", False),
-        ("x >= 4", "true", False),
+        ("in(circle(4, 0, 0.5))", "not in(box(0, -7, 1, 7))", 10, 15.7),
+        ("in(circle(5, 0, 0.5)) or in(circle(-7, 0, 0.5))", "true", 3, 3.5),
+        ("x >= 20", "true", 20, 23),
+        ("x^3 >= 8000", "true", 18, 23),
+        ("in(circle(4, 0, 0.5))", "abs(y) <= 1 and abs(x) >= 1", math.inf, math.inf),
     ],
-    ids=["covered", "a shorter route outside", "a nearer target outside", "unbounded"],
+    ids=["a route outside", "a nearer target outside", "beyond", "free-form", "a shut corridor"],
 )
-def test_a_lower_bound_says_whether_it_holds_beyond_the_lattice(lattice, target, wall, is_complete):
-    assert lattice.lower_bound(parse(target), walls(wall)).is_complete == is_complete
+def test_a_lower_bound_holds_beyond_the_lattice(lattice, target, wall, least, shortest):
+    bound = lattice.lower_bound(parse(target), walls(wall))
+    assert least <= bound.from_point((-3, 0, 0)) <= shortest
 
 
-def test_a_router_has_no_route_and_no_bound_through_a_wall(lattice):
+def test_a_router_grows_to_find_a_way_round_a_wall(lattice):
     goal, fence = parse("in(circle(4, 0, 0.5))"), walls("not in(box(0, -9, 1, 9))")
     field, bound = lattice.towards(goal, fence), lattice.lower_bound(goal, fence)
-    assert not field.reaches((-3, 0, 0)) and bound.from_point((-3, 0, 0)) == math.inf
+    assert not field.reaches((-3, 0, 0))
+    wider = lattice.wider(goal, fence, (-3, 0, 0)).towards(goal, fence)
+    assert bound.from_point((-3, 0, 0)) < 19.5 < wider.route((-3, 0, 0))[1] < 21
+    assert lattice.wider(goal, walls("abs(norm(x - 4, y) - 1) >= 0.1"), (-3, 0, 0)) is None
     points, outside = field.route((2, 0, 0))
     assert bound.from_point((2, 0, 0)) <= 1.5 == pytest.approx(outside, abs=0.05)
     assert field.target.depth(points[-1]) >= field.approach.depth > 0

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
 
+from stl_mppi_ros.geometry.field import Field
 from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.planning.barrier.attraction import berth_cost, metres_to, steering_cost
+from stl_mppi_ros.planning.barrier.free_form import FreeFormDistances
 from stl_mppi_ros.planning.barrier.funnel import funnel_and_attraction
 from stl_mppi_ros.planning.barrier.heading import bearing_to_turn_to, uphill
 from stl_mppi_ros.planning.barrier.keep_outs import KeepOut, KeepOuts, at_rest
@@ -19,9 +22,10 @@ from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
 from stl_mppi_ros.planning.program import layout as rows
-from stl_mppi_ros.planning.program.compiler import Compiler, X, Y, Z
-from stl_mppi_ros.planning.program.instructions import Linear, Op
+from stl_mppi_ros.planning.program.compiler import Compiler, X, Y
+from stl_mppi_ros.planning.program.instructions import Linear
 from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
+from stl_mppi_ros.planning.safety.between_samples import SegmentCheck, needs_segments
 from stl_mppi_ros.planning.safety.braking_check import BrakingCheck
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
@@ -37,6 +41,8 @@ _BAKED_CELL, _COARSE_CELL = 0.04, 0.06
 _FEWEST_BAKED_NODES, _BAKED_NODES = 32, 256
 _FEW_WALLS, _MANY_WALLS = 2, 24
 """More walls than these are baked into a fine raster, or into a coarse one."""
+_LONGEST_REACH = 20.0
+"""Metres. Stands in for the rollout radius of a robot with no top speed."""
 
 
 @dataclass
@@ -52,8 +58,18 @@ class _LocalProblem:
     terms: list[KeepOut]
     affine: dict[Formula, tuple[float, float]]
     needs_motion: list[bool]
+    half: float
+    """No rollout gets further from the anchor along an axis."""
+    distances: Mapping[Formula, Raster]
+    segments: SegmentCheck | None = None
+    windows: dict[Raster | Field, Raster] = field(default_factory=dict)
     baked: tuple[Raster, Obligation] | None = None
     """Walls of one window as a single raster, and an obligation with that window."""
+
+    def near(self, cost_to_go: Raster | Field) -> Raster:
+        if cost_to_go not in self.windows:
+            self.windows[cost_to_go] = cost_to_go.near(self.anchor, self.half)
+        return self.windows[cost_to_go]
 
 
 class Barrier:
@@ -75,6 +91,7 @@ class Barrier:
         self._robot, self._dynamics, self._settings = robot, dynamics, settings
         self._own_signals, self._braking_check = own_signals, braking_check
         self._keep_outs = KeepOuts(robot, settings.margin)
+        self._free_form = FreeFormDistances(robot.limits.flies)
         self._lookahead = dynamics.rollout_dt * settings.horizon
         self._local: _LocalProblem | None = None
         self._last: tuple[Problem, Raster | None, ObjectiveTarget | None, bool] | None = None
@@ -93,7 +110,7 @@ class Barrier:
             local is None
             or local.obligations is not obligations
             or not local.epoch <= t < local.expiry
-            or math.dist((signals["x"], signals["y"]), local.anchor[:2])
+            or math.dist((signals["x"], signals["y"], signals["z"]), local.anchor)
             > _DRIFT * self._dynamics.rollout_radius
         ):
             local, self._last = self._localise(t, signals, obligations), None
@@ -118,9 +135,12 @@ class Barrier:
         radius = half + settings.comfort + settings.margin
         terms = self._keep_outs.near(obligations, signals, t, radius, expiry + self._lookahead)
         resting, far = at_rest(signals), expiry + 2 * self._lookahead
+        anchor = signals["x"], signals["y"], signals["z"]
+        conditions = [term.condition for term in terms]
+        conditions += [positive(visit.condition)] if visit else []
         local = _LocalProblem(
             obligations,
-            (signals["x"], signals["y"], signals["z"]),
+            anchor,
             t,
             expiry,
             min(max((o.end for o in obligations if o.end < math.inf), default=t), far),
@@ -130,6 +150,8 @@ class Barrier:
                 term.inputs <= VELOCITY and bool(margin(term.condition, resting) < 0)
                 for term in terms
             ],
+            half,
+            self._free_form.near(conditions, anchor, half),
         )
         windows = defaultdict(list)
         for term in filter(_is_planar_wall, terms):
@@ -147,6 +169,7 @@ class Barrier:
         """The least margin of the walls around the anchor, so that their number costs nothing."""
         nodes = min(max(round(2 * half / _BAKED_CELL), _FEWEST_BAKED_NODES), _BAKED_NODES)
         compiler = Compiler(self._robot, local.anchor)
+        compiler.distances = local.distances
         compiler.store(
             rows.WALL, compiler.least(compiler.condition(w.condition, local.affine) for w in walls)
         )
@@ -168,25 +191,31 @@ class Barrier:
     ) -> Problem:
         robot, blend = self._robot, 1 / self._settings.sharpness
         c = Compiler(robot, local.anchor, self._own_signals, obstacles, blend)
-        c.store(rows.WALL, c.least(self._walls(c, local, obstacles)))
+        c.distances = local.distances
+        visit = next_visit(local.obligations)
+        approach = visit.approach if visit else None
+        berth = approach.berth if approach else 0.0
+        pulls = self._store_walls(c, local, obstacles, berth)
         if (rules := [term for term in local.terms if not term.is_wall]) or has_tracks:
             tracks = [Linear.row(rows.TRACK_MARGIN)] if has_tracks else []
             margins = chain((self._gated(c, local, term) for term in rules), tracks)
             c.store(rows.RULE, c.least(margins))
 
-        visit = next_visit(local.obligations)
-        leading = None
-        if visit and visit.approach:
-            leading = visit.approach.cost_to_go
+        leading = core = None
+        if visit and approach:
+            leading, core = local.near(approach.cost_to_go), approach.core
             c.store(rows.COST_TO_GO, c.look_up(leading, X, Y))
             c.blend = 0.0  # Smoothing would take away a small target.
             c.store(rows.TARGET, c.condition(positive(visit.condition)))
         if goal:
-            leading = goal.cost_to_go
-            c.store(rows.GOAL, _metres_to(goal, c))
+            leading, core = goal.cost_to_go and local.near(goal.cost_to_go), goal.core
+            pulls.append(metres_to(goal.point, leading, c))
+        steering = core and leading and steering_cost(core, leading, robot.limits, c)
+        if pulls := pulls + ([steering] if steering else []):
+            c.store(rows.GOAL, sum(pulls, Linear()))
         c.end_stage()
         bearing = None
-        if leading and robot.limits.turn_time:
+        if leading and robot.limits.turn_time and not steering:
             bearing = bearing_to_turn_to(leading, robot.limits, signals)
             c.store(rows.AHEAD, uphill(c, leading, bearing))
 
@@ -201,18 +230,41 @@ class Barrier:
             turns_round=bearing is not None,
         )
         # No stop can keep a least speed, so that is left to the projection and the cost.
-        kept = (
+        kept = [
             (term.condition, self._window(local, term.obligation, self._dynamics.dt))
             for term, needs_motion in zip(local.terms, local.needs_motion, strict=True)
             if not needs_motion
-        )
+        ]
         exact = Compiler(robot, local.anchor, self._own_signals, obstacles)
+        exact.distances = local.distances
         check = self._braking_check.compile(exact, kept, local.affine)
-        return Problem(local.anchor, local.epoch, c.program(), funnel, attraction, check, leading)
+        if local.segments is None:
+            unproven = [pair for pair in kept if needs_segments(pair[0])]
+            local.segments = SegmentCheck(unproven, local.anchor, local.epoch, robot.limits.turns)
+        problem = Problem(
+            local.anchor, local.epoch, c.program(), funnel, attraction, check, leading
+        )
+        return (
+            problem._replace(segments=local.segments.passes)
+            if local.segments.keep_outs
+            else problem
+        )
 
-    def _walls(
-        self, c: Compiler, local: _LocalProblem, obstacles: Raster | None
-    ) -> Iterator[Linear]:
+    def _store_walls(
+        self, c: Compiler, local: _LocalProblem, obstacles: Raster | None, berth: float
+    ) -> list[Linear]:
+        """Writes the WALL row, and returns the cost of coming within `berth` of keep-outs."""
+        walls: Iterable[Linear] = self._walls(c, local)
+        if charges := bool(berth) and any(term.is_wall for term in local.terms):
+            # A fixed row holds them for now, since an emitted value can be used only once.
+            c.store(rows.GOAL, c.least(walls))
+            walls = [Linear.row(rows.GOAL)]
+        mapped = [c.clearance() - self._settings.margin] if obstacles else []
+        c.store(rows.WALL, c.least(chain(walls, mapped)))
+        reach = min(self._dynamics.rollout_radius, _LONGEST_REACH)
+        return [berth_cost(Linear.row(rows.GOAL), berth, reach, c)] if charges else []
+
+    def _walls(self, c: Compiler, local: _LocalProblem) -> Iterator[Linear]:
         baked = None
         if local.baked:
             raster, obligation = local.baked
@@ -226,8 +278,6 @@ class Barrier:
             )
             if term.is_wall and not in_raster:
                 yield self._gated(c, local, term)
-        if obstacles:
-            yield c.clearance() - self._settings.margin
 
     def _gated(self, c: Compiler, local: _LocalProblem, term: KeepOut) -> Linear:
         return c.gate(
@@ -248,14 +298,3 @@ class Barrier:
 
 def _is_planar_wall(term: KeepOut) -> bool:
     return term.is_wall and term.inputs <= {"x", "y"}
-
-
-def _metres_to(goal: ObjectiveTarget, c: Compiler) -> Linear:
-    offset = np.subtract(goal.point, c.anchor[: len(goal.point)]).tolist()
-    if goal.cost_to_go:
-        planar = c.look_up(goal.cost_to_go, X, Y) - goal.cost_to_go.at_point(
-            c.anchor[0], c.anchor[1]
-        )
-    else:
-        planar = c.emit(Op.HYPOT, X, Y, *offset[:2]) - math.hypot(*offset[:2])
-    return planar + c.emit(Op.ABS, Z - offset[2]) if len(offset) == 3 else planar

@@ -10,10 +10,8 @@ from stl_mppi_ros.planning.engines.barrier_terms import Funnel
 from stl_mppi_ros.planning.engines.cost_terms import GoalAttraction
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.obligation import Obligation
-from stl_mppi_ros.planning.program.layout import INACTIVE_MARGIN
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.stl.evaluate import signals_read
 
 _NEVER = 1e6
 """Seconds that stand for an unbounded time in float32."""
@@ -23,8 +21,6 @@ _OVERSHOOT, _LEAST_AIM = 1.6, 0.005
 """The attraction ends at this multiple of the wanted depth plus this, so the depth is reached."""
 _NEAR_METRES, _NEAR_SECONDS = 0.3, 0.1
 """It steepens within this distance of that point, plus this time at top speed."""
-_HEIGHT_WEIGHT = 0.7
-"""What a metre of height counts for, against a metre in the plane."""
 _HEADING_CHARGES = 4
 """How often a rollout pays for its heading while the robot has to turn round."""
 
@@ -44,19 +40,17 @@ def funnel_and_attraction(
     blend, top = 1 / settings.sharpness, robot.top_speed
     if visit is None or visit.approach is None:
         # A funnel that has already ended binds nothing.
-        funnel, attraction = (0.0, 0.0, -1.0, 0.0, blend), (0.0, 0.0, 0.0, 1.0, 0.0)
+        funnel, attraction = (0.0, 0.0, -1.0, 0.0, blend), (0.0, 0.0, 0.0, 1.0)
     else:
-        cost_to_go = visit.approach.cost_to_go.at_point(*anchor[:2])
+        cost_to_go = visit.approach.cost_to_go.at_point(*anchor)
         start, end = (min(time - epoch, _NEVER) for time in (visit.start, visit.end))
         # Where time is short the funnel closes faster, so that the robot starts inside it.
         turning = top * robot.limits.turn_time if turns_round else 0.0
         needed = (cost_to_go + turning + 2 * blend) / start if start > 0 else 0.0
         speed = max(settings.funnel_speed * top, min(needed, 2 * top))
-        climbs = "z" in signals_read(visit.condition)
-        floor = INACTIVE_MARGIN if climbs else _FLOOR
-        funnel = speed, start, end + dynamics.rollout_dt, floor, blend
+        funnel = speed, start, end + dynamics.rollout_dt, _FLOOR, blend
         aim = _OVERSHOOT * visit.approach.depth + _LEAST_AIM
         near = _NEAR_METRES + aim + _NEAR_SECONDS * min(dynamics.rollout_radius, top)
-        attraction = leads, cost_to_go, aim, near, _HEIGHT_WEIGHT * climbs
+        attraction = leads, cost_to_go, aim, near
     period = math.ceil(settings.horizon / (_HEADING_CHARGES if turns_round else 1))
     return Funnel(*map(np.float32, funnel)), GoalAttraction(*map(np.float32, (*attraction, period)))

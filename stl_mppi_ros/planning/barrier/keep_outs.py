@@ -17,8 +17,6 @@ from stl_mppi_ros.stl.rewrite import as_region, positive
 from stl_mppi_ros.stl.signals import SPATIAL, VELOCITY, VERTICAL
 
 _EVERYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
-_PROBES = 0.25 * np.vstack([np.eye(3), -np.eye(3), np.zeros(3)])
-"""Offsets in metres at which a free-form predicate's slope is measured."""
 _NEARLY_INSIDE = -0.05
 """The margin from which a visit that is due also binds as a keep-out."""
 
@@ -44,7 +42,7 @@ class _Conjuncts(NamedTuple):
 
 
 class KeepOuts:
-    """Selects the conjuncts near the robot, and scales their margins to metres."""
+    """Selects the conjuncts near the robot, and says how much of each margin to keep."""
 
     def __init__(self, robot: Robot, keep: float) -> None:
         self._keep = keep
@@ -95,14 +93,8 @@ class KeepOuts:
         for atom in walk(term.condition):
             if not isinstance(atom, Predicate):
                 continue
-            if as_region(atom.margin) or signals_read(atom) == {"clearance"}:
+            if signals_read(atom) <= SPATIAL and not signals_read(atom) <= self._fixed:
                 yield atom, (1.0, keep)
-            elif signals_read(atom) <= SPATIAL and not signals_read(atom) <= self._fixed:
-                probes = {name: signals[name] + _PROBES[:, i] for i, name in enumerate("xyz")}
-                values = np.nan_to_num(margin(atom, {**signals, **probes}))
-                rises = np.abs(values[:6] - values[6]).reshape(2, 3).max(axis=0)
-                slope = float(np.linalg.norm(rises)) / _PROBES.max()
-                yield atom, (1 / slope if slope > 1e-9 else 1.0, keep)
             else:
                 # Its unit is unknown, and standing still must stay allowed: `vx >= 0` has no slack.
                 resting = float(np.nan_to_num(margin(atom, at_rest(signals))))

@@ -97,8 +97,6 @@ class GoalAttraction(NamedTuple):
     """The margin at which the attraction ends."""
     near: Any
     """The distance within which the attraction steepens, so that small sets are hit."""
-    direct: Any
-    """Weight of the condition's own margin, for the height that the cost to go leaves out."""
     heading_period: Any
     """Steps between charges for heading, counted back from a rollout's end. A robot that has to
     turn round, and is charged only at the end, would put the turn off for ever."""
@@ -113,7 +111,7 @@ def potential(
     """Decreases monotonically towards the leading visit or objective."""
     missing = maximum(p.aim - target, ZERO)
     left = cost_to_go + missing
-    metres = cost_to_go - p.cost_to_go_at_anchor + p.direct * missing
+    metres = cost_to_go - p.cost_to_go_at_anchor
     return p.share * (metres * w.per_metre + _ARRIVAL * left / (left + p.near)) + goal * w.per_metre
 
 

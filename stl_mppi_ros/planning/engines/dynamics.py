@@ -11,9 +11,11 @@ from typing import Protocol
 
 import numpy as np
 
+from stl_mppi_ros.geometry.raster import Volume
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.engines.fused import dynamics as moving
 from stl_mppi_ros.planning.engines.fused.feedback_guess import descend
+from stl_mppi_ros.planning.engines.fused.flight_guess import fly_down
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.program.layout import DEFAULTS, TIME, YAW
 from stl_mppi_ros.planning.settings import PlannerSettings
@@ -129,6 +131,13 @@ class KinematicDynamics:
     def guide(self, problem: Problem, state: Floats, t: float, out: Floats32) -> None:
         if (cost_to_go := problem.leading) is None:
             out[:] = 0
+            return
+        if isinstance(cost_to_go, Volume):
+            lowest = np.subtract((*cost_to_go.origin, cost_to_go.floor), problem.anchor)
+            sizes = zip(lowest, cost_to_go.layers.shape[::-1], strict=True)
+            x, y, z = (first + cost_to_go.cell * np.arange(size) for first, size in sizes)
+            start, aim = self.column(problem, state, t), problem.attraction.aim
+            fly_down(start, cost_to_go.layers, (x, y, z), aim, self._rollout_step, out)
             return
         offset = problem.anchor[0] - cost_to_go.origin[0], problem.anchor[1] - cost_to_go.origin[1]
         start = self.column(problem, state, t)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -29,6 +30,8 @@ class Problem(NamedTuple):
     """Exact and unsmoothed: leaves the WALL row negative where a keep-out is not kept."""
     leading: Raster | None
     """The field that the robot should go down."""
+    segments: Callable[[Floats32], bool] | None = None
+    """Whether a path keeps, between its points too, the keep-outs that `check` only estimates."""
     tracks: Prediction | None = None
     forecast: Forecast = NO_FORECAST
     """The same tracks, at the steps of a rollout."""

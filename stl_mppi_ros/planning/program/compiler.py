@@ -26,7 +26,14 @@ from stl_mppi_ros.stl.signals import SEPARATION
 
 X, Y, Z, YAW, COS, SIN, V0, V1, V2, TIME = map(Linear.row, range(rows.TIME + 1))
 
-_UNARY = {"abs": Op.ABS, "sqrt": Op.SQRT, "sin": Op.SIN, "cos": Op.COS}
+_UNARY = {
+    "abs": Op.ABS,
+    "sqrt": Op.SQRT,
+    "sin": Op.SIN,
+    "cos": Op.COS,
+    "exp": Op.EXP,
+    "log": Op.LOG,
+}
 _FOLDED = {
     "mul": Op.MUL,
     "div": Op.DIV,
@@ -34,6 +41,7 @@ _FOLDED = {
     "min": Op.MIN,
     "max": Op.MAX,
     "norm": Op.HYPOT,
+    "atan2": Op.ATAN2,
 }
 
 
@@ -45,6 +53,9 @@ class Compiler(Assembler):
         own_signals: the names of the rows after the fixed ones.
         obstacles: distance to mapped and sensed obstacles.
         blend: the width over which `and` and `or` are smoothed; 0 keeps them exact.
+
+    Attributes:
+        distances: for some predicates, a raster that stands in for the margin.
     """
 
     def __init__(
@@ -58,6 +69,7 @@ class Compiler(Assembler):
         super().__init__(anchor, len(own_signals))
         self._robot, self._own_signals = robot, own_signals
         self.obstacles, self.blend = obstacles, blend
+        self.distances: Mapping[Formula, Raster] = {}
 
     def condition(
         self, condition: Formula, affine: Mapping[Formula, tuple[float, float]] | None = None
@@ -74,6 +86,8 @@ class Compiler(Assembler):
                 return self._fold(op, margins, self.blend) or Linear(-rows.INACTIVE_MARGIN)
         assert isinstance(condition, Predicate)
         scale, keep = affine.get(condition, (1.0, 0.0)) if affine else (1.0, 0.0)
+        if self.distances and (distance := self.distances.get(condition)):
+            return self.look_up(distance, X, Y) - keep
         return self.expression(condition.margin) * scale - keep
 
     def least(self, values: Iterable[Linear]) -> Linear:

@@ -14,11 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.geometry.raster import Raster, Volume
 from stl_mppi_ros.numerics.arrays import Floats32
 from stl_mppi_ros.planning.program.layout import FIXED_ROWS
 
-GRID_SLOTS = 4
+GRID_SLOTS = 7
+"""Walls, obstacles, visit, objective, steering, and free-form predicates in the plane and space."""
 GAIN, BIAS = 6, 7
 _NO_GRID = np.zeros((2, 2), np.float32)
 
@@ -45,6 +46,10 @@ class Op(IntEnum):
     GRID = 16  # grids[p4] at column p0 a + p1 b + p2 and row p0 b - p1 a + p3
     GATE = 17  # a while p0 <= time <= p1, else FAR
     HOLD = 18  # a less min(0, a in column 0): negative where it is broken and worse than now
+    VOLUME = 19  # grids[p4], p5 rows a layer, at (p0 a + p2, p0 b + p3, p0 z + p1)
+    EXP = 20
+    LOG = 21
+    ATAN2 = 22
 
 
 class Program(NamedTuple):
@@ -95,7 +100,7 @@ class Assembler:
         self._code: list[list[int]] = []
         self._parameters: list[list[float]] = []
         self._vertices: list[tuple[float, float]] = []
-        self._grids: list[Raster] = []
+        self._grids: dict[int, Floats32] = {}
         self._rows = FIXED_ROWS + own_signals
         self._free: list[int] = []
         self._writer: dict[int, int] = {}
@@ -111,12 +116,19 @@ class Assembler:
         self._vertices += [(vx - self.anchor[0], vy - self.anchor[1]) for vx, vy in ring]
         return self.emit(Op.POLYGON, x, y, first, len(self._vertices))
 
-    def look_up(self, raster: Raster, x: Linear, y: Linear) -> Linear:
-        if raster not in self._grids:
-            self._grids.append(raster)
+    def look_up(
+        self, raster: Raster, x: Linear, y: Linear, origin: Sequence[float] | None = None
+    ) -> Linear:
+        """A raster's value at (x, y) from `origin`, or from the anchor. A volume also reads Z."""
+        values = raster.layers if isinstance(raster, Volume) else raster.values
+        self._grids[id(values)] = values
+        slot, origin = list(self._grids).index(id(values)), origin or self.anchor
         cos, sin = math.cos(raster.yaw) / raster.cell, math.sin(raster.yaw) / raster.cell
-        column, row = map(float, raster.indices(self.anchor[0], self.anchor[1]))
-        return self.emit(Op.GRID, x, y, cos, sin, column, row, self._grids.index(raster))
+        column, row = map(float, raster.indices(origin[0], origin[1]))
+        if isinstance(raster, Volume):
+            layer = (origin[2] - raster.floor) / raster.cell
+            return self.emit(Op.VOLUME, x, y, cos, layer, column, row, slot, values.shape[1])
+        return self.emit(Op.GRID, x, y, cos, sin, column, row, slot)
 
     def store(self, row: int, value: Linear) -> None:
         source = self._place(value)
@@ -130,7 +142,8 @@ class Assembler:
         self._stage_length = len(self._code)
 
     def program(self) -> Program:
-        grids = [np.require(raster.values, np.float32, ["C", "W"]) for raster in self._grids]
+        grids = [np.require(grid, np.float32, ["C", "W"]) for grid in self._grids.values()]
+        grids = [grid.reshape(-1, grid.shape[-1]) if grid.ndim > 2 else grid for grid in grids]
         return Program(
             np.array(self._code, np.uint32).reshape(-1, 4),
             np.array(self._parameters).clip(-1e30, 1e30).astype(np.float32).reshape(-1, 8),

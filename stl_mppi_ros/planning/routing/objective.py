@@ -9,8 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from stl_mppi_ros.geometry.bounds import Bounds
+from stl_mppi_ros.geometry.field import Field
 from stl_mppi_ros.geometry.raster import Raster
-from stl_mppi_ros.geometry.regions import Circle
+from stl_mppi_ros.geometry.regions import Circle, Sphere
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
@@ -34,8 +36,10 @@ _STALL_SECONDS = 1.0
 @dataclass(frozen=True, eq=False)
 class ObjectiveTarget:
     point: tuple[float, ...]
-    cost_to_go: Raster | None
+    cost_to_go: Raster | Field | None
     """None where the point cannot be reached, and the robot just gets as close as it can."""
+    core: Bounds | None = None
+    """A box to come to rest in, if the robot is to stop there."""
 
 
 class Pursuit:
@@ -65,8 +69,8 @@ class Pursuit:
         lattice: Lattice,
     ) -> ObjectiveTarget | None:
         """Where the objective leads now; None while the next visit must."""
-        x, y = signals["x"], signals["y"]
-        piece = self._path.piece(x, y) if self._path else None
+        position = signals["x"], signals["y"], signals["z"]
+        piece = self._path.piece(*position[:2]) if self._path else None
         if self._visit_leads(t, signals, next_visit(obligations), slack):
             return None
         walls = [o.condition for o in obligations if not o.approach and o.start <= t]
@@ -74,7 +78,7 @@ class Pursuit:
         if self._renewal is None and made_for != self._made_for:
             self._made_for = made_for
             self._renewal = self._jobs.submit(
-                partial(_target, lattice, tuple(walls), self._point, piece, x, y)
+                partial(_target, lattice, tuple(walls), self._point, piece, position)
             )
         if self._renewal and self._renewal.done() and not self._renewal.is_cancelled:
             renewal, self._renewal = self._renewal, None
@@ -108,7 +112,7 @@ class Pursuit:
         if math.dist(position, self._moved[1]) > _MOVED_SECONDS * self._robot.top_speed:
             self._moved = t, position
         manoeuvre = 2 * limits.stop_time + limits.turn_time
-        travel = visit.approach.cost_to_go.at_point(*position[:2]) / self._robot.top_speed
+        travel = visit.approach.cost_to_go.at_point(*position) / self._robot.top_speed
         stalled = t - self._moved[0] > _STALL_SECONDS + manoeuvre
         if (
             stalled
@@ -124,18 +128,27 @@ def _target(
     walls: tuple[Formula, ...],
     goal: tuple[float, ...],
     piece: Floats | None,
-    x: float,
-    y: float,
+    position: tuple[float, float, float],
 ) -> ObjectiveTarget:
-    """The cost to go to the goal, or along a piece of the path, for a robot at (x, y)."""
+    """The cost to go to the goal, or along a piece of the path, for a robot at `position`."""
     point = goal if piece is None else tuple(piece[-1].tolist())
-    for radius in (lattice.cell,) if piece is None else (lattice.cell, *_WIDER_ENDS):
-        target = Predicate(Call("neg", (Distance(Circle((point[0], point[1]), radius)),)))
-        cost_to_go = (
-            lattice.cost_to_go(target, frozenset(walls))
-            if piece is None
-            else lattice.cost_to_go_along(piece, target, frozenset(walls))
-        )
-        if cost_to_go.at(x, y) < UNREACHABLE:
-            return ObjectiveTarget(point, cost_to_go)
+    lattice, fences = (
+        lattice.holding(np.array([goal]) if piece is None else piece),
+        frozenset(walls),
+    )
+    for radius in (lattice.resolution, *(() if piece is None else _WIDER_ENDS)):
+        x, y, *z = point
+        spot = Sphere((x, y, z[0]), radius) if z and lattice.is_spatial else Circle((x, y), radius)
+        target = Predicate(Call("neg", (Distance(spot),)))
+        within: Lattice | None = lattice
+        while within:
+            cost_to_go = (
+                within.cost_to_go(target, fences)
+                if piece is None
+                else within.cost_to_go_along(piece, target, fences)
+            )
+            if cost_to_go.at_point(*position) < UNREACHABLE:
+                core = spot.bounds if piece is None else None
+                return ObjectiveTarget(point, cost_to_go.for_engines(), core)
+            within = within.wider(target, fences, position) if piece is None else None
     return ObjectiveTarget(point, None)

@@ -57,11 +57,7 @@ class CostToGo(Protocol):
 
 
 class LowerBound(Protocol):
-    """A length that no route to a target beats; infinite where there is no route."""
-
-    @property
-    def is_complete(self) -> bool:
-        """Whether it is known to hold for routes that leave the router's area too."""
+    """A length that no route to a target beats, wherever it goes; infinite if there is none."""
 
     def from_point(self, point: Sequence[float]) -> float: ...
 
@@ -83,7 +79,17 @@ class Router(Protocol):
 
     def zone(self, condition: Formula) -> Zone: ...
 
-    def towards(self, target: Formula, walls: frozenset[Formula]) -> CostToGo | None:
-        """The cost to go to a target; None if no part of it is clear of the walls."""
+    def towards(
+        self, target: Formula, walls: frozenset[Formula], berth: float = 0.0
+    ) -> CostToGo | None:
+        """The cost to go to a target; None if no part of it is clear of the walls.
+
+        With a `berth`, routes keep that far from the walls and end that deep, where they can.
+        """
+
+    def wider(
+        self, target: Formula, walls: frozenset[Formula], point: Sequence[float]
+    ) -> Router | None:
+        """A router over more ground, if a route that this one lacks could lie beyond its edge."""
 
     def lower_bound(self, target: Formula, walls: frozenset[Formula]) -> LowerBound: ...

@@ -79,7 +79,9 @@ class BrakingCheck:
         """What rows of closely spaced states, which end at rest, run into."""
         if problem.reads_separation:
             problem.with_tracks(path)
-        if not keeps_walls(problem.check, path):
+        if not keeps_walls(problem.check, path) or (
+            problem.segments and not problem.segments(path)
+        ):
             return Veto(Hindrance.KEEP_OUT)
         tracks = problem.tracks if minds_tracks else None
         if tracks and not rests_before_touching(tracks, self._robot, path, self.margin):

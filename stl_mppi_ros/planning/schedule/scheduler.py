@@ -107,8 +107,8 @@ class Scheduler:
         """The shortest route out of keep-outs that breaks no other, if there is one."""
         conditions = tuple(leaf.condition for duty in breached for leaf in duty.fences)
         leaf, pose = Leaf(And(conditions)), situation.pose
-        field = leg_cache.towards(Place(leaf.condition, leaf), situation.walls(situation.now))
-        if field is None or not field.reaches(pose.position):
+        field = leg_cache.field(pose, Place(leaf.condition, leaf), situation.walls(situation.now))
+        if field is None:
             return None
         clause = breached[0].clause
         return Obligation(leaf.condition, situation.now, float("inf"), clause, field.approach)

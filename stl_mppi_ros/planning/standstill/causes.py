@@ -70,7 +70,9 @@ class Standing:
         x, y, yaw = (self.signals[name] for name in ("x", "y", "yaw"))
         if not (self.visit and self.visit.approach):
             return np.array([[x], [y], [yaw]])
-        points = route(self.visit.approach.cost_to_go, x, y, _AHEAD + self.check.margin)
+        reach = _AHEAD + self.check.margin
+        near = self.visit.approach.cost_to_go.near((x, y, self.signals["z"]), 2 * reach)
+        points = route(near, x, y, reach)
         along = np.linspace(0, len(points) - 1, _POINTS)
         xs, ys = (np.interp(along, np.arange(len(points)), values) for values in points.T)
         return np.array([xs, ys, np.full(_POINTS, yaw)])

@@ -75,7 +75,8 @@ class RightOfWay:
             if leader and leader.cost_to_go:
                 walls = [o.condition for o in obligations if not o.approach and o.start <= t]
                 held = math.inf if self.refuge else t - self._moved[0]
-                decide = partial(self._decide, world, router, walls, leader.cost_to_go, place, held)
+                field = leader.cost_to_go.near((signals["x"], signals["y"], signals["z"]), REACH)
+                decide = partial(self._decide, world, router, walls, field, place, held)
                 self._job = self._jobs.submit(decide)
             else:
                 self.refuge = None

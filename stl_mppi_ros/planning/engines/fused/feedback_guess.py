@@ -19,7 +19,7 @@ _SHUNTING_ERROR = 0.9
 """Radians off course from which a car goes to and fro at full lock."""
 _SHUNTING_GAP = 0.04
 """Metres from a wall at which it changes gear."""
-_LOOK_AHEAD = 0.35
+LOOK_AHEAD = 0.35
 """The share of the stopping time by which the steering looks ahead."""
 _CAR_SPEED_SHARE = 0.6
 """A car turns only while it moves, so it keeps this share of its speed when off course."""
@@ -47,7 +47,7 @@ def descend(
         cos, sin = (r[COS, 0], r[SIN, 0]) if m.turns else (1.0, 0.0)
         vx, vy = cos * r[V0, 0] - sin * r[V1, 0], sin * r[V0, 0] + cos * r[V1, 0]
         # Steer for where the robot will be once a change of course has taken effect.
-        ahead = 0.5 * m.dt + _LOOK_AHEAD * math.sqrt(vx * vx + vy * vy) / accel
+        ahead = 0.5 * m.dt + LOOK_AHEAD * math.sqrt(vx * vx + vy * vy) / accel
         x, y = r[X, 0] + ahead * vx + x_offset, r[Y, 0] + ahead * vy + y_offset
         left, dx, dy = slope(cost_to_go, x / cell, y / cell)
         speed = min(math.sqrt(2 * accel * (left + aim)), (left + aim) / m.dt) if left > 0 else 0.0

@@ -24,6 +24,7 @@ from stl_mppi_ros.planning.program.layout import (
     TARGET,
     TIME,
     WALL,
+    Z,
 )
 
 SCRATCH_ROWS = 7
@@ -83,6 +84,11 @@ def interpret(program: Program, length: int, r: Floats32, scratch: Floats32, cou
             _fetch_cells(grid, r, a, b, p0, p1, p2, p3, scratch, count)
             for k in range(count):
                 r[o, k] = gain * _bilinear(scratch, k) + bias
+        elif op == Op.VOLUME:
+            grid, rows = program.grids[int(p[i, 4])], int(p[i, 5])
+            for k in range(count):
+                u, v, w = p0 * r[a, k] + p2, p0 * r[b, k] + p3, p0 * r[Z, k] + p1
+                r[o, k] = gain * _trilinear(grid, rows, u, v, w) + bias
         elif op == Op.HYPOT:
             for k in range(count):
                 x, y = r[a, k] - p0, r[b, k] - p1
@@ -143,6 +149,12 @@ def _rare(op: int, a: float, b: float) -> float:
         return math.sin(a)
     if op == Op.COS:
         return math.cos(a)
+    if op == Op.EXP:
+        return math.exp(a)
+    if op == Op.LOG:
+        return math.log(a)
+    if op == Op.ATAN2:
+        return math.atan2(a, b)
     return a - _TAU * np.rint(a / _TAU)
 
 
@@ -197,6 +209,30 @@ def _bilinear(scratch: Floats32, k: int) -> float:
     below = scratch[0, left] + across * (scratch[0, right] - scratch[0, left])
     above = scratch[2, left] + across * (scratch[2, right] - scratch[2, left])
     return below + scratch[5, k] * (above - below)
+
+
+@helper
+def _trilinear(grid: Floats32, rows: int, u: float, v: float, w: float) -> float:
+    """At column u, row v and layer w of a grid whose layers, of `rows` rows, lie end to end."""
+    u = clamp(u, ZERO, np.float32(grid.shape[1] - 1) * _WITHIN_LAST_CELL)
+    v = clamp(v, ZERO, np.float32(rows - 1) * _WITHIN_LAST_CELL)
+    w = clamp(w, ZERO, (np.float32(grid.shape[0]) / np.float32(rows) - ONE) * _WITHIN_LAST_CELL)
+    j, i, layer = np.int32(u), np.int32(v), np.int32(w)
+    u, v, w = u - np.float32(j), v - np.float32(i), w - np.float32(layer)
+    below = _across(grid, layer * rows + i, j, u, v)
+    return below + w * (_across(grid, (layer + 1) * rows + i, j, u, v) - below)
+
+
+@helper
+def _across(grid: Floats32, row: int, column: int, u: float, v: float) -> float:
+    i, j, above, right = (
+        np.uint64(row),
+        np.uint64(column),
+        np.uint64(row + 1),
+        np.uint64(column + 1),
+    )
+    first = grid[i, j] + u * (grid[i, right] - grid[i, j])
+    return first + v * (grid[above, j] + u * (grid[above, right] - grid[above, j]) - first)
 
 
 @helper

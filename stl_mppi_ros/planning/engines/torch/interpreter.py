@@ -12,7 +12,7 @@ from torch import Tensor
 from stl_mppi_ros.numerics.arrays import Floats32
 from stl_mppi_ros.planning.engines.barrier_terms import box_distance, smooth_max, smooth_min
 from stl_mppi_ros.planning.program.instructions import BIAS, GAIN, Op, Program
-from stl_mppi_ros.planning.program.layout import INACTIVE_MARGIN, TIME
+from stl_mppi_ros.planning.program.layout import INACTIVE_MARGIN, TIME, Z
 
 _PLAIN: dict[Op, Callable[[Tensor, Tensor], Tensor]] = {
     Op.MUL: torch.mul,
@@ -24,6 +24,9 @@ _PLAIN: dict[Op, Callable[[Tensor, Tensor], Tensor]] = {
     Op.SQRT: lambda a, _: a.sqrt(),
     Op.SIN: lambda a, _: a.sin(),
     Op.COS: lambda a, _: a.cos(),
+    Op.EXP: lambda a, _: a.exp(),
+    Op.LOG: lambda a, _: a.log(),
+    Op.ATAN2: torch.atan2,
     Op.WRAP: lambda a, _: a - math.tau * (a / math.tau).round(),
 }
 
@@ -44,11 +47,11 @@ class TorchInterpreter:
         }
         code, parameters = program.code[instructions], program.parameters[instructions]
         for (op, output, a, b), p in zip(code.tolist(), parameters.tolist(), strict=True):
-            value = self._apply(program, op, r[a], r[b], r[TIME], p)
+            value = self._apply(program, op, r[a], r[b], r, p)
             r[output] = value if (p[GAIN], p[BIAS]) == (1, 0) else p[GAIN] * value + p[BIAS]
 
     def _apply(
-        self, program: Program, op: Op, a: Tensor, b: Tensor, time: Tensor, p: list[float]
+        self, program: Program, op: Op, a: Tensor, b: Tensor, r: dict[int, Tensor], p: list[float]
     ) -> Tensor:
         match op:
             case Op.SUM:
@@ -62,22 +65,26 @@ class TorchInterpreter:
             case Op.GRID:
                 grid = self._uploaded[id(program.grids[int(p[4])])][1]
                 return _look_up(grid, p[0] * a + p[1] * b + p[2], p[0] * b - p[1] * a + p[3])
+            case Op.VOLUME:
+                grid = self._uploaded[id(program.grids[int(p[4])])][1]
+                layers = grid.view(-1, int(p[5]), grid.shape[1])
+                return _look_up(layers, p[0] * a + p[2], p[0] * b + p[3], p[0] * r[Z] + p[1])
             case Op.SMOOTH_MIN:
                 return smooth_min(a, b, p[0])
             case Op.SMOOTH_MAX:
                 return smooth_max(a, b, p[0])
             case Op.GATE:
-                return torch.where((p[0] <= time) & (time <= p[1]), a, INACTIVE_MARGIN)
+                return torch.where((p[0] <= r[TIME]) & (r[TIME] <= p[1]), a, INACTIVE_MARGIN)
         return _PLAIN[op](a, b)
 
 
-def _look_up(grid: Tensor, column: Tensor, row: Tensor) -> Tensor:
-    height, width = grid.shape
-    points = torch.stack([column * (2 / (width - 1)), row * (2 / (height - 1))], dim=-1) - 1
-    values = torch.nn.functional.grid_sample(
-        grid[None, None], points.nan_to_num().view(1, 1, -1, 2), "bilinear", "border", True
-    )
-    return values.view(column.shape)
+def _look_up(grid: Tensor, *indices: Tensor) -> Tensor:
+    """At a fractional column and row, and layer if the grid has them."""
+    scaled = (at * (2 / (size - 1)) for at, size in zip(indices, grid.shape[::-1], strict=True))
+    points = torch.stack(torch.broadcast_tensors(*scaled), dim=-1) - 1
+    flat = points.nan_to_num().view(*[1] * grid.ndim, -1, grid.ndim)
+    values = torch.nn.functional.grid_sample(grid[None, None], flat, "bilinear", "border", True)
+    return values.view(points.shape[:-1])
 
 
 def _polygon_distance(ring: list[list[float]], x: Tensor, y: Tensor) -> Tensor:

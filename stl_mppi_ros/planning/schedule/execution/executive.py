@@ -19,7 +19,7 @@ from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import clause_name
 from stl_mppi_ros.planning.schedule.scheduler import Revision, Scheduler
 from stl_mppi_ros.planning.schedule.tasks import Duty, duties_of, horizon
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache
-from stl_mppi_ros.planning.schedule.travel.poses import Pose
+from stl_mppi_ros.planning.schedule.travel.spare_time import LEAST_SLACK, renewed
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
@@ -233,17 +233,18 @@ class Executive:
                 self._jobs.submit(partial(revise, self._trusted, driving)),
                 self._take_revision,
             )
-        elif (
-            dispatcher
-            and (leg := dispatcher.leg)
-            and leg_cache is not dispatcher.schedule.leg_cache
-            and self._renewed != dispatcher.index
-        ):
+        elif dispatcher and (leg := dispatcher.leg) and self._needs_a_new_leg(dispatcher, leg):
             self._renewed = dispatcher.index
-            # With no leaves to follow along the route, this costs a single field.
-            bare = LegCache(leg_cache.router, leg_cache.limits, ())
-            trace = partial(bare.leg, Pose.of(signals), leg.place, leg.walls)
+            berth, known = self._scheduler.settings.robustness, dispatcher.schedule.leg_cache
+            trace = partial(renewed, leg, signals, leg_cache.router, known, berth, self.slack)
             self._job = self._jobs.submit(trace), self._take_leg
+
+    def _needs_a_new_leg(self, dispatcher: Dispatcher, leg: Leg) -> bool:
+        """Once for each stop and router, and when there is no more time for a berth."""
+        if self._renewed == dispatcher.index:
+            return bool(leg.field.approach.berth) and self.slack < LEAST_SLACK
+        has_time = self._scheduler.settings.robustness > 0 and self.slack > 2 * LEAST_SLACK
+        return has_time or self._leg_cache is not dispatcher.schedule.leg_cache
 
     def _needs_revising(self, t: float) -> bool:
         dispatcher, since = self.dispatcher, t - self._revised
@@ -281,7 +282,7 @@ class Executive:
         self._enter(Mode.FOLLOWING if revision.dispatcher else Mode.RESCHEDULING)
         if dispatcher := revision.dispatcher:
             self.dispatcher, self._trusted = dispatcher, dispatcher.schedule.leg_cache
-            self._slack_then = -math.inf
+            self._slack_then, self._renewed = -math.inf, None
 
     def _take_escape(self, escape: Obligation | None, t: float) -> None:
         self._drop_schedule(t)

@@ -11,12 +11,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.routing.router import CostToGo, Router
 from stl_mppi_ros.planning.schedule.tasks import Leaf, Place
 from stl_mppi_ros.planning.schedule.temporal.intervals import Spans
 from stl_mppi_ros.planning.schedule.travel.poses import Pose, Poses
+from stl_mppi_ros.robots import dubins
 from stl_mppi_ros.robots import travel_time as timing
 from stl_mppi_ros.robots.base import Limits
 from stl_mppi_ros.stl.formula import Formula
@@ -44,10 +46,10 @@ class Leg:
 
     Attributes:
         end: where and how the robot comes to rest.
-        points: [n, 2] along the route.
+        points: along the route; [n, 2], or [n, 3] in space.
         times: steady seconds to each point, for a robot that is already under way.
         brisk: seconds to the edge of the place at top speed.
-        settling: seconds to reach the height and heading that the place asks for.
+        settling: seconds to reach the heading and speed that the place asks for.
         runs: for each kept leaf, the parts of the leg on which it holds, as shares of its time.
     """
 
@@ -88,12 +90,26 @@ class LegCache:
         """The leg from about `origin`, or None if there is no route."""
         snap = 2 * self.router.resolution
         turned = round(origin.yaw, 1) if "yaw" in self.poses.inputs(place) else 0.0
-        cell = round(origin.x / snap), round(origin.y / snap), round(origin.z, 1)
+        cell = round(origin.x / snap), round(origin.y / snap), round(origin.z / snap)
         key = cell, turned, place, walls
         if key not in self._legs:
             is_known = key in self._older
-            self._legs[key] = self._older[key] if is_known else self._trace(origin, place, walls)
+            self._legs[key] = self._older[key] if is_known else self.trace(origin, place, walls)
         return self._legs[key]
+
+    def field(
+        self, origin: Pose, place: Place, walls: Walls, berth: float = 0.0
+    ) -> CostToGo | None:
+        """A cost to go that reaches `origin`, from a wider router if need be."""
+        if not berth and (field := self.towards(place, walls)) and field.reaches(origin.position):
+            return field
+        question = place.condition, frozenset(wall.condition for wall in walls)
+        router: Router | None = self.router
+        field = self.router.towards(*question, berth) if berth else None
+        while router and not (field and field.reaches(origin.position)):
+            router = router.wider(*question, origin.position)
+            field = router.towards(*question, berth) if router else None
+        return field
 
     def age(self) -> None:
         """Forgets the legs unused since the last call, so that an endless patrol stays bounded."""
@@ -103,6 +119,8 @@ class LegCache:
         launch = timing.launch_time(
             self.limits, origin.yaw, origin.vx, origin.vy, leg.bearing, leg.length
         )
+        if pace is not Pace.FLAT_OUT:
+            launch += self._steering_time(origin, leg)
         if pace is Pace.STEADY:
             return launch + float(leg.times[-1]) + leg.settling
         brisk = leg.brisk + leg.settling / 2
@@ -112,16 +130,31 @@ class LegCache:
         shortest = self.lower_bound(leg.place, leg.walls).from_point(origin.position)
         return brisk * min(max(shortest - origin.depth, 0.0) / leg.length, 1.0)
 
-    def _trace(self, origin: Pose, place: Place, walls: Walls) -> Leg | None:
+    def _steering_time(self, origin: Pose, leg: Leg) -> float:
+        """What a car that cannot reverse loses to a place close by, beyond turning to face it."""
+        limits, core = self.limits, leg.field.approach.core
+        if not (leg.length and core and dubins.only_drives_forward(limits)):
+            return 0.0
+        if not (found := dubins.detours(limits, core)):
+            return 0.0
+        (x, y), detours = found
+        ahead, left = Transform(yaw=-origin.yaw).vector(x - origin.x, y - origin.y)
+        facing = timing.launch_time(limits, origin.yaw, math.nan, math.nan, leg.bearing, leg.length)
+        speed = EFFORT * min(limits.high[0], limits.high[2] * limits.min_turn_radius)
+        is_near = leg.length < dubins.RANGE * limits.min_turn_radius
+        return max(detours.at_point(ahead, left) / speed - facing, 0.0) if is_near else 0.0
+
+    def trace(self, origin: Pose, place: Place, walls: Walls, berth: float = 0.0) -> Leg | None:
+        """A leg that is not kept, with a berth as for `Router.towards`."""
         checkpoint()
-        field = self.towards(place, walls)
-        if field is None or not field.reaches(origin.position):
+        field = self.field(origin, place, walls, berth)
+        if field is None:
             return None
         path, outside = field.route(origin.position)
-        length = float(np.hypot(*np.diff(path, axis=0).T).sum())
+        along = np.append(0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
+        length = float(along[-1])
         times, brisk, bearing, heading = np.zeros(len(path)), 0.0, origin.yaw, origin.yaw
         if length > 0:
-            along = np.append(0.0, np.hypot(*np.diff(path, axis=0).T).cumsum())
             count = int(np.clip(length / (_TIMED_CELLS * self.router.resolution), 2, _TIMED_POINTS))
             stations = np.linspace(0, length, count + 1)
             coarse = np.column_stack([np.interp(stations, along, axis) for axis in path.T])
@@ -132,10 +165,10 @@ class LegCache:
                 np.interp(along, stations, steady),
                 float(np.interp(outside, stations, fast)),
             )
-            bearing, heading = (math.atan2(*(coarse[i + 1] - coarse[i])[::-1]) for i in (0, -2))
-        x, y = path[-1].tolist()
-        arrival = Pose(x, y, origin.z, heading, depth=field.approach.depth)
-        end, settling = self.poses.settle(arrival, place, walls, float(times[-1]))
+            bearing, heading = (math.atan2(*(coarse[i + 1] - coarse[i])[1::-1]) for i in (0, -2))
+        x, y, z, *_ = *path[-1].tolist(), origin.z
+        arrival = Pose(x, y, z, heading, depth=field.approach.depth)
+        end, settling = self.poses.settle(arrival, place, walls)
         shares = times / times[-1] if times[-1] else times
         runs = {
             leaf: ((0.0, 1.0),) if leaf in walls else self._runs(leaf, path, shares, end)

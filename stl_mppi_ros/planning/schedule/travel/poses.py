@@ -1,4 +1,4 @@
-"""The parts of conditions that the plane does not show: height, heading and speed."""
+"""The parts of conditions that position does not show: heading and speed."""
 
 from __future__ import annotations
 
@@ -17,10 +17,9 @@ from stl_mppi_ros.robots.base import Limits
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, POSE, SEPARATION, SPATIAL, VELOCITY
 
-_CLIMBS = np.concatenate([[0.0], np.geomspace(0.02, 200, 300), -np.geomspace(0.02, 200, 300)])
 _HEADINGS = np.linspace(-math.pi, math.pi, 145)
 _SPEED_SHARES = np.geomspace(0.01, 1, 48)
-"""The changes of height (m), headings and shares of the top speed that are tried."""
+"""The headings and shares of the top speed that are tried."""
 _OPEN = 1e3
 """The clearance to assume where only the speed is in question."""
 
@@ -50,12 +49,12 @@ class Poses:
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._adjustable = {"z"} if limits.flies else {"yaw"} if limits.turns else set()
+        self._adjustable = {"yaw"} if limits.turns else set()
         self.inputs = cache(lambda part: signals_read(part.condition))
 
     def is_planar(self, part: Leaf | Place) -> bool:
-        """Whether a condition is decided by the position in the plane."""
-        return self.inputs(part) <= SPATIAL and not self.inputs(part) & self._adjustable
+        """Whether a condition is decided by the position alone."""
+        return self.inputs(part) <= SPATIAL
 
     def is_foreign(self, part: Leaf | Place) -> bool:
         """Whether a condition reads tracks or a user's signal, which no schedule can predict."""
@@ -74,36 +73,29 @@ class Poses:
         return bool(margin(leaf.condition, resting) >= 0)
 
     def holds_at_speed(self, leaf: Leaf, points: Floats, z: float) -> NDArray[np.bool_]:
-        """Where a leaf holds for a robot that drives a route [n, 2] as fast as it can."""
+        """Where a leaf holds for a robot that drives a route as fast as it can."""
         return self._allowed(leaf, points, z)[:, -1]
 
     def allows(self, leaf: Leaf, pose: Pose) -> bool:
-        """False if a leaf about height or heading is known to fail at a pose."""
+        """False if a leaf about heading is known to fail at a pose."""
         return not self._is_posed(leaf) or bool(margin(leaf.condition, pose._asdict()) >= 0)
 
-    def settle(
-        self, pose: Pose, place: Place, walls: Iterable[Leaf], travel: float
-    ) -> tuple[Pose, float]:
-        """The nearest pose that a place accepts, and the seconds that it adds to `travel`."""
+    def settle(self, pose: Pose, place: Place, walls: Iterable[Leaf]) -> tuple[Pose, float]:
+        """The nearest pose that a place accepts, and the seconds that it takes to settle there."""
         if not self._is_posed(place):
             return pose, self._limits.stop_time / 2 if self.inputs(place) & VELOCITY else 0.0
-        name, values = ("z", pose.z + _CLIMBS) if self._limits.flies else ("yaw", _HEADINGS)
-        signals = {**pose._asdict(), name: values}
+        signals = {**pose._asdict(), "yaw": _HEADINGS}
         parts: list[Leaf | Place] = [place, *filter(self._is_posed, walls)]
         margins = np.min([margin(part.condition, signals) for part in parts], axis=0)
-        good = values[margins >= min(np.nanmax(margins), pose.depth / 2)]
+        good = _HEADINGS[margins >= min(np.nanmax(margins), pose.depth / 2)]
         if not good.size:
             return pose, 0.0
-        if self._limits.flies:
-            z = float(good[np.abs(good - pose.z).argmin()])
-            climb = timing.move_time(abs(z - pose.z), self._limits.high[2], self._limits.accel[2])
-            return pose._replace(z=z), max(climb - travel, 0.0)
         turns = np.abs((good - pose.yaw + math.pi) % math.tau - math.pi)
         seconds = timing.turn_time(self._limits, float(turns.min()))
         return pose._replace(yaw=float(good[turns.argmin()])), seconds
 
     def speed_limits(self, points: Floats, z: float, walls: Iterable[Leaf]) -> Floats:
-        """The highest speed along a route that the walls allow at each of its points [n, 2]."""
+        """The highest speed along a route that the walls allow at each of its points."""
         top = timing.fastest(self._limits)
         ceiling = np.full(len(points), top)
         for wall in filter(self.is_paced, walls):
@@ -115,10 +107,12 @@ class Poses:
 
     def _allowed(self, leaf: Leaf, points: Floats, z: float) -> NDArray[np.bool_]:
         """Whether a leaf holds at each point of a route, for each share of the top speed."""
-        dx, dy = np.gradient(points, axis=0).T[:, :, None]
+        steps = np.gradient(points, axis=0)
+        steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-12)
+        dx, dy, *dz = steps.T[:, :, None]
         yaw, speed = np.arctan2(dy, dx), timing.fastest(self._limits) * _SPEED_SHARES
-        signals = {"x": points[:, :1], "y": points[:, 1:], "z": z, "yaw": yaw, "speed": speed}
-        signals |= {"vx": speed * np.cos(yaw), "vy": speed * np.sin(yaw), "vz": 0.0}
+        signals = {"z": z, **dict(zip("xyz", points.T[:, :, None], strict=False)), "yaw": yaw}
+        signals |= {"speed": speed, "vx": speed * dx, "vy": speed * dy, "vz": speed * sum(dz)}
         margins = margin(leaf.condition, {**signals, "clearance": _OPEN})
         return np.broadcast_to(margins >= 0, (len(points), len(speed)))
 

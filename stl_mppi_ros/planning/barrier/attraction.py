@@ -1,0 +1,60 @@
+"""What draws a rollout on besides the next visit's cost to go: the terms of the GOAL row."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stl_mppi_ros.geometry.bounds import Bounds
+from stl_mppi_ros.geometry.raster import Raster, Volume
+from stl_mppi_ros.planning.obligation import BERTH_SLOWNESS
+from stl_mppi_ros.planning.program.compiler import COS, SIN, Compiler, X, Y, Z
+from stl_mppi_ros.planning.program.instructions import Linear, Op
+from stl_mppi_ros.robots import dubins
+from stl_mppi_ros.robots.base import Limits
+
+_BERTH_SHARE = 0.5
+"""Below 1, so that a rollout always gains by going on into a narrow place that the route takes."""
+_DIRECT = 1.2
+"""A route is direct if it costs no more than this many times the straight distance."""
+
+
+def metres_to(point: tuple[float, ...], cost_to_go: Raster | None, c: Compiler) -> Linear:
+    """To the user's objective, less the metres from the anchor."""
+    offset = np.subtract(point, c.anchor[: len(point)]).tolist()
+    if cost_to_go:
+        metres = c.look_up(cost_to_go, X, Y) - cost_to_go.at_point(c.anchor[0], c.anchor[1])
+    else:
+        metres = c.emit(Op.HYPOT, X, Y, *offset[:2]) - math.hypot(*offset[:2])
+    if len(offset) == 3 and not isinstance(cost_to_go, Volume):
+        metres += c.emit(Op.ABS, Z - offset[2])
+    return metres
+
+
+def berth_cost(walls: Linear, berth: float, rollout_radius: float, c: Compiler) -> Linear:
+    """Metres charged for passing a formula's keep-outs closer than the route does."""
+    closeness = c.emit(Op.MAX, Linear(1.0) - walls * (1 / berth), Linear())
+    return closeness * (_BERTH_SHARE * BERTH_SLOWNESS * rollout_radius)
+
+
+def steering_cost(target: Bounds, cost_to_go: Raster, limits: Limits, c: Compiler) -> Linear | None:
+    """The metres that a car with no reverse gear has to drive beyond the cost to go.
+
+    That knows nothing of heading, and would have the car circle a target inside its turning circle.
+    None for other robots, and while the target is far off or round a corner.
+    """
+    if not dubins.only_drives_forward(limits) or not (found := dubins.detours(limits, target)):
+        return None
+    (x, y), detours = found
+    x, y = x - c.anchor[0], y - c.anchor[1]
+    straight = math.hypot(x, y)
+    if (
+        straight > dubins.RANGE * limits.min_turn_radius
+        or cost_to_go.at_point(c.anchor[0], c.anchor[1]) > _DIRECT * straight + cost_to_go.cell
+    ):
+        return None
+    dx, dy = Linear(x) - X, Linear(y) - Y
+    ahead = c.emit(Op.MUL, COS, dx) + c.emit(Op.MUL, SIN, dy)
+    left = c.emit(Op.MUL, COS, dy) - c.emit(Op.MUL, SIN, dx)
+    return c.look_up(detours, ahead, left, origin=(0.0, 0.0))

@@ -1,0 +1,1 @@
+"""Predicates on position in; their form in metres, bounds and distances out."""

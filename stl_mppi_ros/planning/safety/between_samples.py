@@ -1,0 +1,97 @@
+"""The braking check's part for margins that are not distances, and so may do anything in a gap."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.planning.predicates.canonical import is_distance
+from stl_mppi_ros.planning.predicates.intervals import margin_bounds
+from stl_mppi_ros.planning.program import layout as rows
+from stl_mppi_ros.stl.evaluate import signals_read
+from stl_mppi_ros.stl.formula import Formula, Predicate, walk
+from stl_mppi_ros.stl.signals import POSE, POSITION, VELOCITY
+
+_KNOWN = POSE | VELOCITY | {"t"}
+"""The signals that a braking path gives."""
+_PARTS, _SPLITS, _MOST_SEGMENTS = 8, 3, 4096
+"""A segment that is in doubt is cut into this many parts, this many times, within this budget."""
+
+
+class SegmentCheck:
+    """Bounds margins over each whole segment of a braking path, by interval arithmetic in float64.
+
+    A keep-out that is already broken is left to the sampled check. Immutable.
+
+    Args:
+        keep_outs: conditions, each with its window in seconds from `epoch`.
+        anchor: the point that a path's positions are relative to.
+        turns: whether a path's velocities are in the body's frame.
+    """
+
+    def __init__(
+        self,
+        keep_outs: Iterable[tuple[Formula, tuple[float, float]]],
+        anchor: tuple[float, float, float],
+        epoch: float,
+        turns: bool,
+    ) -> None:
+        self.keep_outs = [(*pair, signals_read(pair[0])) for pair in keep_outs]
+        self._anchor, self._epoch, self._turns = anchor, epoch, turns
+
+    def passes(self, path: Floats32) -> bool:
+        r = path[: rows.TIME + 1].astype(float)
+        # An arc bulges from its chord by an eighth of its length times the angle that it turns.
+        bulge = np.hypot(*np.diff(r[:2])) * np.abs(np.diff(r[rows.YAW])) / 8
+        for condition, (opens, closes), names in self.keep_outs:
+            due = (r[rows.TIME, 1:] >= opens) & (r[rows.TIME, :-1] <= closes)
+            signals = self._signals(r, names)
+            ends = np.array([signals[name] for name in names])
+            pads = np.outer([name in ("x", "y") for name in names], bulge[due])
+            if _holds(condition, names, ends[:, :-1][:, due], ends[:, 1:][:, due], pads):
+                continue
+            now = {name: (signals[name][0],) * 2 for name in names}
+            if margin_bounds(condition, now)[0] >= 0:
+                return False
+        return True
+
+    def _signals(self, r: Floats, names: frozenset[str]) -> dict[str, Floats]:
+        signals = {axis: r[row] + self._anchor[row] for row, axis in enumerate("xyz")}
+        if names <= POSITION:
+            return signals
+        cos, sin, vx, vy, vz = r[rows.COS : rows.TIME]
+        if self._turns:
+            vx, vy, vz = cos * vx - sin * vy, sin * vx + cos * vy, 0 * vz
+        signals |= {"vx": vx, "vy": vy, "vz": vz, "speed": np.sqrt(vx**2 + vy**2 + vz**2)}
+        return signals | {"yaw": np.arctan2(sin, cos), "t": r[rows.TIME] + self._epoch}
+
+
+def needs_segments(condition: Formula) -> bool:
+    """Whether samples `margin` apart do not prove that a condition holds between them."""
+    predicates = (part for part in walk(condition) if isinstance(part, Predicate))
+    return (
+        any(not is_distance(part.margin) and signals_read(part) & POSITION for part in predicates)
+        and signals_read(condition) <= _KNOWN
+    )
+
+
+def _holds(
+    condition: Formula, names: frozenset[str], starts: Floats, ends: Floats, pads: Floats
+) -> bool:
+    """Whether a condition surely holds along segments [signals, n], give or take `pads`."""
+    shares = np.linspace(0, 1, _PARTS + 1)
+    for _ in range(_SPLITS + 1):
+        low, high = np.minimum(starts, ends) - pads, np.maximum(starts, ends) + pads
+        boxes = dict(zip(names, zip(low, high, strict=True), strict=True))
+        least, most = margin_bounds(condition, boxes)
+        unsure = least < 0
+        if not unsure.any():
+            return True
+        if (most < 0).any() or unsure.sum() * _PARTS > _MOST_SEGMENTS:
+            break
+        cuts = starts[:, unsure, None] + (ends - starts)[:, unsure, None] * shares
+        starts, ends = (part.reshape(len(names), -1) for part in (cuts[..., :-1], cuts[..., 1:]))
+        pads = pads[:, unsure].repeat(_PARTS, axis=1)
+    return False
