@@ -86,6 +86,10 @@ class Lattice:
         return self.grid.cell
 
     @property
+    def box(self) -> Floats:
+        return self.grid.box
+
+    @property
     def is_spatial(self) -> bool:
         return len(self.grid.axes) == 3
 

@@ -19,7 +19,7 @@ class Zone(Protocol):
 
     @property
     def box(self) -> Floats:
-        """The lower and upper corner of a box around it."""
+        """The lower and upper corner of a box around it; infinite where it may go on."""
 
     @property
     def is_enclosure(self) -> bool:
@@ -76,6 +76,10 @@ class Router(Protocol):
     @property
     def resolution(self) -> float:
         """The size of the smallest detail that it resolves."""
+
+    @property
+    def box(self) -> Floats:
+        """The lower and upper corner of the ground that it covers."""
 
     def zone(self, condition: Formula) -> Zone: ...
 

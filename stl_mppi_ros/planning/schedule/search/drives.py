@@ -76,7 +76,7 @@ class DriveModel:
         leaves = leaves_of(*(duty.task for duty in self._duties))
         ends = [duty.end + horizon(duty.task) for duty in situation.duties]
         rules = [isinstance(duty.task, Leaf) for duty in situation.duties]
-        self._lay_grid(leg_cache.zone(_CLEAR).box)
+        self._lay_grid(leg_cache.router.box)
         self.scores = {leaf: self._score(leg_cache, leaf) for leaf in leaves}
         self.ends = max([now + 1, *filter(math.isfinite, ends)])
         if any(math.isinf(end) and not rule for end, rule in zip(ends, rules, strict=True)):
