@@ -11,7 +11,7 @@ import typer
 
 from stl_mppi_ros.cli.exit_status import EXIT_STATUS
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.files.text import shorten
+from stl_mppi_ros.files.text import quote, shorten
 from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict
 
 if TYPE_CHECKING:
@@ -22,9 +22,10 @@ _CLAUSES_SHOWN = 30
 
 def check(
     mission: Annotated[str, typer.Argument(help="A mission or scenario file, or a bundled name.")],
-    trace: Annotated[Path, typer.Argument(help="A CSV file, or a ROS 2 bag (SQLite or MCAP).")],
+    trace: Annotated[Path, typer.Argument(help="A CSV or TUM file, or a ROS 1 or ROS 2 bag.")],
     topic: Annotated[
-        str | None, typer.Option(help="The bag's odometry or pose topic, if it has several.")
+        str | None,
+        typer.Option(help="The robot's odometry, pose or TF topic, if there are several."),
     ] = None,
     start: Annotated[
         float | None,
@@ -45,21 +46,61 @@ def check(
     ] = False,
     plot: Annotated[Path | None, typer.Option(help="Draw the trace (.png, .svg, .pdf).")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    signal: Annotated[
+        list[str] | None,
+        typer.Option(help="NAME=COLUMN, or in a bag NAME=TOPIC.FIELD. May be repeated."),
+    ] = None,
+    signal_timeout: Annotated[
+        float, typer.Option(help="Seconds for which a value from another topic holds.")
+    ] = 5.0,
+    columns: Annotated[
+        str | None, typer.Option(help="The names of a file's columns, as in t,x,y, if it has none.")
+    ] = None,
+    time_unit: Annotated[
+        str | None, typer.Option(help="The unit of a file's times: s, ms, us, ns or min.")
+    ] = None,
+    base_frame: Annotated[
+        str | None, typer.Option(help="Take the pose from TF, as that of this frame.")
+    ] = None,
 ) -> None:
     """Judge a recorded trace against a mission."""
     from stl_mppi_ros.sim.trace_review import review
+    from stl_mppi_ros.traces.recording import ReadOptions
 
     if max_gap is not None and not max_gap > 0:
         raise InputError(f"--max-gap must be a positive number of seconds, not {max_gap}")
     if start is not None and not abs(start) < 1e10:
         raise InputError(f"--start must be a time in seconds, not {start}")
-    result = review(mission, trace, topic=topic, start=start, max_gap=max_gap, complete=complete)
+    if not signal_timeout > 0:
+        raise InputError(f"--signal-timeout must be positive, not {signal_timeout}")
+    titles = tuple(columns.split(",")) if columns else ()
+    options = ReadOptions(topic, _sources(signal or []), titles, time_unit, base_frame=base_frame)
+    result = review(
+        mission,
+        trace,
+        options=options,
+        start=start,
+        max_gap=max_gap,
+        complete=complete,
+        signal_timeout=signal_timeout,
+    )
     for warning in result.warnings:
         typer.echo(f"warning: {warning}", err=True)
     if plot:
         _draw(result, mission, trace.name, plot)
     typer.echo(json.dumps(_summary(result)) if as_json else _report(result))
     raise typer.Exit(EXIT_STATUS[result.judgement.verdict.name.lower()])
+
+
+def _sources(entries: list[str]) -> dict[str, str]:
+    sources: dict[str, str] = {}
+    for entry in entries:
+        name, _, source = (part.strip() for part in entry.partition("="))
+        if not name or not source:
+            raise InputError(f"--signal {quote(entry)} is not of the form NAME=SOURCE")
+        if sources.setdefault(name, source) != source:
+            raise InputError(f"--signal names {quote(name)} twice")
+    return sources
 
 
 def _draw(result: Review, mission_file: str, title: str, path: Path) -> None:

@@ -12,45 +12,83 @@ from stl_mppi_ros.files.text import quote, suggest
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.true_world import TrueWorld
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, VELOCITY
+from stl_mppi_ros.traces import contact
+from stl_mppi_ros.traces.recording import Series
 from stl_mppi_ros.traces.trace import Trace
+from stl_mppi_ros.traces.twist import DENIED, poses_deny_twist
 
-_SHORTEST_GAP = 1.0
-_STEPS_IN_A_GAP = 10
+_DECIMALS = 6  # Those of mission time.
 _SAMPLES_AT_ONCE = 256
-
-
-def usual_max_gap(trace: Trace) -> float:
-    """Ten of the trace's longer steps, so that bursts and a slow rate are not taken for gaps."""
-    steps = np.diff(trace.times)
-    long_step = float(np.percentile(steps, 90, method="lower")) if len(steps) else 0.0
-    return max(_SHORTEST_GAP, _STEPS_IN_A_GAP * long_step)
 
 
 def offered_signals(trace: Trace, spec: str) -> list[str]:
     """The names that a formula may use, with the trace's own also as `spec` capitalises them."""
-    own = [*trace.columns, *trace.unreadable]
+    own = [*trace.columns, *trace.series, *trace.unreadable]
     folded = {name.lower() for name in own}
     respelt = [word for word in re.findall(r"[\w.]+", spec) if word.lower() in folded]
     return list(dict.fromkeys([*BUILT_IN_SIGNALS, *own, *respelt]))
 
 
-def with_signals(trace: Trace, names: frozenset[str], scenario: Scenario | None) -> Trace:
-    """The trace with a column for each name. `scenario` supplies the obstacles for `clearance`."""
-    source = _Source(trace, scenario)
-    columns = {name: source.signal(name) for name in sorted(names)}
-    for name, values in columns.items():
-        if unknown := np.count_nonzero(~np.isfinite(values)):
+def with_signals(
+    trace: Trace, names: frozenset[str], scenario: Scenario | None, max_gap: float, timeout: float
+) -> Trace:
+    """The trace with a column for each name, and a sample wherever one of them was recorded.
+
+    `scenario` supplies the obstacles for `clearance`. A value from another topic than the pose
+    holds for `timeout` seconds.
+    """
+    source = _Source(trace, scenario, max_gap, timeout)
+    if names & VELOCITY:
+        source.check_twist()
+    columns = trace.columns | {name: source.signal(name) for name in sorted(names)}
+    times = trace.times
+    if series := {name: source.series[name] for name in names if name in source.series}:
+        own = np.round(times, _DECIMALS)
+        added = np.setdiff1d(np.concatenate([each.times for each in series.values()]), own)
+        # Another topic does not make the pose known in a gap, or beyond its ends.
+        spans = np.concatenate([[np.inf], np.diff(own), [np.inf]])[np.searchsorted(own, added)]
+        times = np.union1d(own, added[np.isfinite(spans) & (spans <= max_gap)])
+        held = np.searchsorted(own, times, side="right") - 1
+        columns = {name: values[held] for name, values in columns.items()}
+        columns |= {name: each.at(times, timeout) for name, each in series.items()}
+    for name in sorted(names):
+        if unknown := np.count_nonzero(~np.isfinite(columns[name])):
             source.warnings.append(f"{quote(name)} is unknown in {unknown} of the samples")
     warnings = tuple(dict.fromkeys([*trace.warnings, *source.warnings]))
-    return replace(trace, columns=trace.columns | columns, warnings=warnings)
+    return replace(trace, times=times, columns=columns, warnings=warnings)
 
 
 class _Source:
-    def __init__(self, trace: Trace, scenario: Scenario | None) -> None:
+    def __init__(
+        self, trace: Trace, scenario: Scenario | None, max_gap: float, timeout: float
+    ) -> None:
         self._trace, self._scenario = trace, scenario
-        self._names = [*trace.columns, *trace.unreadable]
+        self._names = [*trace.columns, *trace.series, *trace.unreadable]
+        self._max_gap, self._timeout = max_gap, timeout
+        self._is_denied = False
         self.warnings: list[str] = []
+        self.series: dict[str, Series] = {}
+        """Those that were read, by the name that was asked for."""
+
+    def check_twist(self) -> None:
+        """Forgets the recorded velocity if the poses deny any of its forms."""
+        usable = set(self._names) - self._trace.unreadable.keys()
+        for form in (("speed",), ("vx", "vy", "vz"), ("v",)):
+            parts = [name for name in form if name in usable]
+            if len(form) == 1:  # A forward speed says nothing of climbing.
+                axes = [axis for axis in ("xyz" if form == ("speed",) else "xy") if axis in usable]
+            else:
+                parts = [name for name in parts if name[1] in usable]
+                axes = [name[1] for name in parts]
+            if parts and axes:
+                speeds = np.hypot.reduce([self._column(name) for name in parts], axis=0, initial=0)
+                positions = np.column_stack([self._column(axis) for axis in axes])
+                self._is_denied |= poses_deny_twist(self._trace.times, positions, speeds)
+        self.series.clear()
+        if self._is_denied:
+            self.warnings.append(DENIED)
+            self._names = [name for name in self._names if name not in VELOCITY | {"v"}]
 
     def signal(self, name: str) -> Floats:
         if self._has(name):
@@ -67,7 +105,10 @@ class _Source:
             case "vx" | "vy" if self._has("v", "yaw"):
                 return self._column("v") * (np.cos if name == "vx" else np.sin)(self._column("yaw"))
             case "vx" | "vy" | "vz":
-                self.warnings.append("velocity is not recorded, so it is estimated from positions")
+                if not self._is_denied:
+                    self.warnings.append(
+                        "velocity is not recorded, so it is estimated from positions"
+                    )
                 return _rate(self._trace.times, self._column(name[1]))
             case "clearance":
                 return self._clearance()
@@ -80,7 +121,14 @@ class _Source:
         alike = [name] if self._has(name) else [n for n in self._names if n.lower() == name.lower()]
         if len(alike) != 1:
             hint = suggest(name, self._names)
-            raise InputError(f"the trace has no column {quote(name)}, which is needed{hint}")
+            raise InputError(
+                f"the trace has no column {quote(name)}, which is needed{hint} "
+                f"(--signal {name}=... says where it is)"
+            )
+        if alike[0] in self._trace.series:
+            times, values = self._trace.series[alike[0]]
+            self.series[name] = series = Series(np.round(times, _DECIMALS), values)
+            return series.at(np.round(self._trace.times, _DECIMALS), self._timeout)
         if alike[0] in self._trace.unreadable:
             raise InputError(self._trace.unreadable[alike[0]])
         return self._trace.columns[alike[0]]
@@ -97,12 +145,18 @@ class _Source:
         offsets = ahead + 1j * left
         centres = self._column("x") + 1j * self._column("y")
         turns = np.exp(1j * self._column("yaw")) if offsets.any() else np.ones(len(centres))
+        discs = centres[:, None] + turns[:, None] * offsets
         gaps = np.full(len(centres), np.nan)
         known = np.flatnonzero(np.isfinite(centres + turns))
         for first in range(0, len(known), _SAMPLES_AT_ONCE):
             rows = known[first : first + _SAMPLES_AT_ONCE]
-            discs = centres[rows, None] + turns[rows, None] * offsets
-            gaps[rows] = (world.distance(discs.real, discs.imag) - radius).min(axis=1)
+            gaps[rows] = contact.gaps(world.distance, discs[rows], radius)
+        suspects = contact.may_touch(discs[:-1], discs[1:], gaps[:-1], gaps[1:])
+        for row in np.flatnonzero(suspects & (np.diff(self._trace.times) <= self._max_gap)):
+            depth = contact.contact_between(world.distance, discs[row], discs[row + 1], radius)
+            if depth is not None:
+                gaps[row + 1] = depth
+                self.warnings.append("the straight way between two samples meets an obstacle")
         return gaps
 
 

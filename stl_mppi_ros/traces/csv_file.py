@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import csv
-import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
@@ -13,9 +12,12 @@ from typing import TypeAlias
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.files.text import NOT_UTF8, UNDECODED, quote, read_text
+from stl_mppi_ros.files.text import quote, read_text, suggest
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.signals import POSE, TIME
+from stl_mppi_ros.traces.csv_column import SECONDS, TIME_NAMES, Column, name_and_unit
+from stl_mppi_ros.traces.layouts import derive_motion, headerless_titles, recognise
+from stl_mppi_ros.traces.recording import ReadOptions, Recording, Series
 
 MAX_BYTES = 512 * 2**20
 MAX_COLUMNS = 1_000
@@ -25,43 +27,73 @@ _LINES_ABOVE_HEADER = 100
 _ROWS_AT_ONCE = 256
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#*[,;\t])")
 _DELIMITERS = ",;\t| "
-_TIME_NAMES = ("t", "time", "timestamp", "time_stamp", "stamp")
-_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "km": 1e3}
-_SPEEDS = {"m/s": 1.0, "km/h": 1 / 3.6}
-_UNITS = {
-    **dict.fromkeys(_TIME_NAMES, _SECONDS),
-    **dict.fromkeys(("x", "y", "z", "clearance"), _METRES),
-    **dict.fromkeys(("v", "vx", "vy", "vz", "speed"), _SPEEDS),
-    "yaw": {"rad": 1.0, "deg": math.pi / 180, "°": math.pi / 180},
-}
-_WORDS = {
-    **dict.fromkeys(("", "-", "na", "n/a", "#n/a", "null", "none"), math.nan),
-    "true": 1.0,
-    "false": 0.0,
-}
+_NUMBER = re.compile(r"\s*[-+]?[\d.,][-+\d.,eE\s]*")
+_PLOTJUGGLER_TIME, _ROSTOPIC_TIME, _WHOLE_SECONDS = "__time", "%time", "sec"
 
 _Row: TypeAlias = tuple[int, list[str]]
 """A line's number and its cells."""
 
 
-def read_csv(path: Path, warnings: list[str]) -> tuple[Floats, dict[str, Floats], dict[str, str]]:
-    """Times in seconds, the columns of numbers, and what is wrong with each other column."""
+def read_csv(path: Path, options: ReadOptions, warnings: list[str]) -> Recording:
+    if options.time_unit not in (None, *SECONDS):
+        raise InputError(f"--time-unit is s, ms, us, ns or min, not {quote(options.time_unit)}")
     text = read_text(path, MAX_BYTES)
-    header_line, delimiter = _find_header(text, path)
-    rows = _rows(text, header_line, delimiter, path)
-    titles = next(rows)[1]
+    clock_names = TIME_NAMES
+    if TIME in options.signals:
+        clock_names = (name_and_unit(options.signals[TIME])[0],)
+    first_line, delimiter, implied = _find_start(text, path, options.columns, clock_names)
+    rows = _rows(text, first_line, delimiter, path)
+    titles = implied or next(rows)[1]
     if len(titles) > MAX_COLUMNS:
         raise InputError(f"{path}: {len(titles)} columns are over the limit of {MAX_COLUMNS}")
-    columns = [_Column(title, path) for title in titles]
+    is_sparse = titles[0].strip() == _PLOTJUGGLER_TIME
+    columns = [Column(title, path, is_sparse) for title in titles]
     named = _by_name(columns, path)
-    clock = next(named[name] for name in _TIME_NAMES if name in named)
+    clock = next((named[n] for n in (*clock_names, _WHOLE_SECONDS) if n in named), None)
+    if clock is None:
+        cause = (
+            "--columns names no time, such as t"
+            if implied
+            else "the header cannot be read; is a quote left open?"
+        )
+        raise InputError(f"{path}: {cause}")
+    _fill(columns, clock, _full_rows(rows, columns, path, warnings), path)
 
-    full_rows = _full_rows(rows, columns, path, warnings)
-    while batch := list(islice(full_rows, _ROWS_AT_ONCE)):
+    del named[clock.name]
+    unreadable = _add_aliases(named, options, path)
+    unreadable |= {name: column.fault for name, column in named.items() if column.fault}
+    numbers = {name: column.values() for name, column in named.items() if not column.fault}
+    stamps, unit = clock.renamed(TIME).values(), clock.unit
+    if fault := clock.renamed(TIME).fault:
+        raise InputError(fault)
+    if unit and options.time_unit and SECONDS[unit] != SECONDS[options.time_unit]:
+        raise InputError(f"{path}: the header gives the times in {unit}, unlike --time-unit")
+    if unit or options.time_unit:
+        stamps, unit = stamps * (1.0 if unit else SECONDS[options.time_unit or "s"]), "s"
+    elif clock.name == _WHOLE_SECONDS and "nanosec" in numbers:
+        stamps, unit = stamps + numbers.pop("nanosec") * SECONDS["ns"], "s"
+    elif titles[0] == _ROSTOPIC_TIME and titles[-1].startswith("field"):
+        stamped = numbers.get("field.header.stamp", stamps)
+        is_stamped = np.isfinite(stamped).all() and np.ptp(stamped) > 0
+        stamps, unit = (stamped if is_stamped else stamps) * SECONDS["ns"], "ns"
+    elif is_sparse:
+        unit = "s"
+    else:
+        stamps = _in_seconds(stamps, warnings)
+    recording = Recording(stamps, numbers, unreadable=unreadable, has_time_unit=bool(unit))
+    if is_sparse:
+        _separate_topics(recording, named)
+    derived = derive_motion(recording.columns)
+    recording.columns |= {name: derived[name] for name in derived if name not in named}
+    return recording
+
+
+def _fill(columns: list[Column], clock: Column, rows: Iterator[_Row], path: Path) -> None:
+    while batch := list(islice(rows, _ROWS_AT_ONCE)):
         lines, table = zip(*batch, strict=True)
         for column, cells in zip(columns, zip(*table, strict=True), strict=True):
-            column.extend(cells, lines, required=column is clock)
+            if column.name:
+                column.extend(cells, lines, required=column is clock)
         if clock.fault:
             raise InputError(clock.fault)
     if not clock.chunks:
@@ -72,22 +104,40 @@ def read_csv(path: Path, warnings: list[str]) -> tuple[Floats, dict[str, Floats]
     if clock.fault:
         raise InputError(clock.fault)
 
-    del named[clock.name]
-    stamps = clock.values() if clock.unit else _in_seconds(clock.values(), warnings)
-    numbers = {name: column.values() for name, column in named.items() if not column.fault}
-    return stamps, numbers, {name: column.fault for name, column in named.items() if column.fault}
+
+def _add_aliases(named: dict[str, Column], options: ReadOptions, path: Path) -> dict[str, str]:
+    """Lists columns under our names too. Returns why the pose cannot be had, if it is ambiguous."""
+    chosen = {}
+    for name, title in options.signals.items():
+        if name != TIME:
+            if (source := name_and_unit(title)[0]) not in named:
+                raise InputError(f"{path}: no column {quote(title)}{suggest(source, named)}")
+            chosen[name] = named[source].renamed(name)
+    named |= chosen
+    if "x" not in named or options.topic is not None:
+        try:
+            found = recognise(named, options.topic)
+        except InputError as error:
+            if options.topic is not None:
+                raise InputError(f"{path}: {error}") from None
+            return dict.fromkeys(POSE - named.keys(), f"{path}: {error}")
+        named |= {name: named[found[name]].renamed(name) for name in found.keys() - named.keys()}
+    return {}
 
 
-def _name_and_unit(title: str) -> tuple[str, str]:
-    """`Yaw [deg]` and `yaw_deg` are both ("yaw", "deg"). Only known names change their case."""
-    name, unit = title.strip(" \t#%'"), ""
-    if bracketed := re.fullmatch(r"([^\[(]*)[\[(]([^\])\d]*)[\])]", name):
-        name, unit = bracketed[1], bracketed[2].strip().casefold()
-    name = re.sub(r"[^\w.]+", "_", name).strip("_")
-    stem, _, suffix = name.lower().rpartition("_")
-    if suffix in _UNITS.get(stem, ()):
-        return stem, suffix
-    return (name.lower() if name.lower() in _UNITS else name), unit
+def _separate_topics(recording: Recording, named: dict[str, Column]) -> None:
+    """Where each row holds one topic, the pose's rows are the samples and the rest are series."""
+    stamps, columns = recording.stamps, recording.columns
+    rows = named["x"].filled() if "x" in columns else np.zeros(len(stamps), bool)
+    rows = rows if rows.any() else ~rows
+    order = np.argsort(stamps, kind="stable")
+    for name in list(columns):
+        if np.array_equal(filled := named[name].filled(), rows):
+            columns[name] = columns[name][rows]
+        else:
+            own = order[filled[order]]
+            recording.series[name] = Series(stamps[own], columns.pop(name)[own])
+    recording.stamps, recording.is_staggered = stamps[rows], True
 
 
 def _lines(text: str, path: Path) -> Iterator[str]:
@@ -103,28 +153,43 @@ def _split(lines: Iterator[str] | list[str], delimiter: str) -> Iterator[list[st
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
-def _find_header(text: str, path: Path) -> tuple[int, str]:
-    """The line that names a time column, and its delimiter. Titles and notes may come before."""
+def _find_start(
+    text: str, path: Path, given: tuple[str, ...], clock_names: tuple[str, ...]
+) -> tuple[int, str, tuple[str, ...]]:
+    """The table's first line, its delimiter, and its titles if that line is no header.
+
+    A header names a time column. Titles and notes may come before it.
+    """
     lines = enumerate(islice(_lines(text, path), _LINES_ABOVE_HEADER), 1)
     filled = [(number, line) for number, line in lines if line.strip(_DELIMITERS + '"\n')]
     candidates = []
     for (number, line), (_, below) in zip(filled, [*filled[1:], (0, "")], strict=False):
         for delimiter in _DELIMITERS:
             titles = next(_split([line], delimiter))[:MAX_COLUMNS]
-            names = [_name_and_unit(title)[0] for title in titles]
-            if len(names) > 1 and not set(names).isdisjoint(_TIME_NAMES):
+            if titles and _NUMBER.fullmatch(titles[0]) and not line.startswith(("#", "%")):
+                if len(titles) == len(given):
+                    return number, delimiter, given
+                if not given and (implied := headerless_titles(titles, delimiter)):
+                    return number, delimiter, implied
+            names = [name_and_unit(title)[0] for title in titles]
+            if not given and len(names) > 1 and not set(names).isdisjoint(clock_names):
                 cells = next(_split([below], delimiter))
-                index = min(names.index(name) for name in _TIME_NAMES if name in names)
-                if len(cells) > index and re.fullmatch(
-                    r"\s*[-+]?[\d.,][-+\d.,eE\s]*", cells[index]
-                ):
-                    return number, delimiter
+                index = min(names.index(name) for name in clock_names if name in names)
+                if len(cells) > index and _NUMBER.fullmatch(cells[index]):
+                    return number, delimiter, ()
                 if delimiter != " ":  # Else any sentence about time would pass for a header.
-                    candidates.append((number, delimiter))
+                    candidates.append((number, delimiter, ()))
     if candidates:
         return candidates[-1]
     found = f"the first line is {quote(filled[0][1].strip())}" if filled else "the file is empty"
-    raise InputError(f"{path}: expected a header with a time column, such as t,x,y, but {found}")
+    if given:
+        raise InputError(
+            f"{path}: no row has the {len(given)} values that --columns names; {found}"
+        )
+    raise InputError(
+        f"{path}: expected a header with a time column, such as t,x,y, but {found}; "
+        "name the time with --signal t=COLUMN, or all columns with --columns"
+    )
 
 
 def _rows(text: str, first_line: int, delimiter: str, path: Path) -> Iterator[_Row]:
@@ -147,7 +212,7 @@ def _rows(text: str, first_line: int, delimiter: str, path: Path) -> Iterator[_R
 
 
 def _full_rows(
-    rows: Iterator[_Row], columns: list[_Column], path: Path, warnings: list[str]
+    rows: Iterator[_Row], columns: list[Column], path: Path, warnings: list[str]
 ) -> Iterator[_Row]:
     width = len(columns)
     needed = max(index for index, column in enumerate(columns, 1) if column.name)
@@ -167,75 +232,20 @@ def _full_rows(
         yield number, cells
 
 
-def _by_name(columns: list[_Column], path: Path) -> dict[str, _Column]:
-    named: dict[str, _Column] = {}
+def _by_name(columns: list[Column], path: Path) -> dict[str, Column]:
+    named: dict[str, Column] = {}
     for column in columns:
         if column.name in named:
             named[column.name].fault = f"{path}: two columns are named {quote(column.name)}"
         elif column.name:
             named[column.name] = column
-    if named.keys().isdisjoint(_TIME_NAMES):
-        raise InputError(f"{path}: the header cannot be read; is a quote left open?")
     return named
 
 
 def _in_seconds(stamps: Floats, warnings: list[str]) -> Floats:
     """Unix time shows its unit by its size: the years 2001 to 2096 are 1e9 to 4e9 seconds."""
     for unit in ("ms", "us", "ns"):
-        if 1e9 <= stamps[0] * _SECONDS[unit] <= 4e9:
+        if 1e9 <= stamps[0] * SECONDS[unit] <= 4e9:
             warnings.append(f"the times are read as Unix time in {unit}")
-            return stamps * _SECONDS[unit]
+            return stamps * SECONDS[unit]
     return stamps
-
-
-class _Column:
-    """Collects a column's numbers. A fault is kept, not raised: the mission may not need it."""
-
-    def __init__(self, title: str, path: Path) -> None:
-        self.name, self.unit = _name_and_unit(title)
-        self.chunks: list[Floats] = []
-        self.fault = self.first_comma = ""
-        self.has_point = False
-        self._path = path
-        units = _UNITS.get(self.name, {})
-        self._scale = units.get(self.unit, 1.0)
-        if UNDECODED in title:
-            self.fault = f"{path}: the column name {quote(title)} {NOT_UTF8}"
-        elif self.unit and units and self.unit not in units:
-            self.fault = f"{path}: {quote(title)} has an unknown unit; use {', '.join(units)}"
-
-    def values(self) -> Floats:
-        return np.concatenate(self.chunks) * self._scale
-
-    def extend(self, cells: Sequence[str], lines: Sequence[int], required: bool) -> None:
-        if self.fault:
-            return
-        self.has_point = self.has_point or "." in "".join(cells)
-        try:
-            values = np.array(cells, float)
-        except ValueError:
-            values = np.array(list(map(self._number, cells, lines)))
-        if required and not self.fault and not np.isfinite(values).all():
-            row = int(np.argmin(np.isfinite(values)))
-            self.fault = self._about(cells[row], lines[row], "is not a time")
-        self.chunks.append(values)
-
-    def _number(self, cell: str, line: int) -> float:
-        word = cell.strip().lower().replace("\N{MINUS SIGN}", "-")
-        # TRUE in a position is a slip; in a column of the user's own it is a flag.
-        if word in _WORDS and (math.isnan(_WORDS[word]) or self.name not in BUILT_IN_SIGNALS):
-            return _WORDS[word]
-        if "," in word and not self.first_comma:
-            cause = (
-                "has a comma, but other numbers have a point; use one decimal mark, and no other"
-            )
-            self.first_comma = self._about(cell, line, cause)
-        try:
-            return float(word.replace(",", "."))
-        except ValueError:
-            cause = NOT_UTF8 if UNDECODED in cell else "is not a plain number"
-            self.fault = self.fault or self._about(cell, line, cause)
-            return math.nan
-
-    def _about(self, cell: str, line: int, cause: str) -> str:
-        return f"{self._path}, line {line}, column {quote(self.name)}: {quote(cell)} {cause}"

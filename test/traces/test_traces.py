@@ -6,6 +6,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.traces.recording import ReadOptions
 from stl_mppi_ros.traces.trace import Trace, read_trace, write_csv
 
 CLEAN = "t,x,y\n0,1.5,-2\n0.5,2.25,0.001\n"
@@ -139,7 +140,7 @@ def test_several_odometry_topics_are_listed(tmp_path):
     write_bag(tmp_path / "bag", ["/a/odom", "/b/odom"])
     with pytest.raises(InputError, match=r"--topic:\n  /a/odom .*\n  /b/odom"):
         read_trace(tmp_path / "bag")
-    assert read_trace(tmp_path / "bag", "b/odom").columns["x"][0] == 1
+    assert read_trace(tmp_path / "bag", ReadOptions("b/odom")).columns["x"][0] == 1
 
 
 @pytest.mark.parametrize("name", ["broken.mcap", "broken.db3"])
