@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_mppi_ros.monitor.online import Monitor
+from stl_mppi_ros.monitor.verdict import Verdict as Outcome
 from stl_mppi_ros.msg import StlSpec, Verdict
 from stl_mppi_ros.nodes.common.conversions import (
     seconds_from_stamp,
@@ -20,11 +21,14 @@ from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.nodes.inputs.tracks import TrackInputs
+from stl_mppi_ros.nodes.inputs.velocity import MeasuredVelocity
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
 from stl_mppi_ros.stl.formula import Formula
-from stl_mppi_ros.stl.signals import SEPARATION, TIME
+from stl_mppi_ros.stl.signals import SEPARATION, TIME, VELOCITY
+from stl_mppi_ros.traces import contact, twist
 from stl_mppi_ros.world.snapshot import WorldSnapshot
 from stl_mppi_ros.world.tracking.merging import merge
 
@@ -73,6 +77,10 @@ class MissionJudge:
         # A mission with no stamp, from any other source than our planner, starts at once.
         self._start = seconds_from_stamp(spec.header.stamp) or None
         self._waiting: deque[Sample] = deque()
+        self._velocity = MeasuredVelocity()
+        self._reads_velocity = not VELOCITY.isdisjoint(self._unknown)
+        self._max_gap = max_gap
+        self._last_body: tuple[float, contact.Centres, Floats] | None = None
 
     def catch_up(self, history: Iterable[Sample]) -> None:
         """Take the samples that came before the mission did, from the one in force at time 0."""
@@ -80,11 +88,11 @@ class MissionJudge:
             for sample in history:
                 if sample.state.stamp <= self._start:
                     self._waiting.clear()
-                self._waiting.append(sample)
+                self._admit(sample)
             self._judge_waiting()
 
     def observe(self, sample: Sample) -> None:
-        self._waiting.append(sample)
+        self._admit(sample)
         self._judge_waiting()
 
     def verdict(self) -> Verdict:
@@ -93,13 +101,32 @@ class MissionJudge:
         message.header.stamp = stamp_from_seconds((self._start or 0) + max(self.mission_time, 0))
         return message
 
+    def shortfall(self) -> str:
+        """The clause that keeps the mission from being satisfied, if one does."""
+        judgement = self.monitor.judgement
+        if clause := judgement.deciding_clause:
+            violated = f"violated at {clause.time or 0:.2f} s: {clause.text}"
+            text = violated if clause.verdict is Outcome.VIOLATED else ""
+        else:
+            undecided = [each for each in judgement.clauses if each.verdict is Outcome.UNDECIDED]
+            text = f"undecided: {min(undecided, key=lambda each: each.is_standing).text}"
+        return f"{text} ({self.fault})" if text and self.fault else text
+
+    def _admit(self, sample: Sample) -> None:
+        self._waiting.append(sample)
+        if self._reads_velocity:
+            self._velocity.add(sample.state)
+
     def _judge_waiting(self) -> None:
+        if self.mission_time == -math.inf and self._velocity.is_in_doubt:
+            return
         while self._waiting:
             state, extra_signals, follows_gap = self._waiting[0]
             if self._start is None:
                 self._start = state.stamp
             signals = {**self._unknown, **extra_signals}
-            self.fault = ""
+            self.fault = twist.DENIED if self._velocity.is_denied else ""
+            state = self._velocity.corrected(state)
             try:
                 self._measure(state, signals, SEPARATION in extra_signals)
             except (NotReadyError, FrameError) as error:
@@ -128,7 +155,7 @@ class MissionJudge:
             world = self._world(frame, state.stamp)
             if self._obstacles.map_frame is None and not self._obstacles.has_scan:
                 raise NotReadyError("clearance needs a map or a scan")
-            fixed = self._body.gap(pose, np.vectorize(world.clearance, "d"))
+            fixed = self._gap(placed, world)
             signals["clearance"] = min(fixed, separation(self._body, pose, world.tracks))
         if SEPARATION in self._unknown and not has_separation:
             seen = self._world(frame, state.stamp).tracks
@@ -139,6 +166,25 @@ class MissionJudge:
                 raise NotReadyError(warning)
             told = self._tracks.in_frame(frame, state.stamp, self._neighbour_radius)
             signals[SEPARATION] = separation(self._body, pose, merge(told, seen))
+
+    def _gap(self, state: StampedState, world: WorldSnapshot) -> float:
+        """To what is fixed; or the depth of a contact on the way from the last sample."""
+        ahead, left, radii = self._body.discs.T
+        centres = complex(state.x, state.y) + np.exp(1j * state.yaw) * (ahead + 1j * left)
+        distance = np.vectorize(world.clearance, "d")
+        gap = contact.gaps(distance, centres, radii)
+        last, self._last_body = self._last_body, (state.stamp, centres, gap)
+        if (
+            last
+            and state.stamp - last[0] <= self._max_gap
+            and contact.may_touch(last[1], centres, last[2], gap)
+        ):
+            # The map alone is swept: a thing that was sensed just now may not have been there.
+            depth = world.mapped and contact.contact_between(
+                world.mapped.at, last[1], centres, radii
+            )
+            return depth or float(gap)
+        return float(gap)
 
     def _world(self, frame: str, now: float) -> WorldSnapshot:
         self._obstacles.check_arrived()

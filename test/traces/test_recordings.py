@@ -114,7 +114,7 @@ def test_a_wall_one_cell_thick(check, tmp_path, spec, step):
 
     assert drive(1.95).verdict is Verdict.SATISFIED
     assert drive(3).verdict is Verdict.VIOLATED
-    assert drive(3).deciding_clause.time == pytest.approx(1, abs=step)
+    assert 1 <= round(drive(3).deciding_clause.time, 6) <= 1 + step
 
 
 def test_time_counts_from_the_start_and_a_bare_past_operator_gets_a_warning(check):

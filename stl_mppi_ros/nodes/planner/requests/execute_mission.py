@@ -69,6 +69,11 @@ class MissionAction:
         elif goal.is_cancel_requested:
             goal.canceled()
         else:
+            if request.outcome is Outcome.FINISHED and request.judge:
+                causes = request.reason, f"the mission is {request.judge.shortfall()}"
+                result.reason = "; ".join(filter(None, causes))
+            if request.judge and request.judge.fault:
+                self._node.get_logger().warning(request.judge.fault)
             goal.abort()
         return result
 

@@ -1,0 +1,69 @@
+"""The velocity that a verdict may rest on: the twist, until the poses deny it."""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
+from stl_mppi_ros.traces.twist import PIECES, SPANS, poses_deny_twist
+
+_MEMORY = 2 * max(SPANS)
+_PERIOD = 0.095
+"""Seconds between two comparisons, and the least over which poses are differenced."""
+
+
+class MeasuredVelocity:
+    """Watches one mission's odometry. A denial lasts for the mission. Executor thread only."""
+
+    def __init__(self) -> None:
+        self.is_denied = False
+        self._states: deque[StampedState] = deque()
+        self._was_filled = False
+        self._compared_at = -np.inf
+
+    def add(self, state: StampedState) -> None:
+        states = self._states
+        if states and state.frame != states[-1].frame:
+            states.clear()
+        states.append(state)
+        while len(states) > PIECES + 1 and states[0].stamp < state.stamp - _MEMORY:
+            states.popleft()
+        self._was_filled |= any(_velocity(state))
+        if not self.is_denied and state.stamp >= self._compared_at + _PERIOD:
+            self._compared_at = state.stamp
+            table = np.array([(each.stamp, *_position(each), *_velocity(each)) for each in states])
+            speeds = np.linalg.norm(table[:, 4:], axis=1)
+            self.is_denied = poses_deny_twist(
+                table[:, 0], table[:, 1:4], speeds, was_filled=self._was_filled
+            )
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether it is too soon to tell a robot at rest from a twist that is never filled in."""
+        states = self._states
+        if self._was_filled or self.is_denied or not states:
+            return False
+        is_still = len(states) > 1 and _position(states[-1]) == _position(states[-2])
+        return not is_still and states[-1].stamp - states[0].stamp < min(SPANS)
+
+    def corrected(self, state: StampedState) -> StampedState:
+        """A recent state, with the velocity of the poses around it if the twist is denied."""
+        if not self.is_denied:
+            return state
+        earlier = (each for each in reversed(self._states) if each.stamp <= state.stamp - _PERIOD)
+        later = (each for each in self._states if each.stamp >= state.stamp + _PERIOD)
+        other = next(earlier, None) or next(later, state)
+        with np.errstate(all="ignore"):  # With no other pose, the velocity is unknown.
+            rate = np.subtract(_position(state), _position(other)) / (state.stamp - other.stamp)
+        vx, vy, vz = rate.tolist()
+        return state._replace(vx=vx, vy=vy, vz=vz)
+
+
+def _position(state: StampedState) -> tuple[float, float, float]:
+    return state.x, state.y, state.z
+
+
+def _velocity(state: StampedState) -> tuple[float, float, float]:
+    return state.vx, state.vy, state.vz

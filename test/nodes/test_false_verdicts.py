@@ -1,0 +1,39 @@
+"""What the monitor node must not call satisfied."""
+
+import numpy as np
+import pytest
+from nav_msgs.msg import OccupancyGrid as GridMessage
+from test_monitor_node import PERIOD, Puppet
+
+from stl_mppi_ros.msg import Verdict
+from stl_mppi_ros.nodes.common.conversions import LATCHED, grid_to_msg
+from stl_mppi_ros.world.occupancy import OccupancyGrid
+
+
+def test_a_zero_twist_and_a_thin_wall(ros):
+    puppet = Puppet(ros)
+    puppet.start_monitor()
+    puppet.send("always[0,1] speed <= 0.5 and eventually[0.3,1] speed <= 0.1", "twist")
+    for step in range(1, 25):
+        puppet.hold(PERIOD, x=0.8 * PERIOD * step)
+    clauses = puppet.verdict().clauses
+    assert [clause.verdict for clause in clauses] == [Verdict.VIOLATED] * 2
+    assert puppet.verdict().robustness_upper == pytest.approx(-0.7, abs=1e-3)
+    puppet.hears("velocity is estimated from the poses")
+
+    cells = np.zeros((40, 80), np.int8)
+    cells[:, 40] = 100
+    grid = grid_to_msg(OccupancyGrid(cells, 0.05, (0.0, -1.0)))
+    grid.header.frame_id = "odom"
+    ros.node.create_publisher(GridMessage, "map", LATCHED).publish(grid)
+    puppet.send("eventually clearance > 0", "map")
+
+    def has_the_map():
+        puppet.hold(PERIOD, x=1.9)
+        return puppet.verdicts[-1].verdict == Verdict.SATISFIED
+
+    ros.wait_for(has_the_map, "the map")
+    puppet.send("always[0,0.5] clearance > 0", "wall")
+    puppet.hold(0.2, x=1.9)
+    puppet.hold(0.6, x=2.15)
+    assert puppet.verdict().verdict == Verdict.VIOLATED
