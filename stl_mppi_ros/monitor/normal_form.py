@@ -218,6 +218,13 @@ def negate_operator(term: _Operator) -> _Operator:
     return replace(term, goal=negate(term.goal), hold=hold, dual=not term.dual)
 
 
+def slots_read(term: Term) -> frozenset[int]:
+    if isinstance(term, Atom):
+        return frozenset([term.slot])
+    parts = term.parts if isinstance(term, Junction) else term.operands
+    return frozenset().union(*map(slots_read, parts))
+
+
 def horizon(term: Term) -> float:
     """How far the trace must run past an instant for the term's value there to be final."""
     match term:

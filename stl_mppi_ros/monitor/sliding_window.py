@@ -10,6 +10,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from copy import copy
+from itertools import pairwise
 from typing import Protocol, TypeAlias
 
 from stl_mppi_ros.monitor.normal_form import Atom, Junction, SinceTerm, Term, UntilTerm
@@ -44,6 +45,11 @@ def stream(term: Term) -> Stream:
             return _Past(term)
 
 
+def _merged(steps: list[Step]) -> list[Step]:
+    """The same function, with no two neighbours alike."""
+    return [step for step, following in pairwise(steps) if step[1] != following[1]] + steps[-1:]
+
+
 class _Aligner:
     """Cuts several sequences of steps at common ends, as far as all of them have come."""
 
@@ -53,7 +59,7 @@ class _Aligner:
     def rows(self, arrivals: Sequence[list[Step]]) -> list[Row]:
         queues = self._queues
         if len(queues) == 1:
-            return [(end, (value,)) for end, value in arrivals[0]]
+            return [(end, (value,)) for end, value in _merged(arrivals[0])]
         for queue, steps in zip(queues, arrivals, strict=True):
             for step in steps:
                 if queue and queue[-1][1] == step[1]:
@@ -95,10 +101,15 @@ class _Reading:
         self._slot = slot
 
     def advance(self, samples: Sequence[Row], floor: float, ceiling: float) -> list[Step]:
-        steps = []
+        steps: list[Step] = []
+        slot, last = self._slot, math.nan
         for end, slots in samples:
-            value = slots[self._slot]
-            steps.append((end, floor if value < floor else ceiling if value > ceiling else value))
+            value = slots[slot]
+            value = floor if value < floor else ceiling if value > ceiling else value
+            if value == last:
+                steps[-1] = end, value
+            else:
+                steps.append((end, last := value))
         return steps
 
     def fork(self) -> Stream:

@@ -5,12 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from stl_mppi_ros.monitor.normal_form import Atom, Junction, Term, UntilTerm, negate_operator
+from stl_mppi_ros.monitor.normal_form import (
+    Atom,
+    Junction,
+    Term,
+    UntilTerm,
+    negate_operator,
+    slots_read,
+)
 from stl_mppi_ros.monitor.sliding_window import Row
 from stl_mppi_ros.monitor.unbounded import Fold
 
 _REFRESHES_PER_WINDOW = 16
 """How often open windows are evaluated per window length. More is tighter, and slower."""
+_QUIET_SAMPLES = 64
+"""How far ahead a bound is shown to stay. Further saves more work, but can be shown less often."""
+_SAMPLES_BETWEEN_TRIES = 8
 
 
 class Tracker:
@@ -113,25 +123,73 @@ class _LowerBound:
 
     They are evaluated only a few times per window. A second fold, clipped to two adjacent floats,
     has few steps and tells at every sample whether the bound has reached the `decisive` value.
+
+    Most samples cannot raise the bound at all. A term only grows with its slots, so suppose that
+    each slot now above the bound stays above it for a while. If even that does not raise the bound,
+    nothing does until the while is over or another slot rises. Samples are only queued until then.
     """
 
     def __init__(self, term: UntilTerm, slot_count: int, decisive: float) -> None:
         self._value, self._sign = Fold(term, slot_count), Fold(term, slot_count)
         self._below, self._decisive = math.nextafter(decisive, -math.inf), decisive
-        self._refreshed = -math.inf
+        self._slots, self._slot_count = slots_read(term), slot_count
+        self._refreshed = self._tried = self._quiet_until = -math.inf
+        self._low_slots: list[int] = []
+        self._queue: list[Row] = []
 
     def close(self, now: float) -> None:
         self._value.close(now)
         self._sign.close(now)
 
     def update(self, samples: Sequence[Row], floor: float, ceiling: float) -> float:
-        refresh = not samples
-        if self._value.open_steps_matter:
-            if floor < self._decisive <= ceiling:
-                sign = self._sign.update(samples, self._below, self._decisive, with_open_steps=True)
-                refresh |= sign == self._decisive
-            if samples:
-                now = samples[-1][0]
-                if (now - self._refreshed) * _REFRESHES_PER_WINDOW >= self._value.open_span:
-                    refresh, self._refreshed = True, now
-        return self._value.update(samples, floor, ceiling, with_open_steps=refresh)
+        if samples and samples[-1][0] <= self._quiet_until and self._enqueue(samples, floor):
+            return floor
+        rows, self._queue, self._quiet_until = [*self._queue, *samples], [], -math.inf
+        value = self._value
+        watches_sign = value.open_steps_matter and floor < self._decisive <= ceiling
+        step = samples[-1][0] - 1 - value.now if samples else 0.0
+        value.advance(rows, floor, ceiling)
+        if watches_sign:
+            self._sign.advance(rows, self._below, self._decisive)
+        refresh = not samples or self._is_due(self._refreshed)
+        if samples and self._begins_quiet(samples, floor, step / max(len(rows) - 1, 1)):
+            return floor
+        if watches_sign and not refresh:
+            sign = self._sign.bound(self._below, self._decisive, with_open_steps=True)
+            refresh = sign == self._decisive
+        if refresh:
+            self._refreshed = value.now
+        return value.bound(floor, ceiling, with_open_steps=refresh)
+
+    def _is_due(self, last: float) -> bool:
+        return (self._value.now - last) * _REFRESHES_PER_WINDOW >= self._value.open_span
+
+    def _enqueue(self, samples: Sequence[Row], floor: float) -> bool:
+        """Queues the samples, unless one of the low slots has risen or the queue is full."""
+        queue = self._queue
+        for _, slots in samples:
+            for slot in self._low_slots:
+                if slots[slot] > floor:
+                    return False
+        if len(queue) > 2 * _QUIET_SAMPLES:
+            return False
+        if queue and queue[-1][1] is samples[0][1]:  # The last sample, held until this one.
+            queue.pop()
+        queue += samples
+        return True
+
+    def _begins_quiet(self, samples: Sequence[Row], floor: float, step: float) -> bool:
+        """Tries to show that the bound stays at `floor`. That costs as much as a refresh."""
+        now = self._value.now
+        if now - self._tried <= _SAMPLES_BETWEEN_TRIES * step or not self._is_due(self._tried):
+            return False
+        self._tried, until = now, now + 1 + math.ceil(_QUIET_SAMPLES * step)
+        above, best = math.nextafter(floor, math.inf), [floor] * self._slot_count
+        for slot in self._slots:
+            if any(slots[slot] > floor for _, slots in samples):
+                best[slot] = above
+        if self._value.bound(floor, above, with_open_steps=True, assumed=(until, best)) > floor:
+            return False
+        self._low_slots = [slot for slot in self._slots if best[slot] == floor]
+        self._quiet_until = until
+        return True

@@ -39,8 +39,9 @@ class Fold:
         ]
         self._table = [corner[0] for corner in self._corners]
         self._position = 0.0
-        self._now = -1.0
-        self._future: list[Row] = [(math.inf, [-math.inf] * slot_count)]
+        self.now = -1.0
+        """The tick of the newest sample."""
+        self._future: Row = (math.inf, [-math.inf] * slot_count)
         # In a patrol or a response, every step that is not final yet is still at -inf.
         self.open_steps_matter = min(map(lead, self._leaves)) < max(map(horizon, self._leaves))
 
@@ -51,26 +52,34 @@ class Fold:
     @property
     def open_span(self) -> float:
         """How many of the latest ticks are observed but not yet folded."""
-        return self._now + 1 - self._position
+        return self.now + 1 - self._position
 
-    def update(
-        self, samples: Sequence[Row], floor: float, ceiling: float, *, with_open_steps: bool
+    @property
+    def _is_open(self) -> bool:
+        return self._position <= self._term.end or self._carries > 1
+
+    def advance(self, samples: Sequence[Row], floor: float, ceiling: float) -> None:
+        """Take in rows of slots. The lower bound is known to lie in [floor, ceiling]."""
+        if samples:
+            self.now = samples[-1][0] - 1
+            if self._is_open and (rows := self._streams.rows(samples, floor, ceiling)):
+                self._table, self._position = self._fold(rows), rows[-1][0]
+
+    def bound(
+        self, floor: float, ceiling: float, *, with_open_steps: bool, assumed: Row | None = None
     ) -> float:
-        """The new lower bound, which is known to lie in [floor, ceiling].
+        """The lower bound now, or as it would be after a further row that is `assumed`.
 
         It is the best possible `with_open_steps`, at a cost in proportion to their number.
         """
-        if samples:
-            self._now = samples[-1][0] - 1
-        is_open = self._position <= self._term.end or self._carries > 1
-        if is_open and (rows := self._streams.rows(samples, floor, ceiling)):
-            self._table, self._position = self._fold(rows), rows[-1][0]
-        if self._now < self._lead:
+        if (assumed[0] - 1 if assumed else self.now) < self._lead:
             return floor
         table, position = self._table, self._position
-        if is_open and with_open_steps and self.open_steps_matter:
-            rows = self._streams.fork().rows(self._future, floor, ceiling)
-            table, position = self._fold(rows), math.inf
+        ahead = [assumed] if assumed else []
+        if with_open_steps and self.open_steps_matter:
+            ahead.append(self._future)
+        if ahead and self._is_open and (rows := self._streams.fork().rows(ahead, floor, ceiling)):
+            table, position = self._fold(rows), rows[-1][0]
         # Nothing is known from here on, but an `always` whose window is over needs no more.
         value = table[self._term.dual and position > self._term.end]
         return min(max(value, floor), ceiling)

@@ -219,3 +219,24 @@ def test_long_windows_delay_no_verdict(seed):
         assert_narrows(after, exact)
         for online, recorded in zip(after.clauses, exact.clauses, strict=True):
             assert (online.verdict, online.time) == (recorded.verdict, recorded.time), parts
+
+
+@pytest.mark.usefixtures("narrowest_bounds")
+@pytest.mark.parametrize("seed", range(3))
+def test_queueing_quiet_samples_changes_no_judgement(seed, monkeypatch):
+    rng = random.Random(seed)
+    for _ in range(12):
+        body = random_spec(rng, 2, 0.3, 0.15)
+        spec = f"{rng.choice(['G', 'F', 'G[1,6]'])} {body} and F[5,5] true"
+        times = np.cumsum(rng.choices([0.05, 0.02, 0.3], [30, 10, 1], k=150)) - 0.1
+        x, y = (4 * np.sin(rng.uniform(0.3, 2) * times + rng.uniform(0, 6)) for _ in range(2))
+        x[rng.randrange(150)] = math.nan
+        runs = []
+        for samples_between_tries in (1, INF):
+            setting = "stl_mppi_ros.monitor.trackers._SAMPLES_BETWEEN_TRIES"
+            monkeypatch.setattr(setting, samples_between_tries)
+            monkeypatch.setattr("stl_mppi_ros.monitor.trackers._QUIET_SAMPLES", 12)
+            monitor = Monitor(parse(spec), max_gap=0.2 if seed else INF)
+            samples = zip(times, x.round(1), y, strict=True)
+            runs.append([monitor.update(t, {"x": at_x, "y": at_y}) for t, at_x, at_y in samples])
+        assert runs[0] == runs[1], spec
