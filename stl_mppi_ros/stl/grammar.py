@@ -12,6 +12,7 @@ from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import printable, quote
+from stl_mppi_ros.stl.dialects import FOREIGN_WORDS
 
 MAX_LENGTH = 250_000
 MAX_DEPTH = 100
@@ -37,7 +38,7 @@ _GRAMMAR = r"""
 ?sum: product | sum (PLUS | MINUS) product -> binary
 ?product: signed | product (TIMES | OVER) signed -> binary
 ?signed: atom | (PLUS | MINUS) signed | atom POWER signed -> binary
-?atom: NUMBER | NAME
+?atom: NUMBER | NAME _NOW?
      | NAME OPEN sum (COMMA sum)* CLOSE -> call
      | OPEN implication CLOSE -> group
 
@@ -45,11 +46,11 @@ IMPLIES.2: /(?i:implies)\b|[-=−]>|[→⇒⟹]/
 OR.2: /(?i:or)\b|\|\|?|∨/
 AND.2: /(?i:and)\b|&&?|∧/
 UNTIL.2: /((?i:until)|U)(\b|_(?=\[))|𝒰_?/
-ALWAYS.2: /((?i:always)|G)(\b|_(?=\[))|[□◻☐]_?/
-EVENTUALLY.2: /((?i:eventually)|F)(\b|_(?=\[))|[◇◊♢⋄]_?/
+ALWAYS.2: /((?i:always)|G)(\b|_(?=\[))|[□◻☐]_?|(?i:alw|globally)OPERAND/
+EVENTUALLY.2: /((?i:eventually)|F)(\b|_(?=\[))|[◇◊♢⋄]_?|(?i:ev|finally)OPERAND/
 SINCE.2: /((?i:since)|S)(\b|_(?=\[))/
 ONCE.2: /((?i:once)|O)OPERAND/
-HISTORICALLY.2: /((?i:historically)|H)OPERAND/
+HISTORICALLY.2: /((?i:historically|hist)|H)OPERAND/
 NOT.2: /(?i:not)\b|!(?!=)|¬/
 LESS: /<=?|[≤⩽≦]/
 GREATER: />=?|[≥⩾≧]/
@@ -61,6 +62,7 @@ OVER: "/"
 OPEN: "("
 CLOSE: ")"
 COMMA: ","
+_NOW: /\[\s*t\s*\]/
 WINDOW: /\[[^\[\]()]*\]/
 NUMBER: /([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+−]?[0-9]+)?/
 NAME: /[^\W\d]\w*(\.\w+)*|[⊤⊥]/
@@ -73,7 +75,7 @@ _HINTS = {
     "=": "; compare with <= or >=, or write abs(a - b) <= tolerance",
     "!": "; compare with <= or >=, or write abs(a - b) >= tolerance",
     ",": "; write decimals with a point, not a comma",
-    "[": "; a window such as [0,10] follows a temporal operator, such as always",
+    "[": "; a window such as [0,10] follows a temporal operator, and a signal is x or x[t]",
     ")": "; a value is missing, or this bracket was never opened",
 }
 
@@ -148,14 +150,40 @@ def _syntax_fault(text: str, error: Any) -> Fault:
     else:
         found, offset = str(error.token), error.token.start_pos
         hint = "; expected a value" if "NAME" in error.expected else "; expected an operator"
-    # A misspelt keyword is read as a name, so the parser stumbles on it or just after it.
-    before = text[:offset].rstrip()
-    previous = re.split(r"\W", before[-20:])[-1]
-    for word, start in ((previous, len(before) - len(previous)), (found, offset)):
+    suspects = _suspects(text, offset, found)
+    for word, start in suspects:
+        if word in FOREIGN_WORDS:
+            return Fault(FOREIGN_WORDS[word], start)
+    for word, start in suspects:
         meant = get_close_matches(word[:20].lower(), _KEYWORDS, n=1, cutoff=0.75)
         if meant and meant[0] != word.lower():
             return Fault(f"unknown word {quote(word)}; did you mean '{meant[0]}'?", start)
     return Fault(f"unexpected {quote(found)}{_HINTS.get(found[0], hint)}", offset)
+
+
+def _suspects(text: str, offset: int, found: str) -> list[tuple[str, int]]:
+    """The words that may have made the parser stumble at `offset`, with their own offsets.
+
+    An operator that we do not know is read as a signal, or before a bracket as a function.
+    """
+
+    def word_before(end: int) -> tuple[str, int]:
+        before = text[:end].rstrip()
+        word = re.split(r"\W", before[-20:])[-1]
+        return word, len(before) - len(word)
+
+    opened = []
+    for bracket in re.finditer("[()]", text[:offset]):
+        if bracket[0] == "(":
+            opened.append(bracket.start())
+        else:
+            del opened[-1:]
+    symbols = re.compile(r"<[-=]>|:=|#\[").finditer(text, max(offset - 2, 0), offset + 2)
+    suspects = [(symbol[0], symbol.start()) for symbol in symbols]
+    if found[0] not in "=!":  # What stands before these is a signal, whatever its name.
+        suspects.append(word_before(offset))
+    suspects.append((found, offset))
+    return suspects + [word_before(start) for start in opened[-1:]]
 
 
 def span(node: Syntax) -> tuple[int, int]:

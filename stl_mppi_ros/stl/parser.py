@@ -15,6 +15,7 @@ from stl_mppi_ros.files.schema import validate
 from stl_mppi_ros.files.text import quote, suggest
 from stl_mppi_ros.geometry.region_schema import RegionEntry
 from stl_mppi_ros.geometry.regions import Region
+from stl_mppi_ros.stl.dialects import FOREIGN_WORDS, bare_formula
 from stl_mppi_ros.stl.evaluate import value
 from stl_mppi_ros.stl.formula import (
     Always,
@@ -53,21 +54,23 @@ _BINARY: dict[str, Operator] = {
 }
 _UNARY: tuple[Operator, ...] = ("abs", "sqrt", "sin", "cos", "exp", "log")
 _VARIADIC: tuple[Operator, ...] = ("min", "max", "norm")
+_PAIRED: dict[Operator, str] = {"atan2": "y and x", "pow": "a base and a power"}
 _PREFIXES: dict[str, type[Always | Eventually | Once | Historically]] = {
     "ALWAYS": Always,
     "EVENTUALLY": Eventually,
     "ONCE": Once,
     "HISTORICALLY": Historically,
 }
-_FUNCTIONS: dict[str, Operator] = {name: name for name in (*_UNARY, *_VARIADIC, "atan2")}
+_FUNCTIONS: dict[str, Operator] = {name: name for name in (*_UNARY, *_VARIADIC, *_PAIRED)}
+_FUNCTIONS["ln"] = "log"
 _SHAPES = {
     "circle": ["x, y, r"],
     "box": ["x_min, y_min, x_max, y_max", "x_min, y_min, z_min, x_max, y_max, z_max"],
     "sphere": ["x, y, z, r"],
 }
 _CALLABLE = ("in", "clear", "dist", *_FUNCTIONS, "always", "eventually", "not")
-_SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, None: 1.0}
-_TIME = re.compile(r"((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?)\s*(ms|s|min)?")
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, None: 1.0}
+_TIME = re.compile(r"((?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?)\s*([num]?s|min)?")
 
 
 def parse(
@@ -84,8 +87,9 @@ def parse(
         radius: the robot's, which `clear` subtracts.
         signals: the signal names that it may use besides `t`; None admits any.
     """
+    bare = bare_formula(text)
     try:
-        return _Builder(text, regions, radius, signals).condition(syntax_tree(text), 0)
+        return _Builder(bare, regions, radius, signals).condition(syntax_tree(bare), 0)
     except Fault as fault:
         raise fault.explained(text) from None
 
@@ -111,7 +115,9 @@ def _window(written: list[Token]) -> Window:
     if not written:
         return Window()
     token = written[0]
-    edges = [edge.strip().lower() for edge in re.split("[,:]", token[1:-1])]
+    edges = [edge.strip() for edge in re.split("[,:]", token[1:-1].lower())]
+    if len(edges) == 1 and all(map(_TIME.fullmatch, edges[0].split())):
+        edges = edges[0].split()  # As in MoonLight.
     if len(edges) != 2:
         raise _fault(token, "a window is [start,end], and decimals take a point")
     start = _seconds(edges[0], token)
@@ -208,12 +214,15 @@ class _Builder:
             case "dist(":
                 return self._distance(node, parts, depth)
         name = kind.removesuffix("(")
-        if name in _UNARY and len(parts) != 1:
-            raise _fault(node, f"{name} takes one value, not {len(parts)}")
-        if name == "atan2" and len(parts) != 2:
-            raise _fault(node, f"atan2 takes two values, y and x, not {len(parts)}")
-        if name in _FUNCTIONS:
-            return self._call(node, _FUNCTIONS[name], parts, depth)
+        if function := _FUNCTIONS.get(name):
+            if function in _UNARY and len(parts) != 1:
+                raise _fault(node, f"{name} takes one value, not {len(parts)}")
+            if function in _PAIRED and len(parts) != 2:
+                cause = f"{name} takes two values, {_PAIRED[function]}, not {len(parts)}"
+                raise _fault(node, cause)
+            return self._call(node, function, parts, depth)
+        if name in FOREIGN_WORDS:
+            raise _fault(node, FOREIGN_WORDS[name])
         if name in _SHAPES:
             raise _fault(node, f"a {name} belongs inside in(), clear() or dist()")
         if name != kind and name not in _CALLABLE:

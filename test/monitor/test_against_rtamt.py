@@ -11,6 +11,15 @@ from stl_mppi_ros.stl.parser import parse
 
 PERIOD = 0.05
 PREDICATES = ("x >= 0.3", "y < x", "abs(x - y) <= 1", "x * y > 0.5 * x", "sqrt(x * x + y * y) >= 1")
+SPELT_OUT = {
+    "next req": "eventually[1,1] req",
+    "s_next req": "eventually[1,1] req",
+    "req == gnt": "abs(req - gnt) <= 0",
+    "req !== gnt": "abs(req - gnt) > 0",
+    # RTAMT gives these two the robustness of a comparison of their operands' values.
+    "req iff gnt": "abs(req - gnt) <= 0",
+    "req xor gnt": "abs(req - gnt) > 0",
+}
 
 
 def random_pair(rng, depth):
@@ -60,10 +69,9 @@ def test_robustness_equals_rtamt(seed):
 def test_rtamts_own_cases(shared):
     """RTAMT cuts a window at the end of the trace, which gives one end of our interval."""
     cases = json.loads((shared / "data/rtamt/cases.json").read_text())["cases"]
-    cases = [case for case in cases if not re.search("next|iff|xor|==", case["formula"])]
-    assert len(cases) == 24
+    assert len(cases) == 30
     for case in cases:
-        spec = case["formula"]
+        spec = SPELT_OUT.get(case["formula"], case["formula"])
         if not re.search("[<>]", spec.replace("->", "")):
             spec = re.sub(rf"\b({'|'.join(case['signals'])})\b", r"(\1 >= 0)", spec)
         signals = dict(case["signals"])

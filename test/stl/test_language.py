@@ -66,6 +66,12 @@ def test_time_and_the_functions():
         "globally",
         "out",
         "next",
+        "hist",
+        "finally",
+        "formula",
+        "pow",
+        "ln",
+        "X",
     ],
 )
 def test_a_new_word_still_names_a_column_or_a_region(word):

@@ -10,6 +10,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import validate
 from stl_mppi_ros.files.yaml_file import read_yaml
 from stl_mppi_ros.nodes.inputs.frames import frame_name
+from stl_mppi_ros.stl.dialects import bare_formula
 from stl_mppi_ros.stl.evaluate import signals_read
 from stl_mppi_ros.stl.mission import Mission, MissionFile
 from stl_mppi_ros.stl.signals import FRAME_INVARIANT
@@ -44,6 +45,6 @@ class SiteRules:
                 raise InputError(f"the standing_spec has another region named {name!r}")
         return replace(
             mission,
-            spec=f"({mission.spec}) and ({self._rules.spec})",
+            spec=f"({bare_formula(mission.spec)}) and ({bare_formula(self._rules.spec)})",
             regions={**mission.regions, **self.regions},
         )
