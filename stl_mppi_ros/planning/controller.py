@@ -27,7 +27,7 @@ from stl_mppi_ros.planning.obligation import Approach, Obligation, next_visit
 from stl_mppi_ros.planning.program.instructions import Assembler
 from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
 from stl_mppi_ros.planning.safety.shield import Decision, Shield
-from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.settings import Margins, PlannerSettings
 from stl_mppi_ros.planning.step import PlannerSnapshot
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.kinematic import KinematicRobot
@@ -81,6 +81,10 @@ class Controller:
         self._crowd = Crowd(robot, self.dynamics, settings)
         self._last: tuple[Problem, Floats, float, tuple[Obligation, ...]] | None = None
         self._ends: tuple[tuple[Obligation, ...], float] = ((), math.inf)
+
+    def set_margins(self, margins: Margins) -> None:
+        self.barrier.set_margins(margins)
+        self.shield.braking_check.margin = margins.position
 
     def decide(
         self,

@@ -27,6 +27,9 @@ class Latency:
     For a built-in robot it also estimates the latency: the shift that best lines up the commands
     with what odometry then reported. The settings are the least that it assumes. This is a
     Smith predictor. Stepping thread only.
+
+    Attributes:
+        shift: the latency that was last found, in periods.
     """
 
     def __init__(
@@ -41,7 +44,7 @@ class Latency:
         self._sent = np.zeros((shifts, 3))
         self._misfit = np.zeros(shifts)
         self._fading = 1 - dynamics.dt / _MEMORY_SECONDS
-        self._measured = np.zeros(3)
+        self._measured, self.shift = np.zeros(3), 0
         _best_shift(self._misfit, self._fading, self._sent, self._measured)  # Loads the kernel.
 
     def forget(self) -> None:
@@ -84,8 +87,8 @@ class Latency:
                 0 if self._accelerates else velocity.clip(self._dynamics.low, self._dynamics.high)
             )
             return 0
-        best = _best_shift(self._misfit, self._fading, self._sent, observed)
-        return best - round(self._lag / self._dynamics.dt)
+        self.shift = _best_shift(self._misfit, self._fading, self._sent, observed)
+        return self.shift - round(self._lag / self._dynamics.dt)
 
     def _coast(self, state: Floats, velocity: Floats, seconds: float) -> Floats:
         assert isinstance(self._robot, KinematicRobot)

@@ -18,7 +18,7 @@ from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.routing.objective import Pursuit
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.schedule.execution.executive import Executive
-from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.settings import Margins, PlannerSettings
 from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.planning.tracks.right_of_way import RightOfWay
 from stl_mppi_ros.planning.unsupported import refuse_unsupported
@@ -80,7 +80,7 @@ class MissionRun:
         self._bounds, self._detail = mission_extent(self._planned, start, robot.limits.flies)
         self._vicinity = vicinity(self._bounds)
         self._widen_to(mission.objective)
-        self._surveyed_world = world
+        self._surveyed_world, self._surveyed_margin = world, settings.margin
         self._lattice = _survey(robot, self._bounds, self._detail, settings, world, start)
         self._checked = self._surveyed = 0.0
         self._renewal: Job[Lattice] | None = None
@@ -102,6 +102,12 @@ class MissionRun:
             self._pursuit = Pursuit(objective, self._robot, self._jobs)
             if earlier:
                 self._pursuit.keep_leading_from(earlier)
+
+    def set_margins(self, margins: Margins) -> None:
+        """The controller keeps them at once, and routes follow."""
+        self.controller.set_margins(margins)
+        if margins.position != self._settings.margin:
+            self._settings = self._settings.model_copy(update={"margin": margins.position})
 
     def cancel(self) -> None:
         """Cancels the mission's background jobs."""
@@ -183,11 +189,13 @@ class MissionRun:
             is_old = abs(t - self._surveyed) >= _QUIET_LATTICE_PERIOD
             if (
                 world.revision != surveyed.revision
+                or self._settings.margin != self._surveyed_margin
                 or union([covered, self._bounds]) != covered
                 or not self._lattice.covers_height(signals["z"])
                 or (is_old and world.points is not surveyed.points)
             ):
                 self._surveyed_world, self._surveyed = world, t
+                self._surveyed_margin = self._settings.margin
                 survey = partial(_survey, self._robot, self._bounds, self._detail, self._settings)
                 self._renewal = self._jobs.submit(partial(survey, world, _position(signals)))
         if self._renewal and self._renewal.done():

@@ -7,10 +7,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, UserSignal
+from stl_mppi_ros.planning.estimation.margins import MarginEstimator
+from stl_mppi_ros.planning.estimation.overspeed import Overspeed
 from stl_mppi_ros.planning.jobs import JobRunner, log_error
 from stl_mppi_ros.planning.latency import Latency
 from stl_mppi_ros.planning.mission_run import MissionRun
@@ -20,7 +23,7 @@ from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.standstill.reporter import StandstillReporter
 from stl_mppi_ros.planning.step import Phase, PlannerSnapshot, Step
-from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.base import Robot, Twist
 from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.stl.formula import Call, Number, Predicate, Signal
@@ -94,6 +97,11 @@ class Planner:
                 isinstance(robot, KinematicRobot) and robot.commands_acceleration
             )
         self._latency = Latency(robot, self._dynamics, self.settings, commands_acceleration)
+        self._uncertainty = MarginEstimator(robot, self.settings)
+        # Where accelerations are commanded, each period already starts from the measured velocity.
+        self._overspeed: Overspeed | None = None
+        if isinstance(robot, KinematicRobot) and not commands_acceleration:
+            self._overspeed = Overspeed(robot, self._dynamics, self.settings)
 
     def set_map(self, grid: OccupancyGrid | None) -> None:
         """Replaces the map, and keeps what scans have shown."""
@@ -131,6 +139,10 @@ class Planner:
         if not all(isinstance(track, Track) for track in tracks):
             raise InputError("set_tracks takes a sequence of Track")
         self._tracks = tracks
+
+    def set_pose_covariance(self, covariance: ArrayLike) -> None:
+        """Of x and y, or of x, y and yaw. With the setting `risk`, the margin widens to match."""
+        self._uncertainty.set_covariance(covariance)
 
     def set_objective(self, objective: Objective | None) -> None:
         """Replaces the running mission's objective."""
@@ -190,9 +202,13 @@ class Planner:
         """The command for a state measured at mission time t. Call it once a period."""
         mission, state, self._time = self._mission, _checked(state), t
         self._perception.advance(t, state)
+        self._uncertainty.add_twist(self.robot.twist(state), self._told, self._latency.shift)
+        if self._overspeed:
+            self._overspeed.observe(t, state)
         if mission is None or self._standstill is None:
             return self._issue(state, self._latency.predict(state)[0], None, Phase.IDLE)
         world = self._world()
+        mission.set_margins(self._uncertainty.margins)
         mission.observe(t, state, world)
         executive = mission.executive
         ahead, seconds = self._latency.predict(state)
@@ -202,8 +218,8 @@ class Planner:
         if world.blind:
             return self._issue(state, ahead, None, Phase.RUNNING, world.blind, executive.slack)
         decision = mission.decide(t + seconds, ahead, world, self._limits)
-        told = self._step.velocity if self._step else (0.0, 0.0, 0.0, 0.0)
-        notice = self._standstill.update(t, state, told, world, decision.veto)
+        hold = self._standstill.update(t, state, self._told, world, decision.veto)
+        notice = "; ".join(filter(None, (hold, self._uncertainty.notice, *self._base_warnings)))
         return self._issue(
             state, ahead, decision, Phase.RUNNING, executive.problem, executive.slack, notice
         )
@@ -212,19 +228,29 @@ class Planner:
         """One period of stopping within the limits. A running mission is kept."""
         state = _checked(state)
         self._perception.advance(None, state)
+        if self._overspeed:
+            self._overspeed.interrupt()
         return self._issue(state, self._latency.predict(state)[0], None, Phase.IDLE)
 
     def halt(self) -> None:
         """Tells the planner that its last commands were overridden, so it starts from odometry."""
         self._latency.forget()
+        if self._overspeed:
+            self._overspeed.forget()
 
     def snapshot(self, rollouts: int = 0) -> PlannerSnapshot:
         """The last period as plain data, with this many of its rollouts."""
-        snapshot = PlannerSnapshot(self._time, self._step, self._world())
+        snapshot = PlannerSnapshot(
+            self._time,
+            self._step,
+            self._world(),
+            warnings=self._base_warnings,
+            margins=self._uncertainty.margins,
+        )
         if (mission := self._mission) is None:
             return snapshot
         if self._standstill:
-            snapshot = replace(snapshot, warnings=self._standstill.warnings)
+            snapshot = replace(snapshot, warnings=snapshot.warnings + self._standstill.warnings)
         obligations = mission.executive.obligations
         snapshot = replace(snapshot, formula=mission.formula, obligations=obligations)
         return mission.controller.describe(snapshot, rollouts)
@@ -234,6 +260,14 @@ class Planner:
         if self._is_background:
             self.cancel()
             self._jobs.close()
+
+    @property
+    def _told(self) -> Twist:
+        return self._step.velocity if self._step else (0.0, 0.0, 0.0, 0.0)
+
+    @property
+    def _base_warnings(self) -> tuple[str, ...]:
+        return self._overspeed.warnings if self._overspeed else ()
 
     def _world(self, sensed: WorldSnapshot | None = None) -> WorldSnapshot:
         sensed = sensed or self._perception.snapshot()
@@ -260,11 +294,13 @@ class Planner:
         command = dynamics.command(state, control)
         after = robot.step(state, command, dt)
         self._latency.record(command, state, after)
+        if self._overspeed:
+            state, command, after = self._overspeed.corrected(state, command, after)
         velocity, before = robot.twist_over(state, after, dt), robot.twist(state)
         ax, ay, az, turn = [(new - old) / dt for new, old in zip(velocity, before, strict=True)]
         at_rest = (
             max(map(abs, velocity + before)) < _STOPPED
-            and max(map(abs, robot.twist(measured))) < _STILL
+            and max(map(abs, robot.twist(measured))) < _STILL + self._uncertainty.margins.velocity
         )
         self._step = Step(
             command,

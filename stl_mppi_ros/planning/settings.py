@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import Field, model_validator
 
@@ -10,6 +10,13 @@ from stl_mppi_ros.files.schema import Schema
 from stl_mppi_ros.world.sensing.sensors import MEMORY
 
 MAX_SAMPLE_STEPS = 20_000_000
+
+
+class Margins(NamedTuple):
+    """What is kept at present from keep-outs, in m, and from limits on velocity, in m/s."""
+
+    position: float
+    velocity: float = 0.0
 
 
 class PlannerSettings(Schema):
@@ -49,6 +56,13 @@ class PlannerSettings(Schema):
     )
     margin: float = Field(
         0.02, ge=0.001, le=10, description="The gap to keep-outs that the shield enforces, m."
+    )
+    risk: float = Field(
+        0.0,
+        ge=0,
+        lt=1,
+        description="Widen the margin until the pose's error exceeds it with this probability; "
+        "0 ignores the covariance.",
     )
     comfort: float = Field(
         0.25, gt=0, le=100, description="The further gap that is kept where there is room, m."

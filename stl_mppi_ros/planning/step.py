@@ -11,6 +11,7 @@ import numpy as np
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.obligation import Obligation
+from stl_mppi_ros.planning.settings import Margins
 from stl_mppi_ros.robots.base import Twist
 from stl_mppi_ros.stl.formula import Formula
 from stl_mppi_ros.world.snapshot import WorldSnapshot
@@ -54,7 +55,7 @@ class Step:
 class PlannerSnapshot:
     """The planner after one period, as plain data that any thread may read.
 
-    Positions are x, y and z in the mission frame. Without a mission only the first three are set.
+    Positions are x, y and z in the mission frame. Without a mission it has no formula or plan.
     """
 
     time: float
@@ -71,3 +72,4 @@ class PlannerSnapshot:
     costs: Floats = field(default_factory=lambda: np.zeros(0))
     warnings: tuple[str, ...] = ()
     """What an operator should look into, though the mission goes on."""
+    margins: Margins | None = None

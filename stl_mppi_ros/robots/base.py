@@ -28,6 +28,8 @@ class Limits(NamedTuple):
     accel: Triple
     turns: bool = False
     min_turn_radius: float = 0.0
+    dead_band: Triple = (0.0, 0.0, 0.0)
+    """The base ignores a command of a smaller size."""
 
     @property
     def flies(self) -> bool:

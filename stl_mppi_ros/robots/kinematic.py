@@ -101,8 +101,12 @@ class KinematicRobot(Schema, Robot):
     def limit_excess(self, state: Floats, command: Floats, dt: float) -> float:
         limits, before = self.limits, state[4:].tolist()
         after = self._velocity_after(before, command, dt)
+        # A dead band can only be crossed in one jump, and a car's turn rate jumps with its speed.
+        jumps = list(limits.dead_band)
+        jumps[2] += jumps[0] / limits.min_turn_radius if limits.min_turn_radius else 0.0
+        rates = [(abs(v - before[i]) - jumps[i]) / dt for i, v in enumerate(after)]
         excess = max(
-            max(limits.low[i] - v, v - limits.high[i], abs(v - before[i]) / dt - limits.accel[i])
+            max(limits.low[i] - v, v - limits.high[i], rates[i] - limits.accel[i])
             for i, v in enumerate(after)
         )
         if limits.min_turn_radius:

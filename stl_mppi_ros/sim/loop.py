@@ -84,6 +84,8 @@ def make_planner(scenario: Scenario, seed: int = 0) -> Planner:
 
 def show_world(planner: Planner, scenario: Scenario, first_scan: Scan | None) -> None:
     """Gives a planner what it knows at the start. Without a map or a lidar it keeps its own."""
+    if noise := scenario.world.pose_noise:
+        planner.set_pose_covariance(noise**2 * np.eye(2))
     if scenario.grid or first_scan:
         sensing = sensing_of(scenario.robot, scenario.settings)
         unknown_is_free = scenario.settings.unknown_is_free

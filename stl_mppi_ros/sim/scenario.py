@@ -67,6 +67,10 @@ class World(Schema):
     delay: float = Field(0.0, ge=0, le=5)
     lag: float = Field(0.0, ge=0, le=5)
     pose_noise: float = Field(0.0, ge=0, le=10)
+    twist_noise: float = Field(0.0, ge=0, le=10)
+    min_speed: float = Field(0.0, ge=0, le=100)
+    min_turn_rate: float = Field(0.0, ge=0, le=100)
+    speed_gain: float = Field(1.0, gt=0, le=10)
     physics: Literal["kinematic", "mujoco"] = "kinematic"
 
     @field_validator("obstacles")
@@ -80,7 +84,12 @@ class World(Schema):
 
     @property
     def obeys_at_once(self) -> bool:
-        return not self.delay and not self.lag and self.physics == "kinematic"
+        is_late = self.delay or self.lag
+        return not (is_late or self.distorts_commands) and self.physics == "kinematic"
+
+    @property
+    def distorts_commands(self) -> bool:
+        return bool(self.min_speed or self.min_turn_rate) or self.speed_gain != 1
 
     @property
     def shapes(self) -> list[Region]:

@@ -8,9 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.sim.lidar import SimulatedLidar
-from stl_mppi_ros.sim.scenario import Scenario
+from stl_mppi_ros.sim.scenario import Scenario, World
 from stl_mppi_ros.sim.true_world import TrueWorld
 from stl_mppi_ros.sim.walkers.crowd import Crowd
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
@@ -44,6 +47,19 @@ class Drivetrain:
         return total / dt
 
 
+def _dead_band(robot: Robot, world: World) -> Floats:
+    """For each part of a command, the size under which the base ignores it."""
+    if isinstance(robot, KinematicRobot) and not robot.commands_acceleration:
+        third = world.min_turn_rate if robot.limits.turns else world.min_speed
+        return np.array([world.min_speed, world.min_speed, third])[robot.axes]
+    if world.distorts_commands:
+        raise InputError(
+            "world.min_speed, min_turn_rate and speed_gain need a robot that is commanded by "
+            "velocity"
+        )
+    return np.zeros(robot.command_size)
+
+
 class Simulator:
     """One robot in a scenario's world. `state` is its true state, in the model's own layout."""
 
@@ -55,6 +71,7 @@ class Simulator:
         self._world = TrueWorld(world.shapes, scenario.grid, scenario.settings.unknown_is_free)
         self.crowd = Crowd(scenario.walkers, self._robot, self._world.distance, start_time)
         self._drivetrain = Drivetrain(self._robot.command_size, world.delay, world.lag)
+        self._dead_band = _dead_band(self._robot, world)
         self._random = np.random.default_rng([seed, 1])
         self._sensed = self._sense()
         self._lidar = SimulatedLidar(world.lidar, self._cast, seed) if world.lidar else None
@@ -72,7 +89,8 @@ class Simulator:
         """Holds one of the model's own commands for `dt` seconds, or for the control period."""
         dt = self.scenario.dt if dt is None else dt
         if dt > 0:
-            applied = self._drivetrain.apply(np.asarray(command, float), dt)
+            heeded = np.where(np.abs(command) < self._dead_band, 0.0, command)
+            applied = self._drivetrain.apply(self.scenario.world.speed_gain * heeded, dt)
             self.state = self._move(self.state, applied, dt)
             self.crowd.advance(dt, self.state)
             self._sensed = self._sense()
@@ -105,12 +123,17 @@ class Simulator:
         return self._world.cast(x, y, angles, reach, self.crowd.discs())
 
     def _sense(self) -> Floats | None:
-        noise = self.scenario.world.pose_noise
-        if not noise:
+        world = self.scenario.world
+        if not (world.pose_noise or world.twist_noise):
             return None
         signals = self._robot.signals(self.state)
         del signals["speed"]
-        for axis in ("x", "y", "z"):
-            if axis in self._robot.trace_columns:
-                signals[axis] += self._random.normal(0, noise)
-        return self._robot.state(**signals, yaw_rate=self._robot.twist(self.state)[3])
+        signals["yaw_rate"] = self._robot.twist(self.state)[3]
+        for names, noise in (
+            (("x", "y", "z"), world.pose_noise),
+            (("vx", "vy", "vz", "yaw_rate"), world.twist_noise),
+        ):
+            for name in names if noise else ():
+                if name.removesuffix("_rate") in self._robot.trace_columns:
+                    signals[name] += self._random.normal(0, noise)
+        return self._robot.state(**signals)

@@ -27,7 +27,7 @@ from stl_mppi_ros.planning.program.instructions import Linear
 from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
 from stl_mppi_ros.planning.safety.between_samples import SegmentCheck, needs_segments
 from stl_mppi_ros.planning.safety.braking_check import BrakingCheck
-from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.settings import Margins, PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
@@ -91,10 +91,15 @@ class Barrier:
         self._robot, self._dynamics, self._settings = robot, dynamics, settings
         self._own_signals, self._braking_check = own_signals, braking_check
         self._keep_outs = KeepOuts(robot, settings.margin)
+        self._margins = Margins(settings.margin)
         self._free_form = FreeFormDistances(robot.limits.flies)
         self._lookahead = dynamics.rollout_dt * settings.horizon
         self._local: _LocalProblem | None = None
         self._last: tuple[Problem, Raster | None, ObjectiveTarget | None, bool] | None = None
+
+    def set_margins(self, margins: Margins) -> None:
+        if margins != self._margins:
+            self._margins, self._local = margins, None
 
     def problem(
         self,
@@ -132,7 +137,7 @@ class Barrier:
             * self._dynamics.rollout_radius
             * (math.sqrt(2) if self._robot.limits.turns and self._robot.limits.high[1] else 1)
         )
-        radius = half + settings.comfort + settings.margin
+        radius = half + settings.comfort + self._margins.position
         terms = self._keep_outs.near(obligations, signals, t, radius, expiry + self._lookahead)
         resting, far = at_rest(signals), expiry + 2 * self._lookahead
         anchor = signals["x"], signals["y"], signals["z"]
@@ -145,7 +150,7 @@ class Barrier:
             expiry,
             min(max((o.end for o in obligations if o.end < math.inf), default=t), far),
             terms,
-            self._keep_outs.calibration(terms, signals),
+            self._keep_outs.calibration(terms, signals, self._margins),
             [
                 term.inputs <= VELOCITY and bool(margin(term.condition, resting) < 0)
                 for term in terms
@@ -259,7 +264,7 @@ class Barrier:
             # A fixed row holds them for now, since an emitted value can be used only once.
             c.store(rows.GOAL, c.least(walls))
             walls = [Linear.row(rows.GOAL)]
-        mapped = [c.clearance() - self._settings.margin] if obstacles else []
+        mapped = [c.clearance() - self._margins.position] if obstacles else []
         c.store(rows.WALL, c.least(chain(walls, mapped)))
         reach = min(self._dynamics.rollout_radius, _LONGEST_REACH)
         return [berth_cost(Linear.row(rows.GOAL), berth, reach, c)] if charges else []

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.barrier.velocity_margin import noise_allowance
 from stl_mppi_ros.planning.obligation import Obligation
+from stl_mppi_ros.planning.settings import Margins
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import Formula, Predicate, clauses, walk
@@ -45,7 +47,7 @@ class KeepOuts:
     """Selects the conjuncts near the robot, and says how much of each margin to keep."""
 
     def __init__(self, robot: Robot, keep: float) -> None:
-        self._keep = keep
+        self._keep, self._top_speed = keep, robot.top_speed
         self._fixed = frozenset() if robot.limits.flies else VERTICAL
         # Keyed by identity: hashing a condition with a thousand conjuncts would take milliseconds.
         self._split: dict[int, _Conjuncts] = {}
@@ -80,25 +82,26 @@ class KeepOuts:
         return terms
 
     def calibration(
-        self, terms: Sequence[KeepOut], signals: Mapping[str, float]
+        self, terms: Sequence[KeepOut], signals: Mapping[str, float], margins: Margins
     ) -> dict[Formula, tuple[float, float]]:
         """For each predicate, the factor from its margin to metres, and how much to keep."""
-        return dict(pair for term in terms for pair in self._calibrate(term, signals))
+        return dict(pair for term in terms for pair in self._calibrate(term, signals, margins))
 
     def _calibrate(
-        self, term: KeepOut, signals: Mapping[str, float]
+        self, term: KeepOut, signals: Mapping[str, float], margins: Margins
     ) -> Iterator[tuple[Formula, tuple[float, float]]]:
         approach = term.obligation.approach
-        keep = min(self._keep, approach.depth / 2) if approach else self._keep
+        most, resting = approach.depth / 2 if approach else math.inf, at_rest(signals)
         for atom in walk(term.condition):
             if not isinstance(atom, Predicate):
                 continue
             if signals_read(atom) <= SPATIAL and not signals_read(atom) <= self._fixed:
-                yield atom, (1.0, keep)
+                yield atom, (1.0, min(margins.position, most))
             else:
                 # Its unit is unknown, and standing still must stay allowed: `vx >= 0` has no slack.
-                resting = float(np.nan_to_num(margin(atom, at_rest(signals))))
-                yield atom, (1.0, min(keep / 2, max(resting, 0.0) / 4))
+                spare = max(float(np.nan_to_num(margin(atom, resting))), 0.0)
+                noise = noise_allowance(atom, resting, self._top_speed, margins.velocity)
+                yield atom, (1.0, max(min(self._keep / 2, most / 2, spare / 4), noise))
 
     def _conjuncts(self, condition: Formula) -> _Conjuncts:
         parts, boxes = [], []

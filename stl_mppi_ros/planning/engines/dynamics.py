@@ -7,6 +7,7 @@ approaches within its limits, so every sample keeps them and zero means "stop".
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +20,7 @@ from stl_mppi_ros.planning.engines.fused.flight_guess import fly_down
 from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.program.layout import DEFAULTS, TIME, YAW
 from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.dead_band import outside_dead_band
 from stl_mppi_ros.robots.equations import StepLimits, track
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 
@@ -81,6 +83,7 @@ class KinematicDynamics:
         self._rollout_step = StepLimits.of(limits, self.rollout_dt, blend, np.float32)
         self._forward_only = self._rollout_step._replace(min_v_forward=np.float32(0))
         self._change = np.array(limits.accel) * dt
+        self._has_dead_band = any(limits.dead_band)
         self._column: tuple[object, Floats32] = None, DEFAULTS
 
     def rollout_limits(self, may_reverse: bool) -> StepLimits:
@@ -109,14 +112,21 @@ class KinematicDynamics:
         return self.low.clip(least, most), self.high.clip(least, most)
 
     def command(self, state: Floats, control: Floats) -> Floats:
-        v0, v1, v2 = velocity = state[4:].tolist()
-        u0, u1, u2 = control.tolist()
-        after = track(v0, v1, v2, u0, u1, u2, self._exact)
+        velocity, after = state[4:].tolist(), self._reached(state, control)
         if self._robot.commands_acceleration:
             bound = self._robot.limits.accel[0]
             rates = [(after[axis] - velocity[axis]) / self.dt for axis in self._robot.axes]
             return np.array([min(max(rate, -bound), bound) for rate in rates])
         return np.array([after[axis] for axis in self._robot.axes])
+
+    def _reached(self, state: Floats, control: Floats) -> Sequence[float]:
+        """The velocities after one period."""
+        v0, v1, v2 = state[4:].tolist()
+        u0, u1, u2 = control.tolist()
+        after = track(v0, v1, v2, u0, u1, u2, self._exact)
+        if self._has_dead_band:
+            return outside_dead_band(np.array(after), control, self._robot.limits).tolist()
+        return after
 
     def successors(self, problem: Problem, state: Floats, t: float, controls: Floats) -> Floats32:
         # An acceleration first shows in the position a period later than a velocity does.
@@ -124,6 +134,10 @@ class KinematicDynamics:
         return moving.successors(self.column(problem, state, t), controls, periods, self._period)
 
     def braking_path(self, problem: Problem, state: Floats, t: float, control: Floats) -> Floats32:
+        if self._has_dead_band:
+            # The base jumps across its dead band, so the path sets out at the velocity beyond it.
+            control = np.array(self._reached(state, control))
+            state = np.concatenate([state[:4], control])
         return moving.braking_path(
             self.column(problem, state, t), control, self._period, self._spacing
         )

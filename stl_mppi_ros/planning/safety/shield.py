@@ -18,6 +18,7 @@ from stl_mppi_ros.planning.safety.lookout import Lookout
 from stl_mppi_ros.planning.safety.swerve import Swerve
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.dead_band import Pulses
 from stl_mppi_ros.robots.kinematic import KinematicRobot
 
 _RUNNERS_UP = 6
@@ -50,6 +51,7 @@ class Shield:
         self.cbf_filter = CbfFilter(dynamics, settings)
         self.braking_check = check = BrakingCheck(robot, dynamics, settings.margin)
         self._swerve = Swerve(robot, dynamics, check)
+        self._pulses = Pulses(robot.limits) if any(robot.limits.dead_band) else None
         self._lookout = None
         if isinstance(robot, KinematicRobot) and robot.limits.turns:
             self._lookout = Lookout(check.body, robot.limits, check.seen, dynamics.dt)
@@ -67,6 +69,8 @@ class Shield:
             time = t + step * dynamics.rollout_dt
             plan[step] = self.cbf_filter.project(problem, ahead, time, plan[step].astype(float))[0]
 
+        if self._pulses:
+            control = self._pulses.shape(control)
         check, lookout, swerve = self.braking_check, self._lookout, self._swerve
         if lookout and lookout.veto:
             for candidate in lookout.controls(state, control):
