@@ -23,6 +23,8 @@ _NO_NOISE, _MAX_NOISE = 0.003, 0.05
 """Metres. An estimate below the first is the curvature of surfaces."""
 _NOISE_GAIN = 0.2
 _NOISE_SAMPLES = 12
+_ROUGHENING = math.sqrt(math.comb(8, 4))
+"""The factor by which a fourth difference multiplies white noise."""
 _QUARTILE, _MEDIAN = 0.3186, 0.6745
 """Of the magnitude of a standard normal variable."""
 _BLIND_AFTER = 0.45
@@ -61,12 +63,11 @@ class Cleaner:
         from stl_mppi_ros.world.sensing import kernels
 
         order = slice(None, None, -1 if scan.angle_increment < 0 else 1)
-        noise = self._noise or 0.0
+        noise = self._estimate_noise(scan)
         free, ranges, too_close, hidden_within = (part[order] for part in scan.readings(noise))
         angles = scan.angles[order]
         increment = float(abs(scan.angle_increment)) or _SINGLE_BEAM_WIDTH
         free, ranges = np.minimum(free, MAX_RANGE), np.where(ranges <= MAX_RANGE, ranges, np.nan)
-        noise = self._estimate_noise(ranges)
 
         mount, base = mount_of(scan, path), Transform(path[-1, 0], path[-1, 1], yaw=path[-1, 2])
         own, too_close_points = self.own_body.separate(
@@ -126,10 +127,14 @@ class Cleaner:
             too_close_points,
         )
 
-    def _estimate_noise(self, ranges: Floats) -> float:
+    def _estimate_noise(self, scan: Scan) -> float:
         """From fourth differences along the scan, in which smooth surfaces cancel."""
-        rough = np.abs(np.diff(ranges, 4)) / math.sqrt(math.comb(8, 4))
-        rough = np.sort(rough[~np.isnan(rough)])
+        ranges = np.asarray(scan.ranges, float)
+        # No return may be noisy too, but a constant says nothing of the noise.
+        is_measured = (ranges > 0) & (ranges < np.inf)
+        is_measured[1:] &= (ranges[1:] != ranges[:-1]) | (ranges[1:] < 0.99 * scan.range_max)
+        rough = np.abs(np.diff(np.where(is_measured, ranges, np.nan), 4))
+        rough = np.sort(rough[rough < 3 * _MAX_NOISE * _ROUGHENING]) / _ROUGHENING
         if len(rough) >= _NOISE_SAMPLES:
             # Edges of objects give large values. The lower quartile tells which to leave out.
             smooth = np.searchsorted(rough, 3 * rough[len(rough) // 4] / _QUARTILE, "right")

@@ -33,13 +33,13 @@ _NEIGHBOURS = 2
 _SLOPE = 3.0
 """Returns agree if their ranges differ by this many times their spacing, plus `_AGREEMENT`."""
 _AGREEMENT = 0.02
-_THINNEST = 0.01
-"""Where beams are closer than this many metres, any real obstacle returns several."""
+_THIN = 0.02
+"""The thickness in metres of a pole that has to be seen in time."""
 _CERTAIN = 3
 _SMOOTHED_WIDTH, _SMOOTHED_BEAMS = 0.03, 8
 """Noisy ranges are averaged over this many metres to each side, and at most this many beams."""
-_SAME_PLACE = 0.03
-"""Metres by which two scans may differ on a thin obstacle, besides noise and beam spacing."""
+_NEAR = 0.015
+"""Where beams are closer than this many metres, such a pole has already been hit several times."""
 _MAX_PATIENCE = 6
 """Scans for which a lone return waits for another, where beams are far enough apart to miss it."""
 
@@ -106,13 +106,13 @@ def confirm(
             dx, dy = waiting[other, 0] - hits[beam, 0], waiting[other, 1] - hits[beam, 1]
             along = dx * directions[beam, 0] + dy * directions[beam, 1]
             across = dx * directions[beam, 1] - dy * directions[beam, 0]
-            if abs(along) <= _SAME_PLACE + 3 * noise and abs(across) <= _SAME_PLACE + spacing:
+            if abs(along) <= _THIN + 4 * noise and abs(across) <= _THIN + spacing / 2:
                 earlier, is_renewed[other] = max(earlier, waiting[other, 2]), True
         shown = support[beam] + earlier
         # Two beams of one scan are too often a pair of strays.
-        is_stray[beam] = earlier == 0 or (shown < _CERTAIN and spacing < _THINNEST)
+        is_stray[beam] = earlier == 0 or (shown < _CERTAIN and spacing < _NEAR)
         kept[count, 0], kept[count, 1], kept[count, 2] = hits[beam, 0], hits[beam, 1], shown
-        kept[count, 3] = min(math.ceil((spacing / (2 * _THINNEST)) ** 2), _MAX_PATIENCE)
+        kept[count, 3] = min(math.ceil((spacing / _THIN) ** 2), _MAX_PATIENCE)
         count += 1
     for other in range(len(waiting)):
         if not is_renewed[other] and waiting[other, 3] > 1:

@@ -95,7 +95,8 @@ class OwnBody:
         """
         bins, beams = bearing_bins(angles), Beams(self._body, mount, angles)
         known = widened(self._sightings >= _KNOWN)[bins]
-        own = self._own_ranges(beams, ranges, known, noise) | (too_close & known)
+        shown, on_skin = self._own_ranges(beams, ranges, noise)
+        own = shown | (known & (too_close | on_skin))
         close_since, self._close_since = self._close_since, np.full((BEARINGS, 3), np.nan)
         real = [np.empty((0, 2))]
         for run in _runs(too_close & ~own, beams.is_closed):
@@ -118,7 +119,8 @@ class OwnBody:
                 real.append(_placed(base, *beams.points(run, reach)))
 
         seen = np.zeros(BEARINGS, bool)
-        seen[bins[own]] = True
+        # What only borders on a known post teaches nothing, or the post would grow over it.
+        seen[bins[shown | (own & (self._sightings[bins] >= _KNOWN))]] = True
         if not self._is_first:
             self.is_in_view |= bool((seen & (self._sightings >= _KNOWN)).any())
         gain = _CERTAIN if self._is_first else 1
@@ -126,21 +128,22 @@ class OwnBody:
         self._is_first = False
         return own, np.concatenate(real)
 
-    def _own_ranges(self, beams: Beams, ranges: Floats, known: Mask, noise: float) -> Mask:
+    def _own_ranges(self, beams: Beams, ranges: Floats, noise: float) -> tuple[Mask, Mask]:
+        """The returns that are surely the robot's, and those that are close enough to be."""
         skin = _SKIN + 3 * noise
         near = np.flatnonzero(ranges <= beams.body_reach + skin)
         if not len(near):
-            return np.zeros(len(ranges), bool)
+            return np.zeros(len(ranges), bool), np.zeros(len(ranges), bool)
         outside = np.full(len(ranges), np.inf)
         outside[near] = self._body.distance(*beams.points(near, ranges[near]))
-        own = (outside < -_DEEP) | (known & (outside < skin))
+        own = outside < -_DEEP
         if ((outside < _SKIN) & ~own).any():
             for run in _runs(outside < skin, beams.is_closed):
                 ends = ranges[run[[0, -1]]]
                 goes_on = (abs(ranges[beams.beside(run), None] - ends) < _step(noise)).any()
                 if not goes_on and outside[run].mean() < _SKIN:
                     own[run] = True
-        return own
+        return own, outside < skin
 
 
 class Beams:
