@@ -1,6 +1,7 @@
 """Missions by lidars with flaws, in closed loop."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ ROBOT = {
 WALLS = [((-2, -3), (8, -2)), ((-2, 2), (8, 3)), ((-3, -3), (-2, 3)), ((8, -3), (9, 3))]
 HALL = [{"box": {"min": low, "max": high}} for low, high in WALLS]
 GO = "eventually[0,30] in(circle(6, 0, 0.3))"
+GO_CLEAR = f"{GO} and always clearance >= 0.05"
 
 
 def disc(x, y, radius):
@@ -43,6 +45,11 @@ def arrives(*arguments, **options):
     return result
 
 
+@cache
+def duration_with_an_exact_lidar():
+    return arrives(HALL, GO_CLEAR).duration
+
+
 @pytest.mark.parametrize(
     "flaw",
     [
@@ -54,8 +61,7 @@ def arrives(*arguments, **options):
     ],
 )
 def test_a_flaw_costs_no_time(flaw, caplog):
-    spec = f"{GO} and always clearance >= 0.05"
-    assert arrives(HALL, spec, **flaw).duration < 1.1 * arrives(HALL, spec).duration
+    assert arrives(HALL, GO_CLEAR, **flaw).duration < 1.1 * duration_with_an_exact_lidar()
     assert caplog.text.count("own body") == ("posts" in flaw)
 
 
@@ -75,9 +81,10 @@ def test_it_stands_before_what_is_too_close_to_measure():
 def test_it_names_the_setting_that_frees_beams_without_a_return(no_return):
     steps, world = [], [disc(-1, 0, 0.3)]
     api.run(
-        scenario(world, no_return=no_return), on_step=lambda _, step: steps.append(step), duration=6
+        scenario(world, no_return=no_return), on_step=lambda _, step: steps.append(step), duration=4
     )
-    assert "planner.invalid_range_is_free" in steps[-1].reason
+    (reason,) = {step.reason for step in steps[40:]}
+    assert "planner.invalid_range_is_free" in reason
     arrives(world, planner={"invalid_range_is_free": True}, no_return=no_return)
 
 

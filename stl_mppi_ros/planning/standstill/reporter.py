@@ -6,7 +6,7 @@ import math
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.mission_run import MissionRun
-from stl_mppi_ros.planning.safety.body import Veto
+from stl_mppi_ros.planning.safety.body import Hindrance, Veto
 from stl_mppi_ros.planning.schedule.execution.executive import Mode
 from stl_mppi_ros.planning.standstill.causes import Hold, Standing, explain
 from stl_mppi_ros.planning.standstill.detector import StandstillDetector
@@ -16,6 +16,8 @@ from stl_mppi_ros.world.snapshot import WorldSnapshot
 _NOT_HELD = Hold("", is_planned=True)
 _REVIEW_PERIOD = 0.5
 """Seconds for which an explanation stands, as finding one costs about a control step."""
+_BETWEEN_LOOKS = 3.0
+"""Seconds for which unseen space is still to blame, while the robot turns to try another way."""
 
 
 class StandstillReporter:
@@ -24,6 +26,8 @@ class StandstillReporter:
     def __init__(self, mission: MissionRun) -> None:
         self._mission, self._robot = mission, mission.controller.robot
         self._detector = StandstillDetector(self._robot.top_speed)
+        self._on_the_spot = StandstillDetector(self._robot.top_speed)
+        self._unseen_until = -math.inf
         self._hold, self._reviewed = _NOT_HELD, -math.inf
 
     @property
@@ -35,7 +39,12 @@ class StandstillReporter:
     ) -> str:
         """Takes a measured state, the command that led to it, and this period's veto."""
         mission, now = self._mission, self._robot.signals(state)
-        if not self._detector.update(t, (now["x"], now["y"], now["z"], now["yaw"]), command):
+        position = now["x"], now["y"], now["z"]
+        stands = self._detector.update(t, (*position, now["yaw"]), command)
+        if self._is_looking(t, position, command, veto):
+            # Without a place: its side would change as the robot turns, and each change is logged.
+            stands, veto = True, Veto(Hindrance.UNSEEN)
+        if not stands:
             self._hold, self._reviewed = _NOT_HELD, -math.inf
         elif abs(t - self._reviewed) >= _REVIEW_PERIOD:
             standing = Standing(
@@ -52,3 +61,12 @@ class StandstillReporter:
             )
             self._hold, self._reviewed = explain(standing), t
         return self._hold.text
+
+    def _is_looking(
+        self, t: float, position: tuple[float, float, float], command: Twist, veto: Veto | None
+    ) -> bool:
+        """Whether unseen space keeps the robot on the spot, however it turns to look."""
+        is_on_the_spot = self._on_the_spot.update(t, (*position, 0.0), (*command[:3], 0.0))
+        if veto and veto.hindrance is Hindrance.UNSEEN:
+            self._unseen_until = t + _BETWEEN_LOOKS
+        return is_on_the_spot and t < self._unseen_until
