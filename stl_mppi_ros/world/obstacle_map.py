@@ -84,7 +84,8 @@ class ObstacleMap:
 
     def add_sweep(self, sweep: Sweep) -> None:
         """Adds a point where a beam ends on no mover, and clears the points that beams pass."""
-        split = self._tracker.update(sweep, self._is_mapped(sweep.hits))
+        # A lidar's rings slide over the top of a low obstacle, which would look like motion.
+        split = self._tracker.update(sweep, self._is_mapped(sweep.hits) | sweep.is_low)
         gone = [
             layer.forget(split.is_on_trail) for layer in self._layers.values() if len(split.trail)
         ]

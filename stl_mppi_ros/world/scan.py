@@ -30,6 +30,8 @@ class Readings(NamedTuple):
     too_close: NDArray[np.bool_]
     hidden_within: Floats
     """The distance within which the sensor would not see what it hit."""
+    is_low: NDArray[np.bool_]
+    """Whether the sensor also looks over what it hit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,4 +117,5 @@ class Scan:
             np.where(is_hit, ranges, np.nan),
             ranges == -np.inf,
             np.full(len(ranges), float(self.range_min)),
+            np.zeros(len(ranges), bool),
         )

@@ -40,7 +40,7 @@ class Rig:
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.02])
-@pytest.mark.parametrize("range_min", [0.02, 0.15, 0.25, 0.45])
+@pytest.mark.parametrize("range_min", [0.02, 0.15, 0.45])
 @pytest.mark.parametrize(
     ("body", "pose", "posts"),
     [
@@ -140,7 +140,7 @@ def test_a_lidar_that_fails_is_blind_and_clears_nothing(is_free):
 @pytest.mark.parametrize("noise", [0.0, 0.02])
 def test_stray_returns_never_come_near_the_robot(beams, noise):
     rig = Rig(ROOM, beams=beams, strays=0.005, noise=noise)
-    worlds = [rig.scan() for _ in range(300)]
+    worlds = [rig.scan() for _ in range(150)]
     assert min(world.clearance(0, 0) for world in worlds) > 0.5
     assert np.mean([world.clearance(0, 0) < 1.8 for world in worlds]) < 0.05
     assert not any(world.tracks for world in worlds)

@@ -64,7 +64,9 @@ class Cleaner:
 
         order = slice(None, None, -1 if scan.angle_increment < 0 else 1)
         noise = self._estimate_noise(scan)
-        free, ranges, too_close, hidden_within = (part[order] for part in scan.readings(noise))
+        free, ranges, too_close, hidden_within, is_low = (
+            part[order] for part in scan.readings(noise)
+        )
         angles = scan.angles[order]
         increment = float(abs(scan.angle_increment)) or _SINGLE_BEAM_WIDTH
         free, ranges = np.minimum(free, MAX_RANGE), np.where(ranges <= MAX_RANGE, ranges, np.nan)
@@ -123,6 +125,7 @@ class Cleaner:
             hits,
             noise,
             hidden_within,
+            is_low,
             faded,
             too_close_points,
         )

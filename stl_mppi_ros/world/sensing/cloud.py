@@ -26,6 +26,8 @@ _FACE = 0.1
 """Points this many metres behind the nearest belong to the same face of an obstacle."""
 _USUAL_HEIGHT = 1.2
 """Of a sensor whose cloud comes in the base frame, and so does not tell, m."""
+_KNEE_HEIGHT = 0.5
+"""Such a sensor is taken to look down on what is lower, m."""
 _ON_THE_FLOOR = 0.05
 _NEAREST_SIGHT = 0.35
 """Metres within which depth sensors commonly measure nothing."""
@@ -77,7 +79,8 @@ def flatten(
     above = np.where(bottom > z, (bottom - z) / max(rise, 1e-3), 0.0)
     hidden_within = np.maximum(np.minimum(np.maximum(below, above), nearest), _NEAREST_SIGHT)
     ranges = np.where(is_hit, nearest, np.nan)
-    readings = Readings(free, ranges, np.zeros(_BEAMS, bool), hidden_within)
+    is_low = (top < (z if z > _ON_THE_FLOOR else _KNEE_HEIGHT)) & (farthest > nearest + _FACE)
+    readings = Readings(free, ranges, np.zeros(_BEAMS, bool), hidden_within, is_low)
     return FlatCloud(
         (x, y, 0.0), _ANGLES[0], _INCREMENT, 0.0, MAX_RANGE, ranges, 0.0, sensor, z, readings
     )

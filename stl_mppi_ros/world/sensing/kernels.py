@@ -69,6 +69,9 @@ def count_support(
         left, right = padded[at - 1], padded[at + 1]
         if abs(2 * left * right / (left + right) - here) <= slack:
             support[beam] = max(support[beam], _CERTAIN)
+        # A slope cannot explain a return that stands out in front of both its neighbours.
+        if left - here > slack + spacing and right - here > slack + spacing:
+            support[beam] = 1
         if noise > 0:
             total, count = here, 1
             for away in range(1, min(int(_SMOOTHED_WIDTH / spacing), _SMOOTHED_BEAMS) + 1):

@@ -25,6 +25,7 @@ class Sweep:
         ranges: where each beam hit an obstacle, or NaN; `hits` is the same as points.
         noise: the standard deviation of the sensor's ranges, as estimated from them.
         hidden_within: for each hit, the distance within which the sensor would lose sight of it.
+        is_low: for each hit, whether the sensor also looks over it.
         faded: how far each beam that now says nothing used to see; 0 for all others.
         too_close: [m, 2], where things may be that are too close to measure.
     """
@@ -41,6 +42,7 @@ class Sweep:
     hits: Floats
     noise: float
     hidden_within: Floats
+    is_low: NDArray[np.bool_]
     faded: Floats
     too_close: Floats
 
