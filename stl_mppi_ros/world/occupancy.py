@@ -70,12 +70,20 @@ class OccupancyGrid:
     def blocked(self, unknown_is_free: bool = False) -> NDArray[np.bool_]:
         return self.occupied if unknown_is_free else self.occupied | (self.values < 0)
 
-    def is_known_free(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
+    def cells_at(
+        self, x: ArrayLike, y: ArrayLike
+    ) -> tuple[NDArray[np.bool_], tuple[NDArray[np.intp], NDArray[np.intp]]]:
+        """Which points lie on the grid, and the rows and columns of those that do."""
         rows, columns = self.values.shape
-        u, v = self.frame.indices(x, y)
-        inside = (u >= 0) & (u < columns) & (v >= 0) & (v < rows)
-        cells = np.where(inside, v, 0).astype(int), np.where(inside, u, 0).astype(int)
-        return inside & (self.values[cells] >= 0) & ~self.occupied[cells]
+        u, v = map(np.asarray, self.frame.indices(x, y))
+        inside = np.asarray((u >= 0) & (u < columns) & (v >= 0) & (v < rows))
+        return inside, (v[inside].astype(np.intp), u[inside].astype(np.intp))
+
+    def is_known_free(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
+        inside, cells = self.cells_at(x, y)
+        is_free = np.zeros_like(inside)
+        is_free[inside] = (self.values[cells] >= 0) & ~self.occupied[cells]
+        return is_free
 
     def distances(self, unknown_is_free: bool = False) -> Raster:
         """Signed metres to the nearest blocked cell's square. Beyond the edge all is unknown.

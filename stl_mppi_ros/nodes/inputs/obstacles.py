@@ -1,4 +1,4 @@
-"""Turns the map, scans and clouds into an ObstacleMap in a mission's frame."""
+"""Turns the map, a keep-out mask, scans and clouds into an ObstacleMap in a mission's frame."""
 
 from __future__ import annotations
 
@@ -6,22 +6,23 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from nav_msgs.msg import OccupancyGrid as GridMessage
 from std_srvs.srv import Trigger
 
 from stl_mppi_ros.errors import InputError, StlMppiError
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.nodes.common.background import job_runner
-from stl_mppi_ros.nodes.common.conversions import LATCHED, grid_from_msg
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
-from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
+from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames
+from stl_mppi_ros.nodes.inputs.grid_topic import GridTopic
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
 from stl_mppi_ros.nodes.inputs.range_sensors import Feed, RangeSensors
 from stl_mppi_ros.nodes.inputs.sensor_parameters import SensorParameters
 from stl_mppi_ros.planning.jobs import Job
 from stl_mppi_ros.planning.perception import PATH_POSES
+from stl_mppi_ros.world.keep_out_mask import with_mask
 from stl_mppi_ros.world.obstacle_map import ObstacleMap, load_kernels
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
@@ -37,14 +38,27 @@ class NotReadyError(StlMppiError):
     """An input is missing or stale. It may yet come."""
 
 
+class _Source(NamedTuple):
+    """A grid as it came, and the pose of its frame."""
+
+    grid: OccupancyGrid
+    transform: Transform
+
+    def placed(self) -> OccupancyGrid:
+        origin, yaw = self.transform.point(*self.grid.origin), self.grid.yaw + self.transform.yaw
+        return replace(self.grid, origin=origin, yaw=yaw)
+
+
 @dataclass
 class _Placement:
     """The obstacles as seen in one frame."""
 
     obstacle_map: ObstacleMap
-    source: OccupancyGrid | None = None
-    transform: Transform = field(default_factory=Transform)
+    sources: dict[GridTopic, _Source] = field(default_factory=dict)
+    """What the last job was given, and `built` the topics that are in `obstacle_map`."""
+    built: frozenset[GridTopic] = frozenset()
     building: Job[ObstacleMap | None] | None = None
+    build_fault: str = ""
     scanned: dict[str, float] = field(default_factory=dict)
     """By topic, the stamp of the last scan that was taken in."""
     scan_fault: StlMppiError | None = None
@@ -54,7 +68,7 @@ class _Placement:
 class Obstacles:
     """Keeps one ObstacleMap for each frame that is asked for. Executor thread only.
 
-    A map's distance field is built by a background job. `map_frame` is None until a map has come.
+    A map's distance field is built by a background job, with the mask on `mask_topic` drawn in.
     """
 
     def __init__(
@@ -65,6 +79,7 @@ class Obstacles:
         parameters: SensorParameters,
         sensing: Sensing,
         unknown_is_free: bool,
+        mask_topic: str = "",
     ) -> None:
         load_kernels()
         self._node = endpoints.node
@@ -72,16 +87,12 @@ class Obstacles:
         self._odometry = odometry
         self._sensing, self._unknown_is_free = sensing, unknown_is_free
         self._scan_timeout = parameters.scan_timeout
-        self._map: OccupancyGrid | None = None
-        self._map_fault = ""
         self._placements: dict[str, _Placement] = {}
         self._said: set[str] = set()
-        self.map_frame: str | None = None
         self._jobs = job_runner(endpoints)
-        # A latched reader does not match a volatile publisher, and a volatile one misses a map
-        # that was sent before it started. What comes twice is built once.
-        self._map_topic = endpoints.subscription(GridMessage, "map", self._on_map, LATCHED)
-        endpoints.subscription(GridMessage, "map", self._on_map, 1)
+        self._map = GridTopic(endpoints, "map")
+        self._mask = GridTopic(endpoints, mask_topic) if mask_topic else None
+        self._grids = (self._map, self._mask) if self._mask else (self._map,)
         self.sensors = RangeSensors(
             endpoints, frames, odometry, parameters, sensing.body, self._on_scan
         )
@@ -89,18 +100,22 @@ class Obstacles:
         endpoints.callback(self._node.destroy_service, service)
 
     @property
+    def map_frame(self) -> str | None:
+        """None until a map has come."""
+        return self._map.frame
+
+    @property
     def has_scan(self) -> bool:
         return any(feed.has_spoken for feed in self.sensors.feeds)
 
     def check_arrived(self, require_map: bool = False, require_scan: bool = False) -> None:
         """Raises NotReadyError if an input that is required, or has a publisher, has not come."""
-        has_publisher = self._node.count_publishers
-        topic = self._map_topic.topic_name
-        if self._map is None and (require_map or has_publisher(topic)):
-            raise NotReadyError(self._map_fault or f"no message on {topic} yet")
+        for each in self._grids:
+            if each.grid is None and ((require_map and each is self._map) or each.is_advertised):
+                raise NotReadyError(each.fault or f"no message on {each.topic} yet")
         silent = [feed for feed in self.sensors.feeds if not feed.has_spoken]
         for feed in silent:
-            if has_publisher(feed.topic) or (require_scan and feed.is_named):
+            if self._node.count_publishers(feed.topic) or (require_scan and feed.is_named):
                 raise NotReadyError(f"no message on {feed.topic} yet")
         if require_scan and not self.has_scan:
             topics = " or ".join(feed.topic for feed in silent) or "any of scan_topics"
@@ -115,10 +130,11 @@ class Obstacles:
         if placement is None:
             placement = self._placements[frame] = _Placement(ObstacleMap(sensing=self._sensing))
         self.sensors.collect()
-        if self._map is not None:
-            self._follow_map(placement, self._map, frame, now)
-        if placement.obstacle_map.grid is None and (self._map is not None or self._map_fault):
-            raise NotReadyError(self._map_fault or "the map is being prepared")
+        self._follow_grids(placement, frame, now)
+        for each in self._grids:
+            if each not in placement.built and (each.grid or each.fault):
+                fault = placement.build_fault if each.grid else each.fault
+                raise NotReadyError(fault or "the map is being prepared")
         for feed in self.sensors.feeds:
             scanned = placement.scanned.get(feed.topic, -math.inf)
             # A sensor that joins the others is given the time to deliver its first scan.
@@ -162,15 +178,6 @@ class Obstacles:
         response.success, response.message = True, "sensed obstacles go with the next scan"
         return response
 
-    def _on_map(self, message: GridMessage) -> None:
-        try:
-            self._map, self._map_fault = grid_from_msg(message), ""
-        except InputError as error:
-            self._map_fault = str(error)
-            self._node.get_logger().error(f"ignoring a bad map: {error}", throttle_duration_sec=5.0)
-        else:
-            self.map_frame = frame_name(message.header.frame_id)
-
     def _on_scan(self, feed: Feed, on_base: Scan, stamp: float) -> None:
         if not self._odometry.history:
             return
@@ -199,20 +206,21 @@ class Obstacles:
                 self._said.add(notice)
                 self._node.get_logger().warning(notice)
 
-    def _follow_map(
-        self, placement: _Placement, latest: OccupancyGrid, frame: str, now: float
-    ) -> None:
-        transform = self._frames.lookup(frame, self.map_frame or "", now)
+    def _follow_grids(self, placement: _Placement, frame: str, now: float) -> None:
+        sources = {
+            each: _Source(each.grid, self._frames.lookup(frame, each.frame or "", now))
+            for each in self._grids
+            if each.grid
+        }
         if placement.building is not None:
             if not placement.building.done():
                 return
             self._adopt(placement, placement.building)
-        if latest is not placement.source or self._has_drifted(placement.transform, transform):
-            placement.source, placement.transform = latest, transform
+        if any(self._is_outdated(placement.sources.get(key), sources[key]) for key in sources):
+            placement.sources = sources
+            mapped, mask = sources.get(self._map), sources.get(self._mask) if self._mask else None
             placement.building = self._jobs.submit(
-                partial(
-                    _build, latest, transform, placement.obstacle_map.grid, self._unknown_is_free
-                )
+                partial(_build, mapped, mask, placement.obstacle_map, self._unknown_is_free)
             )
 
     def _adopt(self, placement: _Placement, built: Job[ObstacleMap | None]) -> None:
@@ -220,14 +228,18 @@ class Obstacles:
         try:
             obstacle_map = built.result()
         except InputError as error:
-            self._map_fault = str(error)
+            placement.build_fault = str(error)
             self._node.get_logger().error(f"ignoring a bad map: {error}")
             return
+        placement.built, placement.build_fault = frozenset(placement.sources), ""
         if obstacle_map is not None:
             obstacle_map.take_scans_from(placement.obstacle_map)
             placement.obstacle_map = obstacle_map
 
-    def _has_drifted(self, placed: Transform, current: Transform) -> bool:
+    def _is_outdated(self, old: _Source | None, new: _Source) -> bool:
+        if old is None or old.grid is not new.grid:
+            return True
+        placed, current = old.transform, new.transform
         if placed == current:
             return False
         history = self._odometry.history
@@ -239,14 +251,17 @@ class Obstacles:
 
 
 def _build(
-    grid: OccupancyGrid, transform: Transform, old: OccupancyGrid | None, unknown_is_free: bool
+    mapped: _Source | None, mask: _Source | None, before: ObstacleMap, unknown_is_free: bool
 ) -> ObstacleMap | None:
-    """None if the map is the same as `old`."""
-    grid = replace(grid, origin=transform.point(*grid.origin), yaw=grid.yaw + transform.yaw)
+    """None if the map is the same as `before`."""
+    grid, old = mapped.placed() if mapped else None, before.grid
+    if mask:
+        grid = with_mask(grid, mask.placed(), unknown_is_free)
     if (
-        old is not None
+        grid
+        and old
         and (grid.resolution, grid.origin, grid.yaw) == (old.resolution, old.origin, old.yaw)
         and np.array_equal(grid.values, old.values)
     ):
         return None
-    return ObstacleMap(grid, unknown_is_free)
+    return ObstacleMap(grid, unknown_is_free or not mapped)

@@ -47,6 +47,7 @@ class PlannerInputs:
             parameters,
             sensing_of(parameters.robot_model, parameters.planner),
             parameters.planner.unknown_is_free,
+            mask_topic="keepout_filter_mask",
         )
         self._topic = endpoints.subscription(Odometry, "odom", self._on_odometry, NEWEST).topic_name
         self.tracks = TrackInputs(
