@@ -157,7 +157,7 @@ class Controller:
         funnel = None
         if (visit := next_visit(obligations)) and visit.approach:
             funnel = (
-                visit.approach.cost_to_go.near(problem.anchor, _MAX_WINDOW),
+                visit.approach.cost_to_go.near(paths[0, 0].tolist(), _MAX_WINDOW),
                 float(problem.funnel.speed) * max(visit.start - t, 0.0),
             )
         shown = costs[chosen].astype(float)

@@ -134,8 +134,10 @@ class MarkerPublisher:
             self._regions = RegionMarkers(started.mission, started.formula)
         obligations = planner.obligations if planner else ()
         markers = self._regions.draw(obligations, snapshot.now - started.origin, snapshot.robot)
-        if planner and planner.funnel and len(ends := contour(*planner.funnel, _FUNNEL_SEGMENTS)):
-            markers.append(self._funnel.through(ends))
+        if planner and planner.funnel:
+            # For a robot that flies, it is the slice of the funnel at the robot's height.
+            ends = contour(*planner.funnel, _FUNNEL_SEGMENTS, snapshot.robot.z)
+            markers += [self._funnel.through(ends)] if len(ends) else []
         if planner:
             markers += self._tracks.draw(planner.world.tracks, snapshot.robot.x, snapshot.robot.y)
         at = snapshot.robot

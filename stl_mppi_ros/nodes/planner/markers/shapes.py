@@ -81,8 +81,8 @@ def thinned(count: int, most: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-def contour(field: Raster, level: float, most: int) -> Floats:
-    """Where a field has this value, as the end points of about `most` segments."""
+def contour(field: Raster, level: float, most: int, z: float = 0.0) -> Floats:
+    """Where a field has this value, at height z, as the end points of about `most` segments."""
     from contourpy import contour_generator
 
     stride = -(-max(field.values.shape) // _CONTOUR_NODES)
@@ -95,4 +95,4 @@ def contour(field: Raster, level: float, most: int) -> Floats:
     lines = [line[thinned(len(line), len(line) * most // total)] for line in lines]
     ends = np.concatenate([np.empty((0, 2)), *(line.repeat(2, axis=0)[1:-1] for line in lines)])
     x, y = field.points(*(ends.T * stride))
-    return np.column_stack((x, y, np.zeros(len(ends))))
+    return np.column_stack((x, y, np.full(len(ends), z)))
