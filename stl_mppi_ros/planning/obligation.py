@@ -24,6 +24,7 @@ class Approach:
         cost_to_go: metres still to go around the obstacles in force on this leg; 0 inside the set.
         depth: the margin to aim for inside the set.
         berth: the gap to the formula's keep-outs that there is time to keep; 0 for none.
+        gap: the least gap to them along the route, up to the berth.
         core: a box around the points that are aimed for, if it is known.
     """
 
@@ -31,6 +32,7 @@ class Approach:
     depth: float
     berth: float = 0.0
     core: Bounds | None = None
+    gap: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

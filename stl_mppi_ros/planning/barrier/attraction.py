@@ -8,7 +8,7 @@ import numpy as np
 
 from stl_mppi_ros.geometry.bounds import Bounds
 from stl_mppi_ros.geometry.raster import Raster, Volume
-from stl_mppi_ros.planning.obligation import BERTH_SLOWNESS
+from stl_mppi_ros.planning.obligation import BERTH_SLOWNESS, Approach
 from stl_mppi_ros.planning.program.compiler import COS, SIN, Compiler, X, Y, Z
 from stl_mppi_ros.planning.program.instructions import Linear, Op
 from stl_mppi_ros.robots import dubins
@@ -16,6 +16,8 @@ from stl_mppi_ros.robots.base import Limits
 
 _BERTH_SHARE = 0.5
 """Below 1, so that a rollout always gains by going on into a narrow place that the route takes."""
+_GAP_SHARE, _CUT_SHARE = 0.95, 5.0
+"""The share of the route's least gap from which the charge is steep, and its weight there."""
 _DIRECT = 1.2
 """A route is direct if it costs no more than this many times the straight distance."""
 
@@ -32,10 +34,14 @@ def metres_to(point: tuple[float, ...], cost_to_go: Raster | None, c: Compiler) 
     return metres
 
 
-def berth_cost(walls: Linear, berth: float, rollout_radius: float, c: Compiler) -> Linear:
-    """Metres charged for passing a formula's keep-outs closer than the route does."""
-    closeness = c.emit(Op.MAX, Linear(1.0) - walls * (1 / berth), Linear())
-    return closeness * (_BERTH_SHARE * BERTH_SLOWNESS * rollout_radius)
+def berth_cost(walls: Linear, approach: Approach, rollout_radius: float, c: Compiler) -> Linear:
+    """Metres charged for passing a formula's keep-outs within the berth.
+
+    The charge is steep below the route's own least gap, since one cut corner sets the robustness.
+    """
+    closeness = c.emit(Op.MAX, Linear(1.0) - walls * (1 / approach.berth), Linear())
+    cut = c.emit(Op.MAX, Linear(_GAP_SHARE * approach.gap) - walls, Linear()) * (1 / approach.berth)
+    return (closeness * _BERTH_SHARE + cut * _CUT_SHARE) * (BERTH_SLOWNESS * rollout_radius)
 
 
 def steering_cost(target: Bounds, cost_to_go: Raster, limits: Limits, c: Compiler) -> Linear | None:

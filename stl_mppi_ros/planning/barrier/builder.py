@@ -20,7 +20,7 @@ from stl_mppi_ros.planning.barrier.keep_outs import KeepOut, KeepOuts, at_rest
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.engines.problem import Problem
-from stl_mppi_ros.planning.obligation import Obligation, next_visit
+from stl_mppi_ros.planning.obligation import Approach, Obligation, next_visit
 from stl_mppi_ros.planning.program import layout as rows
 from stl_mppi_ros.planning.program.compiler import Compiler, X, Y
 from stl_mppi_ros.planning.program.instructions import Linear
@@ -199,8 +199,7 @@ class Barrier:
         c.distances = local.distances
         visit = next_visit(local.obligations)
         approach = visit.approach if visit else None
-        berth = approach.berth if approach else 0.0
-        pulls = self._store_walls(c, local, obstacles, berth)
+        pulls = self._store_walls(c, local, obstacles, approach)
         if (rules := [term for term in local.terms if not term.is_wall]) or has_tracks:
             tracks = [Linear.row(rows.TRACK_MARGIN)] if has_tracks else []
             margins = chain((self._gated(c, local, term) for term in rules), tracks)
@@ -242,10 +241,11 @@ class Barrier:
         ]
         exact = Compiler(robot, local.anchor, self._own_signals, obstacles)
         exact.distances = local.distances
-        check = self._braking_check.compile(exact, kept, local.affine)
         if local.segments is None:
             unproven = [pair for pair in kept if needs_segments(pair[0])]
             local.segments = SegmentCheck(unproven, local.anchor, local.epoch, robot.limits.turns)
+        sampled = (pair for pair in kept if id(pair[0]) not in local.segments.coasting)
+        check = self._braking_check.compile(exact, sampled, local.affine)
         problem = Problem(
             local.anchor, local.epoch, c.program(), funnel, attraction, check, leading
         )
@@ -256,18 +256,19 @@ class Barrier:
         )
 
     def _store_walls(
-        self, c: Compiler, local: _LocalProblem, obstacles: Raster | None, berth: float
+        self, c: Compiler, local: _LocalProblem, obstacles: Raster | None, approach: Approach | None
     ) -> list[Linear]:
-        """Writes the WALL row, and returns the cost of coming within `berth` of keep-outs."""
+        """Writes the WALL row, and returns the cost of coming within a berth of keep-outs."""
         walls: Iterable[Linear] = self._walls(c, local)
-        if charges := bool(berth) and any(term.is_wall for term in local.terms):
+        wide = approach and approach.berth and any(term.is_wall for term in local.terms)
+        if wide:
             # A fixed row holds them for now, since an emitted value can be used only once.
             c.store(rows.GOAL, c.least(walls))
             walls = [Linear.row(rows.GOAL)]
         mapped = [c.clearance() - self._margins.position] if obstacles else []
         c.store(rows.WALL, c.least(chain(walls, mapped)))
         reach = min(self._dynamics.rollout_radius, _LONGEST_REACH)
-        return [berth_cost(Linear.row(rows.GOAL), berth, reach, c)] if charges else []
+        return [berth_cost(Linear.row(rows.GOAL), approach, reach, c)] if approach and wide else []
 
     def _walls(self, c: Compiler, local: _LocalProblem) -> Iterator[Linear]:
         baked = None

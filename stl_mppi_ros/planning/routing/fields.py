@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -101,6 +101,8 @@ class GridCostToGo:
     approach: Approach
     target: Zone
     core: Floats
+    within_walls: Zone | None = None
+    """Only with a berth."""
 
     def at(self, points: Floats) -> Floats:
         return self.field.at(*points.T)
@@ -119,6 +121,12 @@ class GridCostToGo:
         if len(self.core) and self.target.depth(path[-1]) < self.approach.depth:
             path = np.vstack([path, self.core[((self.core - path[-1]) ** 2).sum(axis=1).argmin()]])
         return path, outside
+
+    def along(self, route: Floats) -> GridCostToGo:
+        if self.within_walls is None:
+            return self
+        gap = np.clip(self.within_walls.depth(route).min(), 0.0, self.approach.berth)
+        return replace(self, approach=replace(self.approach, gap=float(gap)))
 
     @cached_property
     def _ends(self) -> list[list[float]]:

@@ -119,7 +119,7 @@ class Lattice:
         spot = core if len(core) else self.grid.points(np.nonzero(depths == depths.max()))
         low, high = spot[:, :2].min(axis=0), spot[:, :2].max(axis=0)
         approach = Approach(field.for_engines(), depth, berth, (*low.tolist(), *high.tolist()))
-        return GridCostToGo(field, approach, zone, core)
+        return GridCostToGo(field, approach, zone, core, self._inside(walls) if berth else None)
 
     def lower_bound(self, target: Formula, walls: frozenset[Formula]) -> GridLowerBound:
         inside = self._inside(walls)

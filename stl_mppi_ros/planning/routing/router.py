@@ -55,6 +55,9 @@ class CostToGo(Protocol):
     def route(self, point: Sequence[float]) -> tuple[Floats, float]:
         """Points from `point` to well inside the target, and the length up to its boundary."""
 
+    def along(self, route: Floats) -> CostToGo:
+        """The same, with the gap that a route keeps from the walls noted in its approach."""
+
 
 class LowerBound(Protocol):
     """A length that no route to a target beats, wherever it goes; infinite if there is none."""

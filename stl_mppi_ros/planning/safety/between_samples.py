@@ -1,4 +1,4 @@
-"""The braking check's part for margins that are not distances, and so may do anything in a gap."""
+"""The braking check's part for what samples cannot show: free-form margins, and least speeds."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.predicates.canonical import is_distance
 from stl_mppi_ros.planning.predicates.intervals import margin_bounds
 from stl_mppi_ros.planning.program import layout as rows
-from stl_mppi_ros.stl.evaluate import signals_read
+from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import Formula, Predicate, walk
 from stl_mppi_ros.stl.signals import POSE, POSITION, VELOCITY
 
@@ -23,12 +23,17 @@ _PARTS, _SPLITS, _MOST_SEGMENTS = 8, 3, 4096
 class SegmentCheck:
     """Bounds margins over each whole segment of a braking path, by interval arithmetic in float64.
 
-    A keep-out that is already broken is left to the sampled check. Immutable.
+    A keep-out that is already broken is left to the sampled check. No stop can keep a least speed,
+    so a zone that has one is checked as if the commanded velocity lasted to the path's end: the
+    robot enters only fast enough, and may still brake inside for an obstacle. Immutable.
 
     Args:
         keep_outs: conditions, each with its window in seconds from `epoch`.
         anchor: the point that a path's positions are relative to.
         turns: whether a path's velocities are in the body's frame.
+
+    Attributes:
+        coasting: the ids of the conditions with a least speed, which the sampled check must skip.
     """
 
     def __init__(
@@ -39,6 +44,7 @@ class SegmentCheck:
         turns: bool,
     ) -> None:
         self.keep_outs = [(*pair, signals_read(pair[0])) for pair in keep_outs]
+        self.coasting = {id(part) for part, *_ in self.keep_outs if _has_least_speed(part)}
         self._anchor, self._epoch, self._turns = anchor, epoch, turns
 
     def passes(self, path: Floats32) -> bool:
@@ -47,7 +53,7 @@ class SegmentCheck:
         bulge = np.hypot(*np.diff(r[:2])) * np.abs(np.diff(r[rows.YAW])) / 8
         for condition, (opens, closes), names in self.keep_outs:
             due = (r[rows.TIME, 1:] >= opens) & (r[rows.TIME, :-1] <= closes)
-            signals = self._signals(r, names)
+            signals = self._signals(_coasting(r) if id(condition) in self.coasting else r, names)
             ends = np.array([signals[name] for name in names])
             pads = np.outer([name in ("x", "y") for name in names], bulge[due])
             if _holds(condition, names, ends[:, :-1][:, due], ends[:, 1:][:, due], pads):
@@ -69,12 +75,25 @@ class SegmentCheck:
 
 
 def needs_segments(condition: Formula) -> bool:
-    """Whether samples `margin` apart do not prove that a condition holds between them."""
+    """Whether samples of a stop, `margin` apart, cannot tell if a condition is kept."""
     predicates = (part for part in walk(condition) if isinstance(part, Predicate))
-    return (
+    return signals_read(condition) <= _KNOWN and (
         any(not is_distance(part.margin) and signals_read(part) & POSITION for part in predicates)
-        and signals_read(condition) <= _KNOWN
+        or _has_least_speed(condition)
     )
+
+
+def _has_least_speed(condition: Formula) -> bool:
+    """Whether a part of a condition asks for a velocity other than rest."""
+    predicates = (part for part in walk(condition) if isinstance(part, Predicate))
+    rest = dict.fromkeys(VELOCITY, 0.0)
+    return any(signals_read(part) <= VELOCITY and margin(part, rest) < 0 for part in predicates)
+
+
+def _coasting(r: Floats) -> Floats:
+    coasting = r.copy()
+    coasting[rows.V0 : rows.TIME, 2:] = r[rows.V0 : rows.TIME, 1:2]
+    return coasting
 
 
 def _holds(

@@ -18,8 +18,8 @@ from stl_mppi_ros.planning.schedule.travel.legs import Leg
 from stl_mppi_ros.planning.schedule.travel.time_to_go import TimeToGo
 from stl_mppi_ros.stl.evaluate import margin
 
-_DEEP_ENOUGH = 0.7
-"""The share of an approach's depth at which a visit counts."""
+_DEEP_ENOUGH, _DEEP_WITH_TIME = 0.7, 0.95
+"""The share of an approach's depth at which a visit counts; and the same with time to spare."""
 _SETTLING_SECONDS = 0.5
 """Allowed for getting deep into a place, beyond creeping there and stopping."""
 _STALL = 1e4
@@ -153,10 +153,11 @@ class Dispatcher:
         )
         if t + self._guard >= self._due or spent >= creep:
             return True
+        enough = depth * (_DEEP_WITH_TIME if leg.field.approach.berth else _DEEP_ENOUGH)
         if leg_cache.poses.is_planar(leg.place):
             position = np.array([signals["x"], signals["y"], signals["z"]])
-            return bool(leg.field.target.depth(position) >= _DEEP_ENOUGH * depth)
-        return bool(margin(leg.place.condition, signals) >= _DEEP_ENOUGH * depth)
+            return bool(leg.field.target.depth(position) >= enough)
+        return bool(margin(leg.place.condition, signals) >= enough)
 
     def _slack(self, t: float, signals: Mapping[str, float]) -> float:
         if self.activity is Activity.WAITING or self.leg is None:

@@ -151,6 +151,7 @@ class LegCache:
         if field is None:
             return None
         path, outside = field.route(origin.position)
+        field = field.along(path)
         along = np.append(0.0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())
         length = float(along[-1])
         times, brisk, bearing, heading = np.zeros(len(path)), 0.0, origin.yaw, origin.yaw
