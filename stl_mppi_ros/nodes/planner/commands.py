@@ -6,6 +6,9 @@ import math
 from collections import deque
 from typing import Any
 
+from rclpy.duration import Duration
+from rclpy.qos import QoSProfile
+
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.nodes.common.conversions import COMMAND_MESSAGES, command_topic
@@ -14,6 +17,8 @@ from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.robots.base import Twist as Command
 
 ZERO: Command = (0.0, 0.0, 0.0, 0.0)
+LIFESPAN = 0.5
+"""Seconds after which a command that has not been delivered is dropped."""
 _REMEMBERED = 4096
 """Accelerations kept for dead reckoning: 40 s at 100 Hz, longer than braking takes."""
 _CREEPING = 1e-3
@@ -59,7 +64,9 @@ class Commands:
             topic = command_topic(command_type)
             if command_type.endswith("_stamped"):
                 self._body = self._message.accel if self.are_accelerations else self._message.twist
-        self._publisher = endpoints.publisher(type(self._message), topic, 10, _advice)
+        # Best effort would not match a reliable subscriber. Depth and lifespan match any.
+        qos = QoSProfile(depth=1, lifespan=Duration(nanoseconds=round(LIFESPAN * 1e9)))
+        self._publisher = endpoints.publisher(type(self._message), topic, qos, _advice)
         self._base_frame = "base_link"
         # When each acceleration was sent, and the integral of all that went before it.
         self._sent: deque[tuple[float, Command, Command]] = deque(maxlen=_REMEMBERED)

@@ -92,7 +92,7 @@ class ControlLoop:
         )
         endpoints.callback(self._planner.close)
         self.driver = Driver(commands, self._planner, self._robot, parameters.period)
-        self.inputs = PlannerInputs(endpoints, parameters, self._judge)
+        self.inputs = PlannerInputs(endpoints, parameters, self._on_odometry)
         self.queue = RequestQueue(endpoints, self._planner, self.inputs, on_refusal)
         self._active_spec = endpoints.publisher(StlSpec, "active_spec", LATCHED)
         endpoints.subscription(Path, "objective_path", self.set_path, 1)
@@ -263,6 +263,8 @@ class ControlLoop:
         measured = self.driver.commands.dead_reckon(inputs.fresh(now), now)
         state = inputs.in_frame(measured, frame).at(now)
         self._planner.set_obstacle_map(inputs.obstacles.in_frame(frame, now), now)
+        if inputs.covariance:
+            self._planner.set_pose_covariance(inputs.covariance.latest())
         self._planner.set_tracks(inputs.told_tracks(frame, now))
         if self._path is not None:
             self._follow(self._path, frame)
@@ -275,6 +277,10 @@ class ControlLoop:
             self._planner.set_objective(objective_from_path(path, transform))
         except (InputError, FrameError) as error:
             self._logger.warning(f"ignoring objective_path: {error}", throttle_duration_sec=5.0)
+
+    def _on_odometry(self, state: StampedState) -> None:
+        self.driver.hear(state.stamp)
+        self._judge(state)
 
     def _judge(self, state: StampedState) -> None:
         """An action's verdict rests on odometry as it was measured, never on dead reckoning."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
-from stl_mppi_ros.nodes.planner.commands import ZERO, Commands
+from stl_mppi_ros.nodes.planner.commands import LIFESPAN, ZERO, Commands
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Step
 from stl_mppi_ros.robots.base import Robot
@@ -30,6 +30,7 @@ class Driver:
         self._period = period
         self._rests_needed = max(math.ceil(_SETTLE / period), _MIN_RESTS)
         self._rests = self._rests_needed
+        self._heard, self._has_sent_unheard = math.inf, False
 
     @property
     def is_engaged(self) -> bool:
@@ -38,6 +39,12 @@ class Driver:
     def send(self, step: Step) -> None:
         self.commands.send(step.acceleration if self.commands.are_accelerations else step.velocity)
         self._rests = 0
+
+    def hear(self, stamp: float) -> None:
+        """Takes odometry's stamp. A stop that was sent into a silence may have expired unheard."""
+        if self._has_sent_unheard and stamp - self._heard > LIFESPAN and not self.is_engaged:
+            self.commands.send(ZERO)
+        self._heard, self._has_sent_unheard = stamp, False
 
     def brake(self, state: StampedState | None, now: float, *, at_once: bool = False) -> None:
         """One period of stopping. `at_once` leaves the limits of a velocity command to the base."""
@@ -65,4 +72,4 @@ class Driver:
         """The last command is exactly zero, since a base may hold it for ever."""
         self.commands.send(ZERO)
         self._planner.halt()
-        self._rests = self._rests_needed
+        self._rests, self._has_sent_unheard = self._rests_needed, True

@@ -8,6 +8,7 @@ from nav_msgs.msg import Odometry
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
+from stl_mppi_ros.nodes.inputs.covariance import PoseCovariance
 from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader, StampedState
@@ -38,6 +39,9 @@ class PlannerInputs:
         self._max_age = max(timeout - parameters.period, timeout / 2)
         self._odometry = OdometryReader()
         self._odometry_fault = ""
+        self.covariance = None
+        if parameters.planner.risk:
+            self.covariance = PoseCovariance(endpoints, parameters.covariance_topic)
         self.frames = Frames(endpoints.node, parameters.transform_timeout)
         endpoints.callback(self.frames.close)
         self.obstacles = Obstacles(
@@ -88,6 +92,8 @@ class PlannerInputs:
         """A mission must not start blind to an input that is only late."""
         self.obstacles.check_arrived(self._parameters.require_map, self._parameters.require_scan)
         self.tracks.check_arrived()
+        if self.covariance:
+            self.covariance.latest()
 
     def told_tracks(self, frame: str, now: float) -> tuple[Track, ...]:
         radius = self._parameters.neighbour_radius or self._parameters.robot_model.radius
@@ -110,6 +116,8 @@ class PlannerInputs:
             self._odometry_fault = str(error)
             return
         self._odometry_fault = ""
+        if self.covariance:
+            self.covariance.take_odometry(message)
         if now - state.stamp > self._max_age:
             self._odometry_fault = "odometry is stale on arrival: check use_sim_time and the clocks"
         self._on_state(state)

@@ -60,6 +60,9 @@ class PlannerParameters(SensorParameters):
     transform_timeout: float = Field(
         1.0, ge=0.01, le=3600, description="The robot stops if a transform is older, s."
     )
+    covariance_topic: str = Field(
+        "", description="A PoseWithCovarianceStamped for planner.risk; empty takes the odometry's."
+    )
     require_map: bool = Field(False, description="Wait for a map even if none is advertised.")
     require_scan: bool = Field(False, description="Wait for a scan even if none is advertised.")
     frame: str = Field(
@@ -131,6 +134,11 @@ class PlannerParameters(SensorParameters):
         except InputError as error:
             raise ValueError(f"standing_spec: {error}") from None
         return self
+
+    @field_validator("covariance_topic")
+    @classmethod
+    def _is_a_topic(cls, topic: str) -> str:
+        return checked_topics((topic,))[0] if topic else topic
 
     @field_validator("neighbours")
     @classmethod

@@ -21,6 +21,7 @@ from stl_mppi_ros.nodes.planner.snapshot import LoopSnapshot
 _STATUS_PERIOD = 0.1  # Seconds of wall time, as are the next two.
 _DIAGNOSTICS_PERIOD = 1.0
 _SLOW_STEP_SHOWN = 5.0  # How long a slow step stays on /diagnostics.
+_LONG_SEARCH = 1.0  # After which the status gives the search as its reason.
 
 
 class StatusPublisher:
@@ -40,7 +41,8 @@ class StatusPublisher:
         self._published: tuple[int, str, str] = (PlannerStatus.IDLE, "", "")
         self._mismatches: list[str] = []
         self._status_due = self._diagnostics_due = self._slow_until = -math.inf
-        self._slow_step = 0.0
+        self._slow_step, self._search_began = 0.0, time.monotonic()
+        self._is_fault = False
         self._slow_steps = 0
         self._counted_step: object = None
 
@@ -65,10 +67,15 @@ class StatusPublisher:
         state, mission_id, reason = snapshot.status, snapshot.mission_id, snapshot.reason
         if trouble:
             state = PlannerStatus.PAUSED if state == PlannerStatus.RUNNING else state
+        if state != PlannerStatus.PREPARING:
+            self._search_began = wall
+        elif wall - self._search_began > _LONG_SEARCH:
+            reason = "searching for a schedule"
+        self._is_fault = bool(trouble) or _is_fault(snapshot)
         current = state, mission_id, trouble or reason
         if current != self._published:
             self._published = current
-            self._log(*current)
+            self._log(*current, is_warning=self._is_fault or bool(_planner_warnings(snapshot)))
             self._status_due = self._diagnostics_due = -math.inf
         if wall >= self._status_due:
             self._status_due = wall + _STATUS_PERIOD
@@ -77,10 +84,10 @@ class StatusPublisher:
             self._diagnostics_due = wall + _DIAGNOSTICS_PERIOD
             self._publish_diagnostics(snapshot, wall)
 
-    def _log(self, state: int, mission_id: str, reason: str) -> None:
+    def _log(self, state: int, mission_id: str, reason: str, is_warning: bool) -> None:
         line = STATE_NAMES[state] + (f": {printable(reason)}" if reason else "")
         line = f"mission {mission_id!r} {line}" if mission_id else line
-        if reason and state not in (PlannerStatus.WAITING, PlannerStatus.CANCELED):
+        if is_warning and state != PlannerStatus.WAITING:
             self._logger.warning(line)
         else:
             self._logger.info(line)
@@ -114,9 +121,11 @@ class StatusPublisher:
         self._mismatches = mismatches
         state, mission_id, reason = self._published
         errors, warnings = list(mismatches), list(snapshot.warnings)
-        if reason and state != PlannerStatus.CANCELED:
+        if self._is_fault:
             is_error = state in (PlannerStatus.PAUSED, PlannerStatus.FAILED)
             (errors if is_error else warnings).append(reason)
+        else:
+            warnings += _planner_warnings(snapshot)
         if wall < self._slow_until:
             slow = (
                 f"a planning step took {self._slow_step * 1e3:.0f} ms, over the period of "
@@ -130,4 +139,18 @@ class StatusPublisher:
             "step time (ms)": f"{snapshot.step_time * 1e3:.2f}",
             "slow steps": self._slow_steps,
         }
+        if snapshot.planner and (margins := snapshot.planner.margins):
+            values["margin (m)"] = f"{margins.position:.2f}"
+            values["margin on velocity (m/s)"] = f"{margins.velocity:.3f}"
         self._diagnostics.publish(STATE_NAMES[state], values, warnings=warnings, errors=errors)
+
+
+def _is_fault(snapshot: LoopSnapshot) -> bool:
+    """Whether its reason says more than a notice, such as that the robot waits for a window."""
+    if snapshot.status == PlannerStatus.RUNNING:
+        return bool(snapshot.step and snapshot.step.fault)
+    return bool(snapshot.reason) and snapshot.status != PlannerStatus.CANCELED
+
+
+def _planner_warnings(snapshot: LoopSnapshot) -> tuple[str, ...]:
+    return snapshot.planner.warnings if snapshot.planner else ()

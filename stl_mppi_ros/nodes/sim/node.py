@@ -143,6 +143,8 @@ class SimNode(Node):
         pose.position = position = point(signals["x"], signals["y"], signals["z"])
         pose.orientation = yaw_to_msg(signals["yaw"])
         twist.linear.x, twist.linear.y, twist.linear.z, twist.angular.z = robot.twist(state)
+        variance = self._simulator.scenario.world.pose_noise**2
+        message.pose.covariance = np.diag([variance] * 3 + [0.0] * 3).ravel()
         self._odometry.publish(message)
         if self._transforms:
             stamped = TransformStamped(header=message.header, child_frame_id=self._base_frame)

@@ -68,6 +68,7 @@ class FakeBase:
             self.lag, self.delay, self.noise = lag, delay, noise
             self.velocity = np.zeros(3)
             self.obeys, self.paused = True, False
+            self.distort = lambda values: values  # What the wheels make of a command.
             self.corrupt = lambda message: message  # Returning None drops the message.
             self.on_tick = lambda: None
             self.trace, self.commands = [], []
@@ -166,7 +167,7 @@ class FakeBase:
 
     def _move(self, dt):
         while self._in_transit and self._in_transit[0][0] <= self.t + 1e-6:
-            self._applied = self._in_transit.popleft()[1] * self.obeys
+            self._applied = self.distort(self._in_transit.popleft()[1]) * self.obeys
         if self.accelerates:
             self.velocity = self.velocity + self._applied * dt
         else:
