@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import traceback
 from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from rclpy.logging import get_logger
 
 from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.monitor.verdict import Verdict as Outcome
@@ -70,6 +72,7 @@ class MissionJudge:
         self.monitor = Monitor(formula, max_gap)
         self.mission_time = -math.inf
         self.fault = ""
+        self._has_failed = False
         self._frames = frames
         self._obstacles, self._tracks = obstacles, tracks
         self._neighbour_radius = neighbour_radius or body.radius
@@ -85,15 +88,10 @@ class MissionJudge:
     def catch_up(self, history: Iterable[Sample]) -> None:
         """Take the samples that came before the mission did, from the one in force at time 0."""
         if self._start is not None:
-            for sample in history:
-                if sample.state.stamp <= self._start:
-                    self._waiting.clear()
-                self._admit(sample)
-            self._judge_waiting()
+            self._take(history, self._start)
 
     def observe(self, sample: Sample) -> None:
-        self._admit(sample)
-        self._judge_waiting()
+        self._take([sample])
 
     def verdict(self) -> Verdict:
         message = verdict_to_msg(self.monitor.judgement)
@@ -111,6 +109,21 @@ class MissionJudge:
             undecided = [each for each in judgement.clauses if each.verdict is Outcome.UNDECIDED]
             text = f"undecided: {min(undecided, key=lambda each: each.is_standing).text}"
         return f"{text} ({self.fault})" if text and self.fault else text
+
+    def _take(self, samples: Iterable[Sample], superseding_until: float = -math.inf) -> None:
+        """An error must not end the node. The monitor may be half updated, so it is fed no more."""
+        if self._has_failed:
+            return
+        try:
+            for sample in samples:
+                if sample.state.stamp <= superseding_until:
+                    self._waiting.clear()
+                self._admit(sample)
+            self._judge_waiting()
+        except Exception as error:
+            self._has_failed = True
+            self.fault = f"the mission is no longer judged: a sample raised {error!r}"
+            get_logger("mission_judge").error(f"{self.fault}\n{traceback.format_exc()}")
 
     def _admit(self, sample: Sample) -> None:
         self._waiting.append(sample)
