@@ -64,12 +64,18 @@ def measure(
     samples: int | None = None,
     send_phase: float | None = None,
     baseline: bool = True,
+    points: int = 0,
 ) -> dict[str, Any]:
-    """A patrol of `seconds` with all pictures subscribed, then a bare timer for as long."""
+    """A patrol of `seconds` with all pictures subscribed, then a bare timer for as long.
+
+    With `points`, a cloud of so many comes at 10 Hz throughout.
+    """
     settings = {"rate": rate, "planner.samples": samples or PlannerSettings().samples}
     given = {"rate": rate} if send_phase is None else {"rate": rate, "send_phase": send_phase}
     settings["send_phase"] = PlannerParameters.model_validate(given).due_after
     with private_domain(), TemporaryDirectory() as folder, probe() as listener:
+        if points:
+            listener.send_clouds(points)
         figures = _patrol(listener, Path(folder), seconds, settings)
         if baseline:
             figures["bare_timer"] = _bare_timer(listener, seconds, rate)
@@ -107,6 +113,7 @@ def _patrol(
             "resident_mb_on_patrol": memory,
             "step_ms_p50": float(np.median([status.step_time for status in statuses]) * 1e3),
             "pictures": listener.pictures,
+            "paused": float(np.mean([status.state == PlannerStatus.PAUSED for status in statuses])),
             "planner": timing(
                 listener.commands, begun, 1 / settings["rate"], settings["send_phase"]
             ),

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import array
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import rclpy
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Path
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from sensor_msgs.msg import PointCloud2, PointField
 from visualization_msgs.msg import MarkerArray
 
 from stl_mppi_ros.errors import StlMppiError
@@ -20,6 +23,8 @@ from stl_mppi_ros.nodes.common.conversions import seconds_from_stamp
 from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
 
 _PATIENCE = 120.0
+_CLOUD_PERIOD = 0.1
+_HALL_RADIUS, _HALL_HEIGHT = 8.0, 2.5
 
 
 class Probe:
@@ -41,6 +46,27 @@ class Probe:
             (Path, "plan"),
         ):
             node.create_subscription(kind, topic, self._on_picture, 1, raw=True)
+
+    def send_clouds(self, points: int) -> None:
+        """From now on, as a 3D lidar would in an empty hall: a floor, and a ceiling."""
+        random = np.random.default_rng(0)
+        places = _HALL_RADIUS * random.random(points) * np.exp(2j * np.pi * random.random(points))
+        heights = _HALL_HEIGHT * random.integers(2, size=points)
+        columns = {"x": places.real, "y": places.imag, "z": heights, "intensity": heights}
+        rows = np.column_stack(list(columns.values())).astype(np.float32)
+        cloud = PointCloud2(height=1, width=points, point_step=rows[0].nbytes, row_step=rows.nbytes)
+        cloud.fields = [
+            PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
+            for index, name in enumerate(columns)
+        ]
+        cloud.data = array.array("B", rows.tobytes())
+        publisher = self.node.create_publisher(PointCloud2, "points", 2)
+
+        def send() -> None:
+            cloud.header.stamp = self.node.get_clock().now().to_msg()
+            publisher.publish(cloud)
+
+        self.node.create_timer(_CLOUD_PERIOD, send)
 
     def start_mission(self, formula: str) -> None:
         self.wait_for(self._missions.get_subscription_count, "the planner")

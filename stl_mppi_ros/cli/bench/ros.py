@@ -25,6 +25,9 @@ def ros(
     send_phase: Annotated[
         float | None, typer.Option(min=0, max=1, help="Seconds; by default the planner's.")
     ] = None,
+    points: Annotated[
+        int, typer.Option(min=0, max=2_000_000, help="Also send a cloud of so many, at 10 Hz.")
+    ] = 0,
     baseline: Annotated[bool, typer.Option(help="Then time a bare rclpy timer.")] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
@@ -32,7 +35,9 @@ def ros(
     from stl_mppi_ros.bench.node_timing.measure import measure
 
     typer.echo(f"A patrol of {seconds:g} s at {rate:g} Hz, with markers subscribed", err=True)
-    figures = measure(seconds, rate, samples=samples, send_phase=send_phase, baseline=baseline)
+    figures = measure(
+        seconds, rate, samples=samples, send_phase=send_phase, baseline=baseline, points=points
+    )
     if as_json:
         typer.echo(json.dumps(figures))
         return
@@ -45,6 +50,7 @@ def ros(
         f"\nplanning step of {figures['samples']} samples, median: "
         f"{figures['step_ms_p50']:.2f} ms\n"
         f"pictures received: {figures['pictures']}\n"
+        f"paused for a stale input: {figures['paused']:.1%} of the time\n"
         f"active after {figures['seconds_to_active']:.2f} s, "
         f"in {figures['resident_mb_when_active']:.0f} MB\n"
         f"MB at each tenth of the patrol: {memory}"

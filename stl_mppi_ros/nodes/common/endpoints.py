@@ -76,6 +76,10 @@ class Endpoints(ExitStack):
         self._subscriptions.append(subscription)
         return subscription
 
+    def unsubscribe(self, subscription: Subscription) -> None:
+        self._subscriptions.remove(subscription)
+        self.node.destroy_subscription(subscription)
+
     def timer(self, period: float, callback: Callable[[], None], *, wall: bool = False) -> Timer:
         """A `wall` timer goes on while the ROS clock is paused."""
         clock = Clock(clock_type=ClockType.STEADY_TIME) if wall else None

@@ -18,10 +18,10 @@ from stl_mppi_ros.errors import InputError, StlMppiError
 from stl_mppi_ros.geometry.transform import Transform, rotation_matrix
 from stl_mppi_ros.nodes.common.background import job_runner
 from stl_mppi_ros.nodes.common.conversions import seconds_from_stamp
-from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
+from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
-from stl_mppi_ros.nodes.inputs.point_cloud import points_from_msg
+from stl_mppi_ros.nodes.inputs.point_cloud import CloudSubscription, points_from_msg
 from stl_mppi_ros.nodes.inputs.sensor_parameters import SensorParameters
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.jobs import Job
@@ -107,7 +107,7 @@ class RangeSensors:
             self.feeds.append(feed := Feed(resolve(topic), parameters.points_topics != ("points",)))
             matrix = _matrix(pose) if pose else None
             on_cloud = partial(self._on_cloud, feed, matrix)
-            endpoints.subscription(PointCloud2, topic, on_cloud, NEWEST, self.cloud_group)
+            CloudSubscription(endpoints, topic, on_cloud, self.cloud_group)
         if parameters.clouds():  # Loads the kernel.
             flatten(np.zeros((1, 3), np.float32), np.eye(3, 4), self._heights, body, "")
 

@@ -27,7 +27,7 @@ _BRAKING_ALLOWANCE = 3.0
 """Wall seconds beyond twice the stopping time. A base that ignores commands never comes to rest."""
 _DEFAULT_STOP_TIME = 5.0
 """Seconds, for a robot with no top speed."""
-_CLOUD_TAKING = 0.015
+_CLOUD_TAKING = 0.025
 """Seconds allowed for taking a large cloud from the middleware."""
 
 

@@ -9,7 +9,7 @@ from depth_sensor import FLOOR, RINGS, cloud
 from fake_base import stamp
 from nav_msgs.msg import OccupancyGrid
 from planner_rig import LATCHED, spec, wall_map
-from rclpy.qos import qos_profile_sensor_data
+from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_srvs.srv import Trigger
 
@@ -160,6 +160,17 @@ def test_a_cloud_alone_takes_the_robot_round_a_low_crate_and_under_a_ceiling(rig
     base.on_tick = publish
     rig.completes(rig.send("eventually[0,15] in(circle(3.2, 0, 0.3))"))
     assert gap_to_box(base.trace, *crate) >= RADIUS + 0.03
+
+
+def test_clouds_are_read_reliably_only_while_every_publisher_sends_them_so(rig):
+    def reliability():
+        readers = rig.node.get_subscriptions_info_by_topic("/points")
+        return {reader.qos_profile.reliability for reader in readers}
+
+    rig.publisher(PointCloud2, "points", 1)
+    rig.wait_for(lambda: reliability() == {ReliabilityPolicy.RELIABLE}, "reliable readers")
+    rig.publisher(PointCloud2, "points", qos_profile_sensor_data)
+    rig.wait_for(lambda: reliability() == {ReliabilityPolicy.BEST_EFFORT}, "best-effort readers")
 
 
 def test_a_slam_maps_wall_outlasts_a_malformed_map(rig):
