@@ -35,7 +35,10 @@
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- A distribution may ship these older than pyproject.toml asks for: see docs/install.md. -->
+  <!-- Used where they are installed, and so left out: nav2_msgs, bond, ackermann_msgs, ros_gz. -->
+
+  <!-- A distribution may ship these older than pyproject.toml asks for, and contourpy and
+       zstandard come from pip alone: see docs/install.md. -->
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-lark-parser</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
@@ -50,10 +53,16 @@
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>ament_cmake_pytest</test_depend>
+  <test_depend>ament_index_python</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>launch_testing_ros</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>ros2action</test_depend>
+  <test_depend>ros2lifecycle</test_depend>
+  <test_depend>ros2param</test_depend>
+  <test_depend>ros2run</test_depend>
+  <test_depend>ros2topic</test_depend>
   <test_depend>tf2_msgs</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
