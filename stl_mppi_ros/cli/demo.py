@@ -46,7 +46,7 @@ def demo(
         raise InputError(f"cannot write {plot}: name a file in a folder that exists")
     rovers = find_rovers(scenario)
     for rover in rovers:  # A typing error should not wait for the nodes to start.
-        rover.scenario.mission.formula(rover.scenario.robot.radius)
+        rover.scenario.formula()
     with show_progress() as report:
         runs = run_demo(rovers, seed, report, partial(_show, rovers, port) if live else None)
 
@@ -98,7 +98,7 @@ def _draw(traces: dict[RoverRun, Trace], path: Path, outcome: str) -> None:
     scenario = run.scenario
     plot_run(
         scenario.mission,
-        scenario.mission.formula(scenario.robot.radius),
+        scenario.formula(),
         trace,
         path,
         scenario.grid,

@@ -8,10 +8,13 @@ from functools import partial
 
 from stl_mppi_ros.errors import InfeasibleError
 from stl_mppi_ros.geometry.bounds import Bounds, span, union
+from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.controller import Controller, Extensions
 from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
+from stl_mppi_ros.planning.outside.outlook import NO_OUTLOOK
+from stl_mppi_ros.planning.outside.reader import OutsideReader
 from stl_mppi_ros.planning.predicates.canonical import canonical
 from stl_mppi_ros.planning.routing.extent import Detail, mission_extent, vicinity, with_obstacles
 from stl_mppi_ros.planning.routing.lattice import Lattice
@@ -21,13 +24,12 @@ from stl_mppi_ros.planning.schedule.execution.executive import Executive
 from stl_mppi_ros.planning.settings import Margins, PlannerSettings
 from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.planning.tracks.right_of_way import RightOfWay
-from stl_mppi_ros.planning.unsupported import refuse_unsupported
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.torch_robot import TorchRobot
 from stl_mppi_ros.stl.formula import signal_names
 from stl_mppi_ros.stl.mission import Mission, Objective
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, SEPARATION
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, SEPARATION, TIME
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 from stl_mppi_ros.world.snapshot import DistanceWindow, WorldSnapshot
 
@@ -61,12 +63,14 @@ class MissionRun:
         seed: int,
         extensions: Extensions,
         jobs: JobRunner,
+        given: Mapping[str, float],
     ) -> None:
         own = robot.own_signals if isinstance(robot, TorchRobot) else ()
-        self.formula = mission.formula(robot.radius, {*BUILT_IN_SIGNALS, *own, *extensions.signals})
-        refuse_unsupported(self.formula, {*own, *extensions.signals})
+        of_the_robot = {*BUILT_IN_SIGNALS, *own, *extensions.signals}
+        self.formula = mission.formula(robot.radius, {*of_the_robot, *given})
+        self._outside = OutsideReader(self.formula, of_the_robot)
         if isinstance(robot, TorchRobot):
-            robot.require_signals(signal_names(self.formula))
+            robot.require_signals(signal_names(self.formula) & of_the_robot)
         self._robot, self._settings, self._jobs = robot, settings, jobs
         self._user_signals = extensions.signals
         self._reads_clearance = "clearance" in signal_names(self.formula)
@@ -75,15 +79,18 @@ class MissionRun:
         self._window = DistanceWindow()
         self.has_run = False
         self._limited: tuple[Obligation, ...] = ()
-        signals = self.signals(state, world)
-        start, self._planned = _position(signals), canonical(self.formula)
+        self.outlook = NO_OUTLOOK
+        signals = self._read(0.0, state, world, given)
+        self._outside.restart()
+        start, self._planned = _position(signals), canonical(self._outside.formula)
         self._bounds, self._detail = mission_extent(self._planned, start, robot.limits.flies)
         self._vicinity = vicinity(self._bounds)
         self._widen_to(mission.objective)
         self._surveyed_world, self._surveyed_margin = world, settings.margin
-        self._lattice = _survey(robot, self._bounds, self._detail, settings, world, start)
+        survey = _survey(robot, self._bounds, self._detail, settings, world, start, None)
+        self._lattice, self._mapped = survey
         self._checked = self._surveyed = 0.0
-        self._renewal: Job[Lattice] | None = None
+        self._renewal: Job[tuple[Lattice, Lattice]] | None = None
 
         self._robot, self.executive = self._schedule(state, dt)
         self.controller = Controller(self._robot, settings, dt, seed, extensions)
@@ -116,8 +123,20 @@ class MissionRun:
                 work.cancel()
         self._renewal = None
 
-    def signals(self, state: Floats, world: WorldSnapshot) -> dict[str, float]:
-        """The value of every signal that the mission reads."""
+    @property
+    def notice(self) -> str:
+        """What the robot is waiting for, or does not know; else empty."""
+        unknown, executive = self.outlook.unknown, self.executive
+        parts = [executive.blocked]
+        if unknown:
+            action = "stands" if executive.is_in_doubt else "takes the safe side"
+            parts.append(f"the signal {' and '.join(unknown)} is unknown, so the robot {action}")
+        if hopes := sorted(executive.hopes.difference(unknown)):
+            parts.append(f"waiting for {' or '.join(hopes)} to change")
+        return "; ".join(filter(None, parts))
+
+    def signals(self, t: float, state: Floats, world: WorldSnapshot) -> dict[str, float]:
+        """The value of every signal that an obligation may read."""
         signals = self._robot.signals(state)
         if self._reads_clearance:
             near = self._window.near(
@@ -130,20 +149,24 @@ class MissionRun:
             from stl_mppi_ros.planning.engines.torch.signals import user_values
 
             signals |= user_values(self._user_signals, signals)
+        if self._outside.names:
+            signals.setdefault(TIME, t)
         return signals
 
-    def observe(self, t: float, state: Floats, world: WorldSnapshot) -> None:
+    def observe(
+        self, t: float, state: Floats, world: WorldSnapshot, given: Mapping[str, float]
+    ) -> None:
         """Takes in a measured state, and whatever has changed in the world."""
         self.has_run = True
-        signals = self.signals(state, world)
+        signals = self._read(t, state, world, given)
         self._renew_lattice(t, signals, world)
-        self.executive.update(t, state, signals)
+        self.executive.update(t, state, signals, self.outlook)
 
     def decide(
         self, t: float, state: Floats, world: WorldSnapshot, limits: tuple[Obligation, ...]
     ) -> Decision:
         """`limits` bind the controller beside the mission's own obligations."""
-        signals, obligations = self.signals(state, world), self.executive.obligations
+        signals, obligations = self.signals(t, state, world), self.executive.obligations
         goal = None
         if self._pursuit:
             goal = self._pursuit.goal(t, signals, obligations, self.executive.slack, self._lattice)
@@ -155,12 +178,30 @@ class MissionRun:
             obligations = self._limited
         return self.controller.decide(t, state, signals, obligations, world, goal)
 
+    def _read(
+        self, t: float, state: Floats, world: WorldSnapshot, given: Mapping[str, float]
+    ) -> Mapping[str, float]:
+        """Renews the outlook, and returns every signal that the mission reads."""
+        signals = self.signals(t, state, world)
+        if not self._outside.names:
+            return signals
+        self.outlook = self._outside.read(t, signals, given)
+        return self.outlook.signals
+
     def _schedule(self, state: Floats, dt: float) -> tuple[Robot, Executive]:
         found, refusal = None, None
         for robot in _paces(self._robot, span(self._bounds)):
             try:
                 executive = Executive(
-                    self._planned, robot, self._lattice, state, self._settings, dt, self._jobs
+                    self._planned,
+                    robot,
+                    self._lattice,
+                    state,
+                    self._settings,
+                    dt,
+                    self._jobs,
+                    self._mapped,
+                    self.outlook,
                 )
             except InfeasibleError as error:
                 refusal = error
@@ -187,21 +228,28 @@ class MissionRun:
             self._bounds = union([self._bounds, (signals["x"], signals["y"]) * 2])
             surveyed, covered = self._surveyed_world, self._lattice.bounds
             is_old = abs(t - self._surveyed) >= _QUIET_LATTICE_PERIOD
-            if (
-                world.revision != surveyed.revision
+            is_outdated = (
+                world.mapped is not surveyed.mapped
                 or self._settings.margin != self._surveyed_margin
                 or union([covered, self._bounds]) != covered
                 or not self._lattice.covers_height(signals["z"])
+            )
+            if (
+                world.revision != surveyed.revision
+                or is_outdated
                 or (is_old and world.points is not surveyed.points)
             ):
                 self._surveyed_world, self._surveyed = world, t
                 self._surveyed_margin = self._settings.margin
                 survey = partial(_survey, self._robot, self._bounds, self._detail, self._settings)
-                self._renewal = self._jobs.submit(partial(survey, world, _position(signals)))
+                mapped = None if is_outdated else self._mapped
+                self._renewal = self._jobs.submit(
+                    partial(survey, world, _position(signals), mapped)
+                )
         if self._renewal and self._renewal.done():
             renewal, self._renewal = self._renewal, None
-            self._lattice = renewal.result()
-            self.executive.set_router(self._lattice)
+            self._lattice, self._mapped = renewal.result()
+            self.executive.set_router(self._lattice, self._mapped)
 
 
 def _position(signals: Mapping[str, float]) -> tuple[float, float, float]:
@@ -215,10 +263,16 @@ def _survey(
     settings: PlannerSettings,
     world: WorldSnapshot,
     position: tuple[float, float, float],
-) -> Lattice:
-    obstacles = world.distances()
-    bounds = with_obstacles(bounds, obstacles, robot.radius)
-    return Lattice(robot, bounds, settings, obstacles, position[2], detail.including([position]))
+    mapped: Lattice | None,
+) -> tuple[Lattice, Lattice]:
+    """The lattices among all obstacles and among the map's alone, unless that is `mapped`."""
+
+    def among(obstacles: Raster | None) -> Lattice:
+        area = with_obstacles(bounds, obstacles, robot.radius)
+        return Lattice(robot, area, settings, obstacles, position[2], detail.including([position]))
+
+    mapped = mapped or among(world.mapped)
+    return among(world.distances()) if len(world.points) else mapped, mapped
 
 
 def _paces(robot: Robot, extent: float) -> Iterator[Robot]:

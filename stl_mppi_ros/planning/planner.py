@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.files.text import quote
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, UserSignal
 from stl_mppi_ros.planning.estimation.margins import MarginEstimator
@@ -26,8 +28,10 @@ from stl_mppi_ros.planning.step import Phase, PlannerSnapshot, Step
 from stl_mppi_ros.robots.base import Robot, Twist
 from stl_mppi_ros.robots.integrators import Integrator
 from stl_mppi_ros.robots.kinematic import KinematicRobot
+from stl_mppi_ros.robots.torch_robot import TorchRobot
 from stl_mppi_ros.stl.formula import Call, Number, Predicate, Signal
 from stl_mppi_ros.stl.mission import Mission, Objective
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, TIME
 from stl_mppi_ros.world.agents import Track
 from stl_mppi_ros.world.obstacle_map import ObstacleMap
 from stl_mppi_ros.world.occupancy import OccupancyGrid
@@ -80,6 +84,7 @@ class Planner:
         self._jobs, self._is_background = JobRunner(background, report), background
         self._perception = Perception(robot, self.settings, dt)
         self._tracks: tuple[Track, ...] = ()
+        self._given: Mapping[str, float] = {}
         self._time = 0.0
         self._step: Step | None = None
         self._mission: MissionRun | None = None
@@ -144,6 +149,23 @@ class Planner:
         """Of x and y, or of x, y and yaw. With the setting `risk`, the margin widens to match."""
         self._uncertainty.set_covariance(covariance)
 
+    def set_signals(self, values: Mapping[str, float]) -> None:
+        """Gives outside signals their values, which hold until the next. NaN stands for unknown.
+
+        A mission may read the names that have been given by the time of its `prepare`.
+        """
+        if not isinstance(values, Mapping):
+            raise InputError(f"set_signals takes names and numbers, not a {type(values).__name__}")
+        own = self.robot.own_signals if isinstance(self.robot, TorchRobot) else ()
+        given = dict(self._given)
+        for name, value in values.items():
+            if name in (*BUILT_IN_SIGNALS, TIME, *own, *self._extensions.signals):
+                raise InputError(f"there is already a signal named {quote(name)}")
+            if not (isinstance(name, str) and isinstance(value, Real | np.bool_)):
+                raise InputError(f"the signal {quote(name)} needs a number, not {quote(value)}")
+            given[name] = float(value) if math.isfinite(value) else math.nan
+        self._given = given
+
     def set_objective(self, objective: Objective | None) -> None:
         """Replaces the running mission's objective."""
         if self._mission:
@@ -176,6 +198,7 @@ class Planner:
             self._seed,
             self._extensions,
             self._jobs,
+            self._given,
         )
 
     def start(self, prepared: MissionRun) -> None:
@@ -209,7 +232,7 @@ class Planner:
             return self._issue(state, self._latency.predict(state)[0], None, Phase.IDLE)
         world = self._world()
         mission.set_margins(self._uncertainty.margins)
-        mission.observe(t, state, world)
+        mission.observe(t, state, world, self._given)
         executive = mission.executive
         ahead, seconds = self._latency.predict(state)
         if executive.halted or executive.finished:
@@ -217,9 +240,13 @@ class Planner:
             return self._issue(state, ahead, None, phase, executive.problem)
         if world.blind:
             return self._issue(state, ahead, None, Phase.RUNNING, world.blind, executive.slack)
+        if executive.is_in_doubt:
+            problem, slack = executive.problem, executive.slack
+            return self._issue(state, ahead, None, Phase.RUNNING, problem, slack, mission.notice)
         decision = mission.decide(t + seconds, ahead, world, self._limits)
         hold = self._standstill.update(t, state, self._told, world, decision.veto)
-        notice = "; ".join(filter(None, (hold, self._uncertainty.notice, *self._base_warnings)))
+        notices = mission.notice, hold, self._uncertainty.notice, *self._base_warnings
+        notice = "; ".join(filter(None, notices))
         return self._issue(
             state, ahead, decision, Phase.RUNNING, executive.problem, executive.slack, notice
         )

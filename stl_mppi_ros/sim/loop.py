@@ -25,7 +25,7 @@ from stl_mppi_ros.sim.walkers.crowd import Touch
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE
 from stl_mppi_ros.stl.formula import last_window, signal_names
 from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.stl.signals import SEPARATION
+from stl_mppi_ros.stl.signals import SEPARATION, TIME
 from stl_mppi_ros.traces.trace import Trace
 from stl_mppi_ros.world.agents import Track
 from stl_mppi_ros.world.obstacle_map import ObstacleMap, load_kernels
@@ -92,6 +92,7 @@ def show_world(planner: Planner, scenario: Scenario, first_scan: Scan | None) ->
         planner.set_obstacle_map(ObstacleMap(scenario.grid, unknown_is_free, sensing))
     if first_scan:
         planner.add_scan(first_scan)
+    planner.set_signals(scenario.world.signals_at(0.0))
 
 
 class Episode:
@@ -105,7 +106,7 @@ class Episode:
         duration: float | None = None,
     ) -> None:
         self.scenario = scenario
-        self.formula = scenario.mission.formula(scenario.robot.radius)
+        self.formula = scenario.formula()
         self.simulator = Simulator(scenario, seed)
         self.controller = controller or make_planner(scenario, seed)
         self.planner = self.controller if isinstance(self.controller, Planner) else None
@@ -148,6 +149,8 @@ class Episode:
         began = perf_counter()
         if self.planner and scan:
             self.planner.add_scan(scan)
+        if self.planner and (given := self.scenario.world.signals):
+            self.planner.set_signals({name: row[name] for name in given})
         step = self.controller.step(self.t, self.simulator.sensed_state())
         self._steps.append((np.array(step.command), step.infeasible, perf_counter() - began))
         fault = step.fault if self.planner else step.reason
@@ -177,6 +180,7 @@ class Episode:
         to_walkers = separation(robot, state, self.simulator.crowd.tracks())
         row["clearance"] = min(self._clearances[-1], to_walkers)
         row[SEPARATION] = min(to_walkers, separation(robot, state, self.neighbours))
+        row |= self.scenario.world.signals_at(self.t)
         self.monitor.update(self.t, row)
         self._rows.append({"t": self.t, **row})
         return row
@@ -218,7 +222,8 @@ class Episode:
         columns = {name: signals[name] for name in self.scenario.robot.trace_columns}
         columns |= {f"u{index}": values for index, values in enumerate(commands.T)}
         # Whatever else the formula reads, so that the trace can be judged by itself.
-        columns |= {name: signals[name] for name in sorted(signal_names(self.formula) - {"speed"})}
+        read = signal_names(self.formula) - {"speed", TIME}
+        columns |= {name: signals[name] for name in sorted(read)}
         return RunResult(
             verdict,
             judgement,

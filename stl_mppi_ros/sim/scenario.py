@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import math
+import re
+from bisect import bisect_right
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias
 
@@ -23,13 +27,15 @@ from stl_mppi_ros.robots.wheeled import DiffDrive
 from stl_mppi_ros.sim.lidar import Lidar
 from stl_mppi_ros.sim.walkers.crowd import Walker
 from stl_mppi_ros.sim.walkers.scripts import WalkerEntry
+from stl_mppi_ros.stl.formula import Formula
 from stl_mppi_ros.stl.mission import Mission, MissionFile
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, TIME
 from stl_mppi_ros.world.map_file import load_map
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 
 BUNDLED = Path(__file__).parent.parent / "scenarios"
 MAX_OBSTACLES = 10_000
-MAX_WALKERS = 1000
+MAX_WALKERS = MAX_SIGNALS = 1000
 
 
 def _as_pair(value: object) -> object:
@@ -48,6 +54,27 @@ Span: TypeAlias = Annotated[
 """A number, or a pair between which it is drawn uniformly."""
 
 
+def _in_order(course: tuple[tuple[float, float | None], ...]) -> object:
+    if any(later[0] <= earlier[0] for earlier, later in pairwise(course)):
+        raise ValueError("each time must be later than the one before")
+    return course
+
+
+def _is_free(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", name, re.ASCII):
+        raise ValueError(f"{quote(name)} is not a name such as battery or leader.x")
+    if name in (*BUILT_IN_SIGNALS, TIME):
+        raise ValueError(f"there is already a signal named {quote(name)}")
+    return name
+
+
+SignalName: TypeAlias = Annotated[str, AfterValidator(_is_free)]
+Course: TypeAlias = Annotated[
+    tuple[tuple[Coordinate, Coordinate | None], ...], Field(min_length=1), AfterValidator(_in_order)
+]
+"""Pairs of time and value, linear between and held beyond. Next to a null, it is unknown."""
+
+
 class Start(Schema):
     x: Span = (0.0, 0.0)
     y: Span = (0.0, 0.0)
@@ -63,6 +90,7 @@ class World(Schema):
 
     obstacles: tuple[RegionEntry, ...] = Field((), max_length=MAX_OBSTACLES)
     walkers: tuple[WalkerEntry, ...] = Field((), max_length=MAX_WALKERS)
+    signals: dict[SignalName, Course] = Field(default_factory=dict, max_length=MAX_SIGNALS)
     lidar: Lidar | None = None
     delay: float = Field(0.0, ge=0, le=5)
     lag: float = Field(0.0, ge=0, le=5)
@@ -91,9 +119,22 @@ class World(Schema):
     def distorts_commands(self) -> bool:
         return bool(self.min_speed or self.min_turn_rate) or self.speed_gain != 1
 
+    def signals_at(self, t: float) -> dict[str, float]:
+        return {name: _value_at(course, t) for name, course in self.signals.items()}
+
     @property
     def shapes(self) -> list[Region]:
         return [entry.region() for entry in self.obstacles]
+
+
+def _value_at(course: Course, t: float) -> float:
+    after = bisect_right(course, t, key=lambda pair: pair[0])
+    (start, first), (end, last) = course[max(after - 1, 0)], course[min(after, len(course) - 1)]
+    if first is not None and not start < t < end:
+        return first
+    if first is None or last is None:
+        return math.nan
+    return first + (last - first) * (t - start) / (end - start)
 
 
 @dataclass(frozen=True)
@@ -110,6 +151,10 @@ class Scenario:
     world: World = field(default_factory=World)
     walkers: tuple[Walker, ...] = ()
     """The people of `world.walkers`, with their files read."""
+
+    def formula(self) -> Formula:
+        """The spec for this robot, which may read the world's signals."""
+        return self.mission.formula(self.robot.radius, (*BUILT_IN_SIGNALS, *self.world.signals))
 
     def start_state(self, seed: int = 0) -> Floats:
         random = np.random.default_rng(seed)

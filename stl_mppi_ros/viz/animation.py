@@ -72,7 +72,7 @@ class Recorder:
 
     def save(self, result: RunResult) -> None:
         scenario = self._scenario
-        formula = scenario.mission.formula(scenario.robot.radius)
+        formula = scenario.formula()
         scenery = Scenery(scenario.mission, formula, scenario.grid, scenario.world.shapes)
         if not self._is_animated:
             plot.plot_run(

@@ -26,7 +26,7 @@ def plot_schedule(
     scenario: Scenario, seed: int, summary: ScheduleSummary | None, path: Path
 ) -> None:
     """Draws a schedule; for a mission that has none, only the regions and the start."""
-    formula = scenario.mission.formula(scenario.robot.radius)
+    formula = scenario.formula()
     scenery = Scenery(scenario.mission, formula, scenario.grid, scenario.world.shapes)
     signals = scenario.robot.signals(scenario.start_state(seed))
     visits = summary.visits[:_MAX_VISITS] if summary else []

@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -19,11 +20,11 @@ from stl_mppi_ros.planning.barrier.heading import bearing_to_turn_to, uphill
 from stl_mppi_ros.planning.barrier.keep_outs import KeepOut, KeepOuts, at_rest
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
-from stl_mppi_ros.planning.engines.problem import Problem
+from stl_mppi_ros.planning.engines.problem import Problem, Segments
 from stl_mppi_ros.planning.obligation import Approach, Obligation, next_visit
 from stl_mppi_ros.planning.program import layout as rows
 from stl_mppi_ros.planning.program.compiler import Compiler, X, Y
-from stl_mppi_ros.planning.program.instructions import Linear
+from stl_mppi_ros.planning.program.instructions import Linear, Program
 from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
 from stl_mppi_ros.planning.safety.between_samples import SegmentCheck, needs_segments
 from stl_mppi_ros.planning.safety.braking_check import BrakingCheck
@@ -32,7 +33,7 @@ from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
 from stl_mppi_ros.stl.rewrite import positive
-from stl_mppi_ros.stl.signals import VELOCITY
+from stl_mppi_ros.stl.signals import SPATIAL, TIME, VELOCITY
 
 _DRIFT = 0.4
 """The share of the rollout radius that the robot moves before everything is compiled afresh."""
@@ -43,6 +44,8 @@ _FEW_WALLS, _MANY_WALLS = 2, 24
 """More walls than these are baked into a fine raster, or into a coarse one."""
 _LONGEST_REACH = 20.0
 """Metres. Stands in for the rollout radius of a robot with no top speed."""
+_FORESIGHT, _MAKING_WAY = (0.75, 1.5, 2.5, 4.0), 0.4
+"""Seconds ahead at which a moving keep-out is also heeded, and the share of top speed to flee."""
 
 
 @dataclass
@@ -61,7 +64,8 @@ class _LocalProblem:
     half: float
     """No rollout gets further from the anchor along an axis."""
     distances: Mapping[Formula, Raster]
-    segments: SegmentCheck | None = None
+    segments: dict[int, SegmentCheck] = field(default_factory=dict)
+    """By the number of terms: all of them, or those that stand still."""
     windows: dict[Raster | Field, Raster] = field(default_factory=dict)
     baked: tuple[Raster, Obligation] | None = None
     """Walls of one window as a single raster, and an obligation with that window."""
@@ -196,13 +200,14 @@ class Barrier:
     ) -> Problem:
         robot, blend = self._robot, 1 / self._settings.sharpness
         c = Compiler(robot, local.anchor, self._own_signals, obstacles, blend)
-        c.distances = local.distances
+        c.distances, c.epoch = local.distances, local.epoch
         visit = next_visit(local.obligations)
         approach = visit.approach if visit else None
         pulls = self._store_walls(c, local, obstacles, approach)
         if (rules := [term for term in local.terms if not term.is_wall]) or has_tracks:
             tracks = [Linear.row(rows.TRACK_MARGIN)] if has_tracks else []
             margins = chain((self._gated(c, local, term) for term in rules), tracks)
+            margins = chain(margins, self._foreseen(c, local))
             c.store(rows.RULE, c.least(margins))
 
         leading = core = None
@@ -235,25 +240,32 @@ class Barrier:
         )
         # No stop can keep a least speed, so that is left to the projection and the cost.
         kept = [
-            (term.condition, self._window(local, term.obligation, self._dynamics.dt))
-            for term, needs_motion in zip(local.terms, local.needs_motion, strict=True)
-            if not needs_motion
+            term for term, moves in zip(local.terms, local.needs_motion, strict=True) if not moves
         ]
-        exact = Compiler(robot, local.anchor, self._own_signals, obstacles)
-        exact.distances = local.distances
-        if local.segments is None:
-            unproven = [pair for pair in kept if needs_segments(pair[0])]
-            local.segments = SegmentCheck(unproven, local.anchor, local.epoch, robot.limits.turns)
-        sampled = (pair for pair in kept if id(pair[0]) not in local.segments.coasting)
-        check = self._braking_check.compile(exact, sampled, local.affine)
+        check, segments = self._check(local, kept, obstacles)
         problem = Problem(
-            local.anchor, local.epoch, c.program(), funnel, attraction, check, leading
+            local.anchor, local.epoch, c.program(), funnel, attraction, check, leading, segments
         )
-        return (
-            problem._replace(segments=local.segments.passes)
-            if local.segments.keep_outs
-            else problem
-        )
+        still = [term for term in kept if TIME not in term.inputs]
+        if len(still) < len(kept):
+            return problem._replace(still=partial(self._check, local, still, obstacles))
+        return problem
+
+    def _check(
+        self, local: _LocalProblem, terms: Sequence[KeepOut], obstacles: Raster | None
+    ) -> tuple[Program, Segments | None]:
+        """`Problem.check` and `Problem.segments` for some terms."""
+        kept = [(t.condition, self._window(local, t.obligation, self._dynamics.dt)) for t in terms]
+        exact = Compiler(self._robot, local.anchor, self._own_signals, obstacles)
+        exact.distances, exact.epoch = local.distances, local.epoch
+        if len(terms) not in local.segments:
+            unproven = [pair for pair in kept if needs_segments(pair[0])]
+            turns = self._robot.limits.turns
+            local.segments[len(terms)] = SegmentCheck(unproven, local.anchor, local.epoch, turns)
+        segments = local.segments[len(terms)]
+        sampled = (pair for pair in kept if id(pair[0]) not in segments.coasting)
+        check = self._braking_check.compile(exact, sampled, local.affine)
+        return check, segments.passes if segments.keep_outs else None
 
     def _store_walls(
         self, c: Compiler, local: _LocalProblem, obstacles: Raster | None, approach: Approach | None
@@ -284,6 +296,21 @@ class Barrier:
             )
             if term.is_wall and not in_raster:
                 yield self._gated(c, local, term)
+
+    def _foreseen(self, c: Compiler, local: _LocalProblem) -> Iterator[Linear]:
+        """g(x, t + s) + v s for each moving keep-out g: the robot can make way in time, at speed v.
+
+        Without it, a rollout runs ahead of a set that will catch it beyond the horizon.
+        """
+        speed = _MAKING_WAY * self._robot.top_speed
+        for term in local.terms:
+            if TIME in term.inputs and term.inputs & SPATIAL and not term.obligation.approach:
+                opens, closes = self._window(local, term.obligation)
+                for seconds in _FORESIGHT:
+                    c.epoch = local.epoch + seconds
+                    later = c.condition(term.condition, local.affine) + speed * seconds
+                    yield c.gate(later, (opens - seconds, closes - seconds))
+        c.epoch = local.epoch
 
     def _gated(self, c: Compiler, local: _LocalProblem, term: KeepOut) -> Linear:
         return c.gate(

@@ -16,7 +16,7 @@ from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import Formula, Predicate, clauses, walk
 from stl_mppi_ros.stl.rewrite import as_region, positive
-from stl_mppi_ros.stl.signals import SPATIAL, VELOCITY, VERTICAL
+from stl_mppi_ros.stl.signals import SPATIAL, TIME, VELOCITY, VERTICAL
 
 _EVERYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
 _NEARLY_INSIDE = -0.05
@@ -95,7 +95,7 @@ class KeepOuts:
         for atom in walk(term.condition):
             if not isinstance(atom, Predicate):
                 continue
-            if signals_read(atom) <= SPATIAL and not signals_read(atom) <= self._fixed:
+            if (names := signals_read(atom) - {TIME}) <= SPATIAL and not names <= self._fixed:
                 yield atom, (1.0, min(margins.position, most))
             else:
                 # Its unit is unknown, and standing still must stay allowed: `vx >= 0` has no slack.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,8 @@ from stl_mppi_ros.planning.engines.cost_terms import GoalAttraction
 from stl_mppi_ros.planning.engines.forecast import NO_FORECAST, Forecast
 from stl_mppi_ros.planning.program.instructions import Program
 from stl_mppi_ros.planning.tracks.prediction import Prediction
+
+Segments: TypeAlias = Callable[[Floats32], bool]
 
 
 class Problem(NamedTuple):
@@ -30,13 +32,15 @@ class Problem(NamedTuple):
     """Exact and unsmoothed: leaves the WALL row negative where a keep-out is not kept."""
     leading: Raster | None
     """The field that the robot should go down."""
-    segments: Callable[[Floats32], bool] | None = None
+    segments: Segments | None = None
     """Whether a path keeps, between its points too, the keep-outs that `check` only estimates."""
     tracks: Prediction | None = None
     forecast: Forecast = NO_FORECAST
     """The same tracks, at the steps of a rollout."""
     reads_separation: bool = False
     """Whether a condition depends on the gap to them."""
+    still: Callable[[], tuple[Program, Segments | None]] | None = None
+    """Compiles `check` and `segments` without the keep-outs that move, if any does."""
 
     def with_tracks(self, states: Floats32) -> Floats32:
         """Fills in the rows of some states that depend on tracks."""

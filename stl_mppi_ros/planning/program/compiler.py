@@ -56,6 +56,7 @@ class Compiler(Assembler):
 
     Attributes:
         distances: for some predicates, a raster that stands in for the margin.
+        epoch: the mission time that the TIME row counts from.
     """
 
     def __init__(
@@ -70,6 +71,7 @@ class Compiler(Assembler):
         self._robot, self._own_signals = robot, own_signals
         self.obstacles, self.blend = obstacles, blend
         self.distances: Mapping[Formula, Raster] = {}
+        self.epoch = 0.0
 
     def condition(
         self, condition: Formula, affine: Mapping[Formula, tuple[float, float]] | None = None
@@ -146,6 +148,8 @@ class Compiler(Assembler):
         if name in ("x", "y", "z"):
             axis = "xyz".index(name)
             return (X, Y, Z)[axis] + self.anchor[axis]
+        if name == "t":
+            return TIME + self.epoch
         if name == "yaw":
             return self.emit(Op.WRAP, YAW)
         if name == "clearance":

@@ -99,4 +99,7 @@ class Router(Protocol):
     ) -> Router | None:
         """A router over more ground, if a route that this one lacks could lie beyond its edge."""
 
+    def holding(self, points: Floats) -> Router:
+        """This router if it resolves some points, or else one that does."""
+
     def lower_bound(self, target: Formula, walls: frozenset[Formula]) -> LowerBound: ...

@@ -90,9 +90,20 @@ class Shield:
             if not check.veto(problem, state, t, candidate):
                 swerve.end()
                 return Decision(candidate, barrier, not feasible, True, veto)
+        if veto.hindrance is Hindrance.KEEP_OUT and self._may_flee(problem, state, t, control):
+            swerve.end()
+            return Decision(control, barrier, not feasible, False)
         backup = swerve.go_on(problem, state, t)
         control = dynamics.stop(state) if backup is None else backup
         return Decision(control, barrier, not feasible, True, veto)
+
+    def _may_flee(self, problem: Problem, state: Floats, t: float, control: Floats) -> bool:
+        """Where braking is no refuge from a set that moves, a control need only keep the rest."""
+        check = self.braking_check
+        if not (problem.still and check.veto(problem, state, t, self._dynamics.stop(state))):
+            return False
+        program, segments = problem.still()
+        return not check.veto(problem._replace(check=program, segments=segments), state, t, control)
 
     def _candidates(
         self, state: Floats, control: Floats, planned: Floats, mppi: Mppi

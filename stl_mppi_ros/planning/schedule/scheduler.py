@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -16,31 +17,43 @@ from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import (
     refuse,
 )
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
-from stl_mppi_ros.planning.schedule.search.attempts import EASY, HARD, HURRIED
+from stl_mppi_ros.planning.schedule.premises.premise import Premise
+from stl_mppi_ros.planning.schedule.premises.specialiser import premises_of
+from stl_mppi_ros.planning.schedule.search.attempts import EASY, HARD, HURRIED, Attempt
 from stl_mppi_ros.planning.schedule.search.beam import Search
 from stl_mppi_ros.planning.schedule.search.budget import Budget
+from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache
 from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
 from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.robots.travel_time import fastest
 from stl_mppi_ros.stl.formula import And, Formula
 
 _LEAST_GUARD = 0.1
 """Seconds: the period of a monitor at 10 Hz."""
+_NO_WAY_PAST = "no schedule gets past the sensed obstacles unless the way clears"
+
+
+class Plan(NamedTuple):
+    """A schedule, ready to be driven, and what it takes the outside signals to do."""
+
+    dispatcher: Dispatcher
+    premise: Premise
 
 
 class Revision(NamedTuple):
-    """The outcome of scheduling again during a mission.
+    """The outcome of scheduling.
 
     Attributes:
-        dispatcher: the new schedule, if one was found.
+        plan: the new schedule, if one was found. If `blocked`, it leads up to what is in the way.
         lost: what has become impossible for good, if anything.
-        blocked: what is impossible only for as long as some new obstacles stay.
+        blocked: what cannot be done for as long as some sensed obstacles stay.
         duties: what is still to be done, once the impossible is given up.
     """
 
-    dispatcher: Dispatcher | None
+    plan: Plan | None
     lost: str
     blocked: str
     duties: tuple[Duty, ...]
@@ -51,8 +64,9 @@ class Scheduler:
     """Finds a schedule for a `Situation`, or says why there is none.
 
     A cheap search comes first, since most missions are easy. If it fails, a proof of impossibility
-    is tried before the costly searches. The scheduler is immutable, and any thread may call it,
-    but two calls that run at once must not share a `LegCache`.
+    is tried before the costly searches. Outside signals may change and what is sensed may go away,
+    so a proof takes the best case of the first, and the `mapped` obstacles alone. The scheduler is
+    immutable, and any thread may call it, but two calls at once must not share a `LegCache`.
     """
 
     formula: Formula
@@ -64,54 +78,108 @@ class Scheduler:
         """Seconds kept from the edges of windows: a monitor's samples are not the planner's."""
         return max(2 * self.dt, _LEAST_GUARD) + self.settings.delay
 
-    def first(self, situation: Situation, leg_cache: LegCache) -> Dispatcher:
-        """The schedule to start with. Raises InfeasibleError if there is none."""
-        search, travel_bounds = self._search(leg_cache), TravelBounds(leg_cache, self.dt)
-        schedule = search.find(situation, EASY)
-        proven = schedule is None and is_impossible(situation, travel_bounds)
-        if schedule is None and not (proven or search.overflowed):
-            schedule = search.find(situation, HARD)
-        if schedule is None:
-            afresh = self._search(leg_cache)
-            raise refuse(self.formula, situation, search, afresh, travel_bounds, proven=proven)
-        return Dispatcher(schedule, self.guard)
+    def first(self, situation: Situation, sensed: LegCache, mapped: LegCache) -> Revision:
+        """The schedule to start with. Raises InfeasibleError if the map alone allows none."""
+        *cautious, last = premises_of(situation, fastest(sensed.limits))
+        blocked = ""
+        for known in dict.fromkeys((sensed, mapped)):
+            if plan := self._cautious_plan(cautious, known, EASY):
+                return Revision(plan, "", blocked, situation.duties)
+            leg_cache = last.legs(known)
+            search, travel_bounds = self._search(leg_cache), TravelBounds(leg_cache, self.dt)
+            schedule = search.find(last.situation, EASY)
+            proven = schedule is None and is_impossible(last.situation, travel_bounds)
+            if schedule is None and not (proven or search.overflowed):
+                schedule = search.find(last.situation, HARD)
+            if schedule:
+                return Revision(self._plan(schedule, last), "", blocked, situation.duties)
+            if known is not mapped:
+                blocked = self._blockage(last.situation, leg_cache) or _NO_WAY_PAST
+        afresh = self._search(leg_cache)
+        raise refuse(self.formula, last.situation, search, afresh, travel_bounds, proven=proven)
 
     def revise(
-        self, situation: Situation, leg_cache: LegCache, trusted: LegCache, driving: Sequence[Place]
+        self,
+        situation: Situation,
+        sensed: LegCache,
+        mapped: LegCache,
+        driving: Sequence[Place] | None,
     ) -> Revision:
-        """Schedules again. It gives up only what is impossible in the `trusted` world too."""
-        leg_cache.age()
-        search, lost = self._search(leg_cache, driving), ""
-        while not (schedule := search.find(situation, EASY[1:])):
-            if found := self._conflict(situation, trusted):
-                lost = lost or describe(
-                    self.formula, self._culprits(situation, found, trusted), "can no longer be met"
-                )
-                if self.settings.on_missed_deadline == "stop":
-                    return Revision(None, lost, "", situation.duties)
-                situation = _without_one(situation, found)
-            elif leg_cache is not trusted and (found := self._conflict(situation, leg_cache)):
-                blocked = describe(
-                    self.formula, self._culprits(situation, found, leg_cache), "cannot be met"
-                )
-                return Revision(None, lost, f"{blocked} unless the way clears", situation.duties)
-            else:
-                schedule = search.find(situation, HURRIED)
+        """Schedules again. It gives up only what is impossible on the map alone.
+
+        `driving` are the places of a schedule that can go on if the way is blocked. With None,
+        the robot gets one that leads up to what blocks it, where it waits and sees it go.
+        """
+        sensed.age()
+        lost, places = "", driving or ()
+        while True:
+            *cautious, last = premises_of(situation, fastest(sensed.limits))
+            leg_cache, known = last.legs(sensed), last.legs(mapped)
+            search = self._search(leg_cache, places)
+            plan = self._cautious_plan(cautious, sensed, EASY[1:], places)
+            if plan := plan or self._plan(search.find(last.situation, EASY[1:]), last):
+                return Revision(plan, lost, "", situation.duties)
+            if not (found := self._conflict(last.situation, known)):
                 break
-        dispatcher = Dispatcher(schedule, self.guard) if schedule else None
-        return Revision(dispatcher, lost, "", situation.duties)
+            named = self._culprits(last.situation, found, known)
+            lost = lost or describe(self.formula, named, "can no longer be met")
+            if self.settings.on_missed_deadline == "stop":
+                return Revision(None, lost, "", situation.duties)
+            situation = _without_one(situation, found)
+        blocked = "" if sensed is mapped else self._blockage(last.situation, leg_cache)
+        if not blocked:
+            plan = self._plan(search.find(last.situation, HURRIED), last)
+        if plan is None and driving is None and sensed is not mapped:
+            mapped.age()
+            plan = self._cautious_plan([*cautious, last], mapped, EASY[1:])
+            blocked = blocked or (_NO_WAY_PAST if plan else "")
+        return Revision(plan, lost, blocked, situation.duties)
 
     def escape(
-        self, situation: Situation, leg_cache: LegCache, breached: Sequence[Duty]
+        self, situation: Situation, sensed: LegCache, mapped: LegCache, breached: Sequence[Duty]
     ) -> Obligation | None:
         """The shortest route out of keep-outs that breaks no other, if there is one."""
+        outlook, now = situation.outlook, situation.now
         conditions = tuple(leaf.condition for duty in breached for leaf in duty.fences)
-        leaf, pose = Leaf(And(conditions)), situation.pose
-        field = leg_cache.field(pose, Place(leaf.condition, leaf), situation.walls(situation.now))
-        if field is None:
-            return None
-        clause = breached[0].clause
-        return Obligation(leaf.condition, situation.now, float("inf"), clause, field.approach)
+        leaf = Leaf(outlook.present(And(conditions)))
+        walls = frozenset(
+            Leaf(outlook.present(wall.condition)) if outlook.reads(wall.condition) else wall
+            for wall in situation.walls(now)
+        )
+        place = Place(leaf.condition, leaf)
+        for leg_cache in dict.fromkeys((sensed, mapped)):
+            if field := leg_cache.field(situation.pose, place, walls):
+                return Obligation(leaf.condition, now, math.inf, breached[0].clause, field.approach)
+        return None
+
+    def _cautious_plan(
+        self,
+        premises: Sequence[Premise],
+        known: LegCache,
+        attempts: Sequence[Attempt],
+        driving: Sequence[Place] = (),
+    ) -> Plan | None:
+        """The first premise's that has one. None of them is worth a long search."""
+        for premise in premises:
+            leg_cache, situation = premise.legs(known), premise.situation
+            search = self._search(leg_cache, driving)
+            # Waypoints take long to fail, and a robot that is to react cannot wait for that often.
+            first, *rest = (a for a in attempts if a.widths or premise is premises[-1])
+            schedule = search.find(situation, [first])
+            if not (schedule or is_impossible(situation, TravelBounds(leg_cache, self.dt))):
+                schedule = search.find(situation, (*rest, *HURRIED))
+            if schedule:
+                return self._plan(schedule, premise)
+        return None
+
+    def _plan(self, schedule: Schedule | None, premise: Premise) -> Plan | None:
+        return Plan(Dispatcher(schedule, self.guard), premise) if schedule else None
+
+    def _blockage(self, situation: Situation, sensed: LegCache) -> str:
+        if not (found := self._conflict(situation, sensed)):
+            return ""
+        named = self._culprits(situation, found, sensed)
+        return f"{describe(self.formula, named, 'cannot be met')} unless the way clears"
 
     def _search(self, leg_cache: LegCache, driving: Sequence[Place] = ()) -> Search:
         return Search(leg_cache, self.guard, Budget(self.settings.schedule_timeout), driving)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from stl_mppi_ros.planning.outside.outlook import Outlook
 from stl_mppi_ros.planning.schedule.satisfaction import Timeline
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE
@@ -20,6 +21,7 @@ class Situation:
     pose: Pose
     duties: tuple[Duty, ...]
     history: Timeline
+    outlook: Outlook = field(default_factory=Outlook)
 
     @property
     def holding(self) -> frozenset[Leaf]:

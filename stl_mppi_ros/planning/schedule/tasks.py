@@ -144,7 +144,7 @@ def duties_of(formula: Formula, guard: float) -> tuple[Duty, ...]:
     duties = [
         duty
         for index, clause in enumerate(clauses(formula))
-        for duty in _split(Duty(unfolder.task(negation_normal_form(clause)), 0.0, 0.0, index))
+        for duty in split(Duty(unfolder.task(negation_normal_form(clause)), 0.0, 0.0, index))
     ]
     duties = _merged(duties)
     if sum(size(duty.task) for duty in duties) > MAX_TASKS:
@@ -296,13 +296,14 @@ def _parts(condition: Formula, join: type[And | Or]) -> list[Formula]:
     return [condition]
 
 
-def _split(duty: Duty) -> Iterator[Duty]:
+def split(duty: Duty) -> Iterator[Duty]:
+    """A duty without `and` or `always` at its top."""
     match duty.task:
         case AndTask(parts):
             for part in parts:
-                yield from _split(replace(duty, task=part))
+                yield from split(replace(duty, task=part))
         case AlwaysTask(start, end, inner):
-            yield from _split(Duty(inner, duty.start + start, duty.end + end, duty.clause))
+            yield from split(Duty(inner, duty.start + start, duty.end + end, duty.clause))
         case _:
             yield duty
 

@@ -23,7 +23,7 @@ from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import Formula, clauses
 from stl_mppi_ros.stl.rewrite import positive
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, TIME
 from stl_mppi_ros.world.snapshot import WorldSnapshot
 
 _AHEAD = 0.8
@@ -148,7 +148,7 @@ def _keep_out(standing: Standing) -> Hold | None:
         return None
     *_, obligation, part = min(found, key=lambda entry: entry[:2])
     text = f"{standing.clause(obligation)} bars the way"
-    if outside := sorted(set(signals_read(part)) - set(BUILT_IN_SIGNALS)):
+    if outside := sorted(set(signals_read(part)) - {*BUILT_IN_SIGNALS, TIME}):
         text += f", given the signal {' and '.join(outside)}"
     return Hold(text, is_planned=obligation.end < math.inf)
 

@@ -49,7 +49,7 @@ class StandstillReporter:
         elif abs(t - self._reviewed) >= _REVIEW_PERIOD:
             standing = Standing(
                 t,
-                mission.signals(state, world),
+                mission.signals(t, state, world),
                 self._robot,
                 world,
                 mission.formula,

@@ -4,29 +4,39 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 
 from stl_mppi_ros.planning.schedule.tasks import Leaf
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Spans
-from stl_mppi_ros.stl.evaluate import signals_read, value
+from stl_mppi_ros.stl.evaluate import TIE, signals_read, value
 from stl_mppi_ros.stl.formula import And, Constant, Formula, Not, Or, Predicate, walk
 from stl_mppi_ros.stl.rewrite import as_region
 
 
 class _Atom:
-    """One predicate of a leaf. Its margin is NaN until it has been seen."""
+    """One predicate of a leaf. Its margin is NaN while it is unknown, and never 0.
 
-    def __init__(self, predicate: Predicate, leaf: Leaf) -> None:
+    Attributes:
+        if_unknown: whether it counts as holding meanwhile.
+    """
+
+    def __init__(
+        self, predicate: Predicate, leaf: Leaf, outside: Set[str], fences: Set[Leaf]
+    ) -> None:
         self.leaf, self.margin = leaf, math.nan
         self.is_distance = as_region(predicate.margin) is not None
         self._expression, self._inputs = predicate.margin, signals_read(predicate)
+        self._tie = -TIE if predicate.strict else TIE
+        self._can_be_lost = not self._inputs.isdisjoint(outside)
+        # What is unknown breaks no keep-out and meets no visit. From outside, it raises a trigger.
+        self.if_unknown = leaf in fences if self._can_be_lost else leaf.kept
 
     def read(self, signals: Mapping[str, float]) -> bool:
         """Takes a sample, and says whether the sign changed."""
         if not self._inputs <= signals.keys():
             return False
-        new = float(value(self._expression, signals))
-        if math.isnan(new):
+        new = float(value(self._expression, signals)) or self._tie
+        if math.isnan(new) and not self._can_be_lost:
             return False
         old, self.margin = self.margin, new
         return (old >= 0, old <= 0) != (new >= 0, new <= 0)
@@ -40,10 +50,16 @@ class LeafHistory:
     relies on regions that do not move. Only the control thread may call it.
     """
 
-    def __init__(self, leaves: Iterable[Leaf], signals: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        leaves: Iterable[Leaf],
+        signals: Mapping[str, float],
+        outside: Set[str],
+        fences: Set[Leaf],
+    ) -> None:
         self._spans: dict[Leaf, list[tuple[float, float]]] = {leaf: [] for leaf in leaves}
         self._atoms = {
-            (leaf, id(part)): _Atom(part, leaf)
+            (leaf, id(part)): _Atom(part, leaf, outside, fences)
             for leaf in self._spans
             for part in walk(leaf.condition)
             if isinstance(part, Predicate)
@@ -112,6 +128,5 @@ class LeafHistory:
                 return self._holds(operand, leaf, -sign)
             case Constant(holds):
                 return holds
-        seen = self._atoms[leaf, id(condition)].margin
-        # A signal that has not come yet breaks no keep-out, and meets no visit.
-        return leaf.kept if math.isnan(seen) else sign * seen >= 0
+        atom = self._atoms[leaf, id(condition)]
+        return atom.if_unknown if math.isnan(atom.margin) else sign * atom.margin > 0

@@ -32,11 +32,16 @@ class Progress:
     """
 
     def __init__(
-        self, duties: tuple[Duty, ...], signals: Mapping[str, float], guard: float
+        self,
+        duties: tuple[Duty, ...],
+        signals: Mapping[str, float],
+        guard: float,
+        outside: frozenset[str] = frozenset(),
     ) -> None:
         self.duties, self._guard = duties, guard
         self.leaves = leaves_of(*(duty.task for duty in duties))
-        self.leaf_history = LeafHistory(self.leaves, signals)
+        fences = {leaf for duty in duties for leaf in duty.fences}
+        self.leaf_history = LeafHistory(self.leaves, signals, outside, fences)
         self._ends = any(not duty.is_standing for duty in duties)
         self._leaves_of = cache(leaves_of)
 

@@ -1,0 +1,1 @@
+"""Outside signals and time in; conditions on the robot alone out."""

@@ -1,0 +1,1 @@
+"""A situation with outside signals in; situations on the robot alone out."""
