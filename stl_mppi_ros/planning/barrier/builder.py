@@ -204,7 +204,8 @@ class Barrier:
         visit = next_visit(local.obligations)
         approach = visit.approach if visit else None
         pulls = self._store_walls(c, local, obstacles, approach)
-        if (rules := [term for term in local.terms if not term.is_wall]) or has_tracks:
+        rules = [term for term in local.terms if not term.is_wall]
+        if rules or has_tracks or any(TIME in term.inputs for term in local.terms):
             tracks = [Linear.row(rows.TRACK_MARGIN)] if has_tracks else []
             margins = chain((self._gated(c, local, term) for term in rules), tracks)
             margins = chain(margins, self._foreseen(c, local))

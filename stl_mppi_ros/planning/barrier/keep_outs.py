@@ -32,8 +32,8 @@ class KeepOut(NamedTuple):
 
     @property
     def is_wall(self) -> bool:
-        """Whether it is a keep-out on position alone, from which `comfort` is kept."""
-        return self.inputs <= SPATIAL and self.obligation.approach is None
+        """Whether it is a keep-out on position and time, from which `comfort` is kept."""
+        return self.inputs - {TIME} <= SPATIAL and self.obligation.approach is None
 
 
 class _Conjuncts(NamedTuple):

@@ -37,8 +37,6 @@ _NUDGE = 1e-3 * np.array([[0.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 0.0], [0.0, 0.0,
 """Offsets in x, y and z for a gradient by differences, m."""
 _FAR = 1e4 * np.array([[1.0, -1.0, 0.0, 0.0], [0.0, 0.0, 1.0, -1.0]])
 _NEWTON_STEPS = 6
-_LOOK_AHEAD, _NOTICEABLE = 2.0, 0.1
-"""Two outlooks differ if, that many seconds on, a signal does by this much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +80,10 @@ class Outlook:
         ahead = {name: self.signals[name] + rate * seconds for name, rate in self.rates.items()}
         return {**self.signals, **ahead, **({TIME: t} if TIME in self.names else {})}
 
-    def differs_from(self, earlier: Outlook) -> bool:
-        """Whether a moving set has left the course that was expected of it."""
-        now, then = self.at(self.stamp + _LOOK_AHEAD), earlier.at(self.stamp + _LOOK_AHEAD)
-        return any(abs(now[name] - then[name]) > _NOTICEABLE for name in self.rates)
+    def drift_from(self, earlier: Outlook, seconds: float) -> float:
+        """How far a signal has left the course that was expected of it, some seconds from now."""
+        now, then = self.at(self.stamp + seconds), earlier.at(self.stamp + seconds)
+        return max((float(abs(now[name] - then[name])) for name in self.rates), default=0.0)
 
     def rewritten(self, condition: Formula, change: Callable[[Predicate], Formula]) -> Formula:
         """The condition with each predicate on outside signals changed; itself if it has none."""
@@ -127,8 +125,10 @@ class Outlook:
         """A predicate on the robot and on `t`, with room for a set that may change its course."""
         if self.reads(predicate) == {TIME}:
             return predicate
-        if isinstance(frozen := self.frozen(predicate, self.stamp), Constant):
-            return frozen
+        if self.is_fact(predicate):
+            return self.truth(predicate, self.stamp)
+        if self.reads(predicate).intersection(self.unknown):
+            return FALSE
         since = Call("sub", (Signal(TIME), Number(self.stamp)))
         courses: dict[str, Expression] = {}
         for name in self.reads(predicate) & self.rates.keys() - {TIME}:
@@ -136,7 +136,7 @@ class Outlook:
             courses[name] = Call("add", (now, Call("mul", (Number(rate), since)))) if rate else now
         expression = _substituted(predicate.margin, courses)
         # Room around something that stands would shut gaps. Room inside a set shuts none.
-        if courses and (self.moves(predicate) or self.encloses(frozen)):
+        if courses and (self.moves(predicate) or self.encloses(predicate)):
             position = np.array([[self.signals[axis]] for axis in "xyz"])
             slope = float(np.linalg.norm(_linearised(predicate, self.signals, position)[1]))
             growing = Call("mul", (Number(slope * _SWERVE), since))

@@ -147,5 +147,5 @@ def test_old_lattices_are_freed_without_the_cycle_collector(monkeypatch):
         run(replace(scenario, world=World(obstacles=posts, lidar={"range": 1.5})))
     finally:
         gc.enable()
-    # The newest, and the one that the schedule was made on.
-    assert len(made) > 10 and max(alive) <= 2
+    # The newest, the one that the schedule was made on, and that of the map alone.
+    assert len(made) > 10 and max(alive) <= 3

@@ -36,6 +36,8 @@ _RETRY, _REFLEX = 0.5, 0.1
 """Seconds between two attempts to schedule again, and the same once a fact has changed."""
 _SLIPPING = 0.3
 """Seconds of slack that a late robot has to lose before it is worth scheduling again."""
+_LOOK_AHEAD, _OFF_COURSE = 2.0, 0.1
+"""A moving set that will be this far from its course, that many seconds on, voids a schedule."""
 _RESURVEY = 3.0
 """Seconds for each stop ahead, after which a changed world renews more than the next leg."""
 _GRAZE = 0.05
@@ -302,9 +304,8 @@ class Executive:
             return not self._breached
         if self._breached or (since < _RETRY and self._revised > 0):
             return False
-        if self._premise and (
-            t >= self._premise.expiry or self._outlook.differs_from(self._heeded)
-        ):
+        drift = self._outlook.drift_from(self._heeded, _LOOK_AHEAD)
+        if self._premise and (t >= self._premise.expiry or drift > _OFF_COURSE):
             return True
         if self._is_arriving:
             return False

@@ -22,6 +22,8 @@ _KEEPING_UP = Approach(_NO_WAY_TO_GO, MAX_DEPTH)
 """For a robot that is inside a moving set, where the margin alone leads it."""
 _CLOSING_IN = 2.0
 """Seconds before its time from which the robot moves along with a set that it is in."""
+_RENEWAL, _LOOK_AHEAD, _OFF_COURSE = 0.25, 0.25, 0.01
+"""Compiling is dear, so obligations stand for that long, unless a signal will be this far off."""
 
 
 class Reaction:
@@ -37,6 +39,7 @@ class Reaction:
     def __init__(self, leaves: Iterable[Leaf], outlook: Outlook) -> None:
         self._outside = {leaf for leaf in leaves if outlook.reads(leaf.condition)}
         self._last: tuple[Obligation, ...] = ()
+        self._basis: tuple[Outlook, tuple[Obligation, ...] | None] = outlook, None
         self.is_in_doubt = False
 
     def obligations(
@@ -47,6 +50,15 @@ class Reaction:
         outlook: Outlook,
     ) -> tuple[Obligation, ...]:
         """Conditions on the robot and `t`; the same tuple for as long as none changes."""
+        earlier, was_scheduled = self._basis
+        if (
+            scheduled is was_scheduled
+            and outlook.changes == earlier.changes
+            and outlook.stamp - earlier.stamp < _RENEWAL
+            and not outlook.drift_from(earlier, _LOOK_AHEAD) > _OFF_COURSE
+        ):
+            return self._last
+        self._basis = outlook, scheduled
         owed = [self._thawed(o, premise, outlook) if premise else o for o in scheduled]
         owed += self._fences(duties, premise.unlifted if premise else (), outlook)
         t, visit = outlook.stamp, next_visit(owed)
