@@ -129,7 +129,6 @@ class Obstacles:
         placement = self._placements.get(frame)
         if placement is None:
             placement = self._placements[frame] = _Placement(ObstacleMap(sensing=self._sensing))
-        self.sensors.collect()
         self._follow_grids(placement, frame, now)
         for each in self._grids:
             if each not in placement.built and (each.grid or each.fault):

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.exceptions import InvalidHandle
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan, PointCloud2
 
@@ -78,7 +80,7 @@ class _WhenIdle(MutuallyExclusiveCallbackGroup):
 class RangeSensors:
     """Subscribes to every scan and cloud topic. Executor thread only.
 
-    A cloud is flattened by a background job, whose scan `collect` hands on. `on_scan` takes a scan
+    A cloud is flattened by a background job, which then wakes the executor. `on_scan` takes a scan
     with its feed and the time of its first beam. `body` is left out of clouds.
     """
 
@@ -96,6 +98,8 @@ class RangeSensors:
         self.body = body
         self.feeds: list[Feed] = []
         self.cloud_group = _WhenIdle()
+        self._flattened = endpoints.node.create_guard_condition(self._collect, self.cloud_group)
+        endpoints.callback(endpoints.node.destroy_guard_condition, self._flattened)
         self._jobs = job_runner(endpoints)
         resolve = endpoints.node.resolve_topic_name
         for topic, pose in parameters.scans():
@@ -111,18 +115,23 @@ class RangeSensors:
         if parameters.clouds():  # Loads the kernel.
             flatten(np.zeros((1, 3), np.float32), np.eye(3, 4), self._heights, body, "")
 
-    def collect(self) -> None:
-        """Hands on the clouds that have been flattened."""
-        for feed in self.feeds:
-            if feed.flattening and feed.flattening[1].done():
-                (stamp, job), feed.flattening = feed.flattening, None
-                self._hand_on(feed, job.result, stamp)
-
     def cancel(self) -> None:
         for feed in self.feeds:
             if feed.flattening:
                 feed.flattening[1].cancel()
             feed.flattening, feed.first_heard = None, -math.inf
+
+    def _wake(self) -> None:
+        """Runs as the job after each cloud's."""
+        with suppress(InvalidHandle):  # The node is closing.
+            self._flattened.trigger()
+
+    def _collect(self) -> None:
+        """Hands on the clouds that have been flattened."""
+        for feed in self.feeds:
+            if feed.flattening and feed.flattening[1].done():
+                (stamp, job), feed.flattening = feed.flattening, None
+                self._hand_on(feed, job.result, stamp)
 
     def _hear(self, feed: Feed) -> None:
         if not feed.has_spoken and self._odometry.history:
@@ -169,7 +178,7 @@ class RangeSensors:
 
     def _on_cloud(self, feed: Feed, mount: Floats | None, message: PointCloud2) -> None:
         self._hear(feed)
-        self.collect()
+        self._collect()
         if feed.flattening or not self._odometry.history:
             return
         stamp = seconds_from_stamp(message.header.stamp)
@@ -181,6 +190,7 @@ class RangeSensors:
             return
         work = partial(_flatten_message, message, mount, self._heights, self.body, feed.topic)
         feed.flattening = stamp, self._jobs.submit(work)
+        self._jobs.submit(self._wake)
 
     def _look_up_cloud(self, frame: str, stamp: float) -> Floats:
         base = self._odometry.at(stamp)
