@@ -28,6 +28,7 @@ from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scener
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE, OccupancyGrid
 
 FORMATS = (".png", ".svg", ".pdf")
+SPACE_ASPECT = 1.7
 _VERDICT_COLOURS = {"satisfied": GREEN, "violated": RED}
 _LINE_COLOURS = (BLUE, AMBER, GREEN, "#8e5bd0", "#17a2b8", "#c2569b", "#8a6d3b", INK)
 _WIDTH = 9.0
@@ -77,6 +78,18 @@ def view_aspect(scenery: Scenery, path: Floats) -> float:
     return float(np.clip(width / height, 1.45, 2.6))
 
 
+def add_view(panel: SubFigure, scenery: Scenery, path: Floats, aspect: float) -> Axes:
+    """Axes with the scenery around a path [n, 3]: in space if height matters, else from above."""
+    axes: Axes
+    if scenery.is_spatial(path):
+        axes = panel.add_subplot(projection="3d", computed_zorder=False)
+        scenery.draw_in_space(axes, path)
+    else:
+        axes = panel.add_subplot()
+        scenery.draw(axes, path, aspect)
+    return axes
+
+
 def plot_run(
     mission: Mission,
     formula: Formula,
@@ -105,13 +118,13 @@ def plot_run(
     with drawing(path):
         figure = Figure((_WIDTH, chart_height + 1.0), layout="constrained")
         if len(points):
-            aspect = 1.7 if _is_spatial(scenery, points) else view_aspect(scenery, points)
+            aspect = SPACE_ASPECT if scenery.is_spatial(points) else view_aspect(scenery, points)
             heights = [(_WIDTH - 1.4) / aspect + 0.9, chart_height]
             figure.set_figheight(sum(heights))
             rows = figure.add_gridspec(2, height_ratios=heights)
             top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
             axes = _draw_journey(top, scenery, trace.times[is_known], points, aspect)
-            if overlay and not _is_spatial(scenery, points):
+            if overlay and not scenery.is_spatial(points):
                 overlay(axes)
             chart = bottom.add_subplot()
         else:
@@ -176,21 +189,10 @@ def _replay(monitor: Monitor, trace: Trace) -> tuple[Floats, Floats, Judgement]:
     )
 
 
-def _is_spatial(scenery: Scenery, points: Floats) -> bool:
-    has_solid = any(place.region.heights for place in scenery.places())
-    return has_solid or bool(np.ptp(points[:, 2]) > 0.3)
-
-
 def _draw_journey(
     panel: SubFigure, scenery: Scenery, times: Floats, points: Floats, aspect: float
 ) -> Axes:
-    axes: Axes
-    if is_spatial := _is_spatial(scenery, points):
-        axes = panel.add_subplot(projection="3d", computed_zorder=False)
-        scenery.draw_in_space(axes, points)
-    else:
-        axes = panel.add_subplot()
-        scenery.draw(axes, points, aspect)
+    axes, is_spatial = add_view(panel, scenery, points, aspect), scenery.is_spatial(points)
     line = _draw_path(axes, times, points if is_spatial else points[:, :2])
     bar = axes.inset_axes((1.15, 0.2, 0.025, 0.6) if is_spatial else (1.015, 0, 0.018, 1))
     panel.colorbar(line, cax=bar, label="time (s)")

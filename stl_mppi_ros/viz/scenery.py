@@ -25,6 +25,7 @@ INK, MUTED, GROUND = "#22303c", "#7b8794", "#fbf8f3"
 GREEN, RED, AMBER, BLUE = "#1f9d6b", "#d1495b", "#d99017", "#2a6fdb"
 _UNKNOWN_GREY, _OBSTACLE_GREY = "#c9ced5", "#4a5561"
 _MAX_LABELS = 16
+_LEVEL = 0.3  # Metres. A path that climbs less is drawn from above.
 _SHADING_NODES = 240
 
 Role = Literal["visit", "avoid", "stay", "other"]
@@ -54,6 +55,11 @@ class Scenery:
             Place(names.get(region, ""), region, _main_role(wanted))
             for region, wanted in roles.items()
         ]
+
+    def is_spatial(self, path: Floats) -> bool:
+        """Whether a view from above would hide something about a path [n, 3]."""
+        has_solid = any(place.region.heights for place in self.places())
+        return has_solid or bool(np.ptp(path[:, 2]) > _LEVEL)
 
     def extent(self, path: Floats) -> tuple[Floats, Floats]:
         """The low and high corners of a view of a path, the regions and the obstacles."""
@@ -105,7 +111,7 @@ class Scenery:
         axes.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)")
         axes.set_box_aspect((*(high - low), ceiling - floor))
         axes.locator_params(axis="z", nbins=3)
-        axes.view_init(elev=52, azim=-78)
+        axes.view_init(elev=32, azim=-78)
 
     def _shade_forbidden(self, axes: Axes) -> None:
         """Shades where a standing rule on x and y, such as `abs(y) <= 1`, is broken."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,9 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from stl_mppi_ros.files.text import shorten
+from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.schedule.summary import ScheduleSummary, Visit
 from stl_mppi_ros.sim.scenario import Scenario
-from stl_mppi_ros.viz.run_plot import drawing, view_aspect
+from stl_mppi_ros.viz.run_plot import SPACE_ASPECT, add_view, drawing, view_aspect
 from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, RED, Scenery
 
 _WIDTH = 9.0
@@ -30,8 +32,14 @@ def plot_schedule(
     scenery = Scenery(scenario.mission, formula, scenario.grid, scenario.world.shapes)
     signals = scenario.robot.signals(scenario.start_state(seed))
     visits = summary.visits[:_MAX_VISITS] if summary else []
-    points = np.vstack([[signals["x"], signals["y"]], *(visit.route for visit in visits)])
-    aspect = view_aspect(scenery, points)
+    start = np.array([signals[axis] for axis in "xyz"])
+    routes = [
+        np.pad(visit.route, ((0, 0), (0, 3 - visit.route.shape[1])), constant_values=start[2])
+        for visit in visits
+    ]
+    points = np.vstack([start, *routes])
+    count = 3 if scenery.is_spatial(points) else 2
+    aspect = SPACE_ASPECT if count == 3 else view_aspect(scenery, points)
     heights = [(_WIDTH - 0.8) / aspect + 0.9]
     if summary and (rows := len(visits) + len(_rule_spans(summary))):
         heights.append(1.0 + 0.28 * rows)
@@ -39,10 +47,9 @@ def plot_schedule(
     with drawing(path):
         figure = Figure((_WIDTH, sum(heights)), layout="constrained")
         grid = figure.add_gridspec(len(heights), height_ratios=heights)
-        axes = figure.add_subfigure(grid[0]).add_subplot()
-        scenery.draw(axes, points, aspect)
-        axes.plot(*points[0], "o", color="white", markeredgecolor=INK, markersize=8, zorder=5)
-        _draw_route(axes, visits)
+        axes = add_view(figure.add_subfigure(grid[0]), scenery, points, aspect)
+        axes.plot(*start[:count], "o", color="white", markeredgecolor=INK, markersize=8, zorder=5)
+        _draw_route(axes, visits, [route[:, :count] for route in routes])
         axes.set_title(shorten(scenario.name), loc="left", fontsize=13, fontweight="bold")
         if summary is None:
             axes.set_title("no schedule", loc="right", fontsize=12, color=RED)
@@ -53,16 +60,16 @@ def plot_schedule(
         figure.savefig(path, dpi=130)
 
 
-def _draw_route(axes: Axes, visits: list[Visit]) -> None:
+def _draw_route(axes: Any, visits: list[Visit], routes: list[Floats]) -> None:
     calls = defaultdict(list)
     for number, visit in enumerate(visits, start=1):
-        axes.plot(*visit.route.T, color=BLUE, linewidth=2, alpha=0.8, zorder=4)
+        axes.plot(*routes[number - 1].T, color=BLUE, linewidth=2, alpha=0.8, zorder=4)
         calls[visit.place].append(number)
     badge = {"boxstyle": "round,pad=0.25", "facecolor": INK, "linewidth": 0}
     for numbers in calls.values():
         label = shorten(", ".join(map(str, numbers)), 16)
-        x, y = visits[numbers[0] - 1].route[-1]
-        axes.text(x, y, label, color="white", ha="center", va="center", bbox=badge, zorder=7)
+        end = routes[numbers[0] - 1][-1]
+        axes.text(*end, label, color="white", ha="center", va="center", bbox=badge, zorder=7)
 
 
 def _rule_spans(summary: ScheduleSummary) -> dict[str, list[tuple[float, float]]]:

@@ -92,3 +92,8 @@ def test_a_start_inside_a_keep_out_is_a_violation(write):
 def test_help_loads_no_numerical_library():
     code = "import sys, stl_mppi_ros.cli.explain; print({'numpy', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_flight_is_drawn_in_space(tmp_path):
+    assert explain("hard/fly_over_wall", "--plot", tmp_path / "plan.svg").exit_code == 0
+    assert "z (m)" in (tmp_path / "plan.svg").read_text()

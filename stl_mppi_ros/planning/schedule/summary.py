@@ -19,7 +19,7 @@ class Visit(NamedTuple):
         clauses: the indices of the clauses that it serves.
         leaves: when the stay ends; infinite for a place that the robot is never to leave.
         due: the latest arrival that keeps the whole schedule; infinite if no deadline bears on it.
-        route: [n, 2], the points of the leg that leads there.
+        route: the points of the leg that leads there; [n, 2], or [n, 3] in space.
     """
 
     place: str
