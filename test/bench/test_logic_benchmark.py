@@ -57,5 +57,6 @@ def test_the_baseline_refuses_what_it_cannot_encode():
 def test_the_command_reports_a_baseline_that_runs_out_of_time():
     arguments = ["bench", "logic", "logic/either_or", "--seeds", "1", "--limit", "0", "--json"]
     ours, *others = json.loads(CliRunner().invoke(app, arguments).stdout)["rows"]
-    assert ours["outcome"] == "met 1 of 1" and ours["robustness"] > 0
+    assert ours["outcome"] == "met 1 of 1"
+    assert min(ours["robustness"], ours["coarse_robustness"]) >= 0.8 * 0.5  # The best possible.
     assert [(row["outcome"], row["seconds"]) for row in others] == [("out of time", None)] * 2

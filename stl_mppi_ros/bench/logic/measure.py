@@ -37,7 +37,7 @@ class Row(NamedTuple):
     coarse_robustness: float | None = None
 
 
-def measure_planner(scenario: Scenario, seeds: int) -> Row:
+def measure_planner(scenario: Scenario, seeds: int, step: float = 1.0) -> Row:
     """Closed-loop runs. Kernels are loaded before the clock starts, as they are on a robot."""
     results = [run(scenario, seed) for seed in range(seeds)]
     outcome = f"met {sum(result.verdict == 'satisfied' for result in results)} of {seeds}"
@@ -45,7 +45,13 @@ def measure_planner(scenario: Scenario, seeds: int) -> Row:
         return Row(scenario.name, "stl_mppi_ros", outcome, None, None)
     slowest = max(result.prepare_ms + float(result.step_ms[0]) for result in results) / 1000
     worst = min(result.robustness for result in results)
-    return Row(scenario.name, "stl_mppi_ros", outcome, slowest, worst)
+    formula = scenario.mission.formula(scenario.robot.radius)
+    times = step * np.arange(math.ceil(last_window(formula) / step) + 1)
+    coarse = min(
+        _robustness(formula, trace.times, np.column_stack([trace.columns[a] for a in "xy"]), times)
+        for trace in (result.trace for result in results)
+    )
+    return Row(scenario.name, "stl_mppi_ros", outcome, slowest, worst, coarse)
 
 
 def measure_baseline(scenario: Scenario, step: float, limit: float, *, maximise: bool) -> Row:

@@ -36,7 +36,7 @@ def logic(
             bench.measure_baseline(scenario, step, limit, maximise=maximise)
             for maximise in (False, True)
         ]
-        rows += [bench.measure_planner(scenario, seeds), *baseline]
+        rows += [bench.measure_planner(scenario, seeds, step), *baseline]
     if as_json:
         typer.echo(json.dumps({"rows": [row._asdict() for row in rows]}))
         return
