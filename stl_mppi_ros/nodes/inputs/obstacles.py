@@ -132,8 +132,8 @@ class Obstacles:
         self._follow_grids(placement, frame, now)
         for each in self._grids:
             if each not in placement.built and (each.grid or each.fault):
-                fault = placement.build_fault if each.grid else each.fault
-                raise NotReadyError(fault or "the map is being prepared")
+                reason = placement.build_fault if each.grid else each.fault
+                raise NotReadyError(reason or "the map is being prepared")
         for feed in self.sensors.feeds:
             scanned = placement.scanned.get(feed.topic, -math.inf)
             # A sensor that joins the others is given the time to deliver its first scan.

@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.world.scan import Scan
+from stl_mppi_ros.world.scan import Readings, Scan
 from stl_mppi_ros.world.sensing.own_body import BEARINGS, Body, Mask, OwnBody, bearing_bins, widened
 from stl_mppi_ros.world.sensing.sweep import Sweep
 from stl_mppi_ros.world.snapshot import WorldSnapshot
@@ -64,9 +64,8 @@ class Cleaner:
 
         order = slice(None, None, -1 if scan.angle_increment < 0 else 1)
         noise = self._estimate_noise(scan)
-        free, ranges, too_close, hidden_within, is_low = (
-            part[order] for part in scan.readings(noise)
-        )
+        readings = Readings._make(part[order] for part in scan.readings(noise))
+        free, ranges, too_close, hidden_within, is_low = readings
         angles = scan.angles[order]
         increment = float(abs(scan.angle_increment)) or _SINGLE_BEAM_WIDTH
         free, ranges = np.minimum(free, MAX_RANGE), np.where(ranges <= MAX_RANGE, ranges, np.nan)
@@ -155,7 +154,7 @@ class Cleaner:
         has_sight = not is_empty or (self._invalid_is_free and not self._was_surrounded)
         if has_sight:
             self._sighted = time
-            self._was_surrounded = np.count_nonzero(returned) >= _SURROUNDED * len(returned)
+            self._was_surrounded = bool(returned.mean() >= _SURROUNDED)
         self.blind = self.unseen_hint = ""
         name = f"the sensor on {scan.sensor}" if scan.sensor else "the lidar"
         if time - self._sighted > _BLIND_AFTER:
