@@ -29,6 +29,8 @@ _BEARING_ERROR = 0.003
 """Radians by which any two sweeps may be misaligned."""
 _JITTER_STRIDE, _JITTER_QUANTILE, _JITTER_BIN, _JITTER_BINS = 6, 0.6, 0.005, 70
 """A return that shifts beyond the last bin has met another surface."""
+_STEADY_VOTES = 4
+"""Votes for no jitter that are always cast, or a lone walker in the open would pass for it."""
 _STANDS_AFTER = 1.0
 """Seconds in view without proof of motion, after which a mover's returns are fixed points again."""
 _TRAVEL, _REMEMBERED = 0.5, 30.0
@@ -73,13 +75,17 @@ def _sees_through(beams: Records, x: float, y: float, tolerance: float, slant: f
 
 @kernel
 def jitter(beams: Records, earlier: Records, targets: Records) -> float:
-    """How far most of what seems to stand still has shifted: the error of ranges and poses."""
-    counts, total = np.zeros(_JITTER_BINS, np.int64), 0
+    """How far most of what seems to stand still has shifted: the error of ranges and poses.
+
+    A wall has a vote for each probe, and a target has one, however near it is.
+    """
+    counts, total, voter = np.zeros(_JITTER_BINS, np.int64), _STEADY_VOTES, NOBODY
+    counts[0] = total
     for index in range(0, len(beams), _JITTER_STRIDE):
         beam = beams[index]
-        owner = _index_of(targets, beam.owner)
-        if math.isnan(beam.x):
+        if math.isnan(beam.x) or beam.owner == voter != NOBODY:
             continue
+        owner, voter = _index_of(targets, beam.owner), beam.owner
         if owner != NOBODY and _seems_to_walk(targets[owner]):
             # Left out, a crowd's few unconfirmed walkers would be taken for the fixed world.
             counts[0] += 1
@@ -198,6 +204,8 @@ def _weigh(target: Record, time: float) -> None:
 
 @inner_kernel
 def _lifetime(target: Record, beams: Records) -> float:
+    if not target.sightings:
+        return -1.0
     if not target.is_mover:
         return _UNSEEN
     if _sees_through(beams, target.x, target.y, max(target.radius, target.extent) / 2, 0.0):

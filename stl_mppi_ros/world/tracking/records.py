@@ -60,8 +60,10 @@ TARGET = np.dtype(
         ("measured_x", float),
         ("measured_y", float),
         ("seen_at", float),
-        ("sightings", int),
+        ("born_at", float),
+        ("sightings", int),  # 0 once it has turned out to be another target's leg.
         ("steps", int),  # Successive sightings that each lay further along its velocity.
+        ("leap", float),  # How far this sweep has shifted it, if it stood still; otherwise NaN.
         ("proof", int),  # That it has moved, by this sweep: 0, 1, or 2 if most returns show it.
         ("proofs", int),  # The sum over successive sightings.
         ("moved_at", float),  # The time of the last proof.

@@ -19,8 +19,12 @@ _FIRST_SPEED_STDDEV = 1.2
 _GATE, _GATE_SIGMAS, _MAX_GATE = 0.25, 3.0, 1.0
 _SURPRISE = 9.0
 """A squared innovation over this many variances is taken for a turn or a stop."""
+_BOTH_LEGS = 0.2
+"""The radius that two legs can seem to have while they show as one cluster."""
 _STRIDE = 0.6
 """The farthest that one leg is from the other."""
+_STANCE_SECONDS = 1.0
+"""The longest that a walker's foot stays in one place."""
 _LEGS_STDDEV, _ONE_LEG_STDDEV = 0.04, 0.2
 _PERSON_RADIUS = 0.22
 """Assumed of what is first seen half hidden."""
@@ -28,6 +32,8 @@ _RADIUS_GAIN = 0.1
 _ON_TARGET = 0.08
 """A stray cluster within this many metres of a target's disc is part of that target."""
 _ROUNDS = 3
+_SETTLED, _STILL = 4, 0.15
+"""After this many sightings, a target that is slower in m/s stands still."""
 
 
 @kernel
@@ -46,15 +52,18 @@ def follow(
     for index in range(known):
         if taken[index, 0] != NOBODY:
             taken[index, 1] = _other_leg(result[index], index, clusters, taken[index, 0])
+    _join_legs(result[:known], clusters, taken, time)
+    for index in range(known):
+        if taken[index, 0] != NOBODY:
             _correct(result[index], clusters, beams, taken[index, 0], taken[index, 1], time)
 
     for number in range(len(clusters)):
         cluster = clusters[number]
         if cluster.target == NOBODY:
-            cluster.target = _target_under(result[:known], cluster, time)
+            cluster.target = _target_under(result[:known], cluster, beams, time)
         if cluster.target == NOBODY:
             cluster.target, target = known, result[known]
-            _begin(target, cluster, serial)
+            _begin(target, cluster, serial, time)
             _correct(
                 target, clusters, beams, number, _other_leg(target, known, clusters, number), time
             )
@@ -76,7 +85,7 @@ def _predict(target: Record, dt: float) -> None:
     target.position_variance += dt * (2 * target.covariance + spread + noise * dt / 3)
     target.covariance += spread + noise * dt / 2
     target.velocity_variance += noise
-    target.proof = 0
+    target.proof, target.leap = 0, math.nan
 
 
 @kernel
@@ -122,7 +131,7 @@ def _cost(target: Record, cluster: Record, beams: Records, gate: float) -> float
 def _other_leg(target: Record, index: int, clusters: Records, leg: int) -> int:
     """Claims the free cluster that best makes a pair of legs with `leg`, if there is one."""
     one, best, least = clusters[leg], NOBODY, math.inf
-    if max(target.radius, one.half_width) > LEG_RADIUS:
+    if not _may_be_a_leg(target, one):
         return NOBODY
     for number in range(len(clusters)):
         other = clusters[number]
@@ -137,22 +146,60 @@ def _other_leg(target: Record, index: int, clusters: Records, leg: int) -> int:
 
 
 @inner_kernel
-def _target_under(targets: Records, cluster: Record, time: float) -> int:
+def _join_legs(targets: Records, clusters: Records, taken: Records, time: float) -> None:
+    """Where two targets follow one leg each, gives both legs to the older and ends the other."""
+    for older in range(len(targets)):
+        if not _has_one_leg(targets[older], clusters, taken[older], time):
+            continue
+        one = clusters[taken[older, 0]]
+        for younger in range(older + 1, len(targets)):
+            if _has_one_leg(targets[younger], clusters, taken[younger], time):
+                other = clusters[taken[younger, 0]]
+                if length(other.x - one.x, other.y - one.y) < _STRIDE:
+                    taken[older, 1], taken[younger, 0] = taken[younger, 0], NOBODY
+                    other.target, targets[younger].sightings = older, 0
+                    break
+
+
+@inner_kernel
+def _has_one_leg(target: Record, clusters: Records, own: Records, time: float) -> bool:
+    """A post that has stood for a while is nobody's leg, whoever walks past it."""
+    is_single = own[0] != NOBODY and own[1] == NOBODY
+    may_walk = target.is_mover or time - target.born_at < _STANCE_SECONDS
+    return bool(is_single and may_walk and _may_be_a_leg(target, clusters[own[0]]))
+
+
+@inner_kernel
+def _may_be_a_leg(target: Record, cluster: Record) -> bool:
+    """A narrow cluster may also be the edge of a body, if the rest of that could be hidden."""
+    is_all = target.radius <= (_BOTH_LEGS if target.has_legs else LEG_RADIUS) or _is_whole(cluster)
+    return bool(cluster.half_width <= LEG_RADIUS and is_all)
+
+
+@inner_kernel
+def _is_whole(cluster: Record) -> bool:
+    return not (cluster.hides_first or cluster.hides_last)
+
+
+@inner_kernel
+def _target_under(targets: Records, cluster: Record, beams: Records, time: float) -> int:
+    """The target, seen in this sweep, on whose disc both ends of a cluster lie."""
+    a, b = beams[cluster.first % len(beams)], beams[cluster.last % len(beams)]
     for index in range(len(targets)):
         target = targets[index]
-        reach = target.radius + _ON_TARGET
-        apart = (cluster.x - target.x) ** 2 + (cluster.y - target.y) ** 2
-        if apart < reach**2 and target.seen_at == time and cluster.half_width < target.radius / 2:
+        apart = max(length(a.x - target.x, a.y - target.y), length(b.x - target.x, b.y - target.y))
+        reach = _ON_TARGET + (_STRIDE / 2 if target.has_legs else target.radius)
+        if apart < reach and target.seen_at == time and target.sightings:
             return index
     return NOBODY
 
 
 @inner_kernel
-def _begin(target: Record, cluster: Record, serial: int) -> None:
-    is_whole = not (cluster.hides_first or cluster.hides_last)
-    target.serial, target.x, target.y = serial, cluster.x, cluster.y
-    target.radius = cluster.half_width if is_whole else max(cluster.half_width, _PERSON_RADIUS)
+def _begin(target: Record, cluster: Record, serial: int, time: float) -> None:
+    target.serial, target.x, target.y, target.born_at = serial, cluster.x, cluster.y, time
+    target.radius = max(cluster.half_width, 0.0 if _is_whole(cluster) else _PERSON_RADIUS)
     target.velocity_variance, target.moved_at = _FIRST_SPEED_STDDEV**2, -math.inf
+    target.leap = math.nan
 
 
 @inner_kernel
@@ -162,7 +209,7 @@ def _correct(
     """Updates a target with its cluster, or with the point midway between two legs."""
     cluster = clusters[one]
     before_x, before_y, _ = locate(cluster, beams, target.radius)
-    if cluster.half_width > target.radius or not (cluster.hides_first or cluster.hides_last):
+    if cluster.half_width > target.radius or _is_whole(cluster):
         gain = max(1 / (target.sightings + 1), _RADIUS_GAIN)
         if cluster.half_width <= LEG_RADIUS and not target.is_mover:
             gain = max(gain, 0.5)
@@ -181,6 +228,8 @@ def _correct(
         variance += (_ONE_LEG_STDDEV if cluster.half_width <= LEG_RADIUS else _LEGS_STDDEV) ** 2
 
     if target.sightings:
+        if target.sightings >= _SETTLED and length(target.vx, target.vy) < _STILL:
+            target.leap = length(x - target.x, y - target.y)
         _filter(target, x, y, variance)
         step = (x - target.measured_x) * target.vx + (y - target.measured_y) * target.vy
         expected = (target.vx**2 + target.vy**2) * (time - target.seen_at)

@@ -33,6 +33,7 @@ _JITTER_HALF_LIFE = 0.8
 _TURN_ERROR, _TIMING_ERROR = 0.02, 0.035
 """Sweeps may be misaligned by this share of the turn between them, and by what the robot turns in
 these seconds, since a scan's stamp is seldom exact."""
+_JUMP_WITNESSES = 3
 _TRAIL_WIDTH = 0.07
 _MAX_POSITION_STDDEV, _MAX_VELOCITY_STDDEV, _STANDING_VELOCITY_STDDEV = 0.4, 0.6, 0.1
 
@@ -154,6 +155,11 @@ class Tracker:
         )
         self._jitter = max(self._jitter, motion.jitter(beams, last.beams, targets))
         tolerance = _TOLERANCE + _TOLERANCE_SIGMAS * sweep.noise + _TOLERANCE_JITTERS * self._jitter
+        if _has_jumped(targets, tolerance):
+            for sweeps in self._earlier.values():
+                sweeps.clear()
+            earlier.append(now)
+            return
         for age in _BASELINES:
             then = next((one for one in reversed(earlier) if time - one.time >= age), earlier[0])
             slant = _TURN_ERROR * abs(now.heading - then.heading)
@@ -171,6 +177,12 @@ class Tracker:
         owner, x, y = (np.concatenate([b[key] for b in sweeps]) for key in ("owner", "x", "y"))
         is_theirs = np.isin(owner, serials)
         return np.column_stack((x[is_theirs], y[is_theirs]))
+
+
+def _has_jumped(targets: Records, tolerance: float) -> bool:
+    """Whether most of what stood still has leapt at once, as when a localiser corrects the pose."""
+    leapt = np.count_nonzero(targets["leap"] > tolerance)
+    return bool(leapt >= _JUMP_WITNESSES and leapt > np.count_nonzero(targets["leap"] <= tolerance))
 
 
 def _beams(sweep: Sweep, is_mapped: NDArray[np.bool_] | bool) -> Records:
