@@ -21,7 +21,7 @@ def rests_before_touching(tracks: Prediction, robot: Robot, path: Floats32, marg
     While a part of the body moves, its predicted gap g to each track must keep
 
         g >= margin + TRACK_BUFFER    if it moves towards the track
-        g >= margin                   otherwise, unless that track is closer already
+        g >= min(margin, g now)       otherwise, unless the two overlap by TRACK_BUFFER already
 
     This is passive motion safety (Bouraine, Fraichard and Salhi, 2012) for a predicted future.
     """
@@ -37,8 +37,9 @@ def rests_before_touching(tracks: Prediction, robot: Robot, path: Floats32, marg
     moves = np.diff(body)
     centres = tracks.position[~cooperative, None] + tracks.velocity[~cooperative, None] * ahead
     towards = ((centres[:, None] - body[:, 1:]) * moves.conj()).real > 0
-    is_clear_now = gaps.min(axis=1, keepdims=True)[..., :1] >= margin
-    least = np.where(towards, wanted, np.where(is_clear_now, margin, -np.inf))
+    now = gaps.min(axis=1, keepdims=True)[..., :1]
+    leaving = np.where(now > -TRACK_BUFFER, np.minimum(now, margin), -np.inf)
+    least = np.where(towards, wanted, leaving)
     return not ((gaps[..., 1:] < least) & (np.abs(moves) > _AT_REST)).any()
 
 
