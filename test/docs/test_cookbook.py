@@ -17,5 +17,7 @@ SECTIONS = dict(section.split("\n", 1) for section in PAGE.split("\n## ")[1:])
 @pytest.mark.parametrize("title", SECTIONS)
 def test_the_mission_is_met(title):
     (spec,) = re.findall(r"```stl\n(.*?)```", SECTIONS[title], re.DOTALL)
-    result = run(ScenarioFile.model_validate(YARD | {"spec": spec}).scenario(title))
+    added = re.findall(r"```yaml\n(.*?)```", SECTIONS[title], re.DOTALL)
+    document = YARD | {"spec": spec} | (yaml.safe_load("".join(added)) or {})
+    result = run(ScenarioFile.model_validate(document).scenario(title))
     assert (result.verdict, result.reason, result.limit_excess) == ("satisfied", "", 0)
