@@ -12,30 +12,32 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic, overload, register_jitable, typeof_impl
+from numba.extending import register_jitable, typeof_impl
 
-from stl_mppi_ros.numerics import elementwise
+from stl_mppi_ros.numerics import elementwise, lanes
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Not all of fastmath: a NaN must still fail the shield's comparisons.
 _OPTIONS: dict[str, Any] = {
-    "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"},
+    "fastmath": set(lanes.FAST_MATH),
     "error_model": "numpy",
 }
 
 _PACKAGE = __name__.partition(".")[0]
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: Any) -> _Function:
     """Compiles on first use, caches on disk and runs without the interpreter lock."""
     while elementwise.UNREGISTERED:
         helper(elementwise.UNREGISTERED.pop())
     # numba's cache notices changes only to a kernel's own file; this covers the ones it calls.
     function.__qualname__ += f"_{fingerprint(sys.modules[function.__module__]):08x}"
-    return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function))
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """A kernel that may not allocate. It counts no references to arrays, so it starts sooner."""
+    return kernel(function, _nrt=False)
 
 
 def fingerprint(module: ModuleType) -> int:
@@ -44,7 +46,7 @@ def fingerprint(module: ModuleType) -> int:
     That is its source and its numeric constants, and the same of every module of this package
     from which it takes a function, a named tuple or an enumeration.
     """
-    reached, pending, parts = {module}, [module], set()
+    reached, pending, parts = {module, lanes}, [module, lanes], set()
     while pending:
         current = pending.pop()
         parts.add(Path(str(current.__file__)).read_bytes())
@@ -81,31 +83,4 @@ def helper(function: _Function) -> _Function:
     return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
 
 
-def _copy_pair(typing: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
-    """`target.flat[at:at + 2] = source.flat[start:start + 2]` for float32, as one 64-bit move."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def address(index: int) -> Any:
-            array = context.make_array(signature.args[index])(context, builder, values[index])
-            offset = context.cast(builder, values[index + 1], signature.args[index + 1], numba.intp)
-            return builder.bitcast(builder.gep(array.data, [offset]), ir.IntType(64).as_pointer())
-
-        builder.store(builder.load(address(2), align=4), address(0), align=4)
-        return context.get_dummy_value()
-
-    return numba.void(target, at, source, start), generate
-
-
-copy_pair: Any = intrinsic(_copy_pair)
-
-
-def _implement(function: Callable[..., Any], scalar: Callable[..., Any]) -> None:
-    overload(function, jit_options=cast(Any, {"forceinline": True, **_OPTIONS}), strict=False)(
-        lambda *types: scalar
-    )
-
-
 typeof_impl.register(elementwise.const)(lambda value, context: numba.float32)
-_implement(elementwise.minimum, lambda a, b: a if a < b else b)
-_implement(elementwise.maximum, lambda a, b: a if a > b else b)
-_implement(elementwise.sqrt, lambda a: np.sqrt(a))

@@ -5,10 +5,13 @@ Costs have no unit: going down the leading field for a whole horizon at top spee
 
 from __future__ import annotations
 
+import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from stl_mppi_ros.numerics.arrays import Floats32
 from stl_mppi_ros.numerics.elementwise import (
     ONE,
     ZERO,
@@ -40,6 +43,10 @@ _MOST_BACKING = 5
 """Reversing counts as at most this many times slower than driving forward."""
 _TRESPASS = 100.0
 """How much dearer a metre inside a keep-out is than a metre of shortfall, which ranks them."""
+_FINEST_SPACING = 0.06
+"""Metres, about a cell of the rasters. Poses closer together than this tell little more."""
+_FIRST_STEPS = 6
+"""Those that are about to be driven are all looked at."""
 
 
 class Weights(NamedTuple):
@@ -61,10 +68,13 @@ class Weights(NamedTuple):
     roughness_yaw_or_z: Any
     effort_planar: Any
     effort_yaw_or_z: Any
+    stride: Any
+    """Steps between the poses at which the barrier and the potential are charged."""
 
     @classmethod
     def of(cls, settings: PlannerSettings, limits: Limits, dt: float) -> Weights:
         speed, third = limits.high[0], limits.high[2] or 1.0
+        top_speed = math.hypot(*limits.high[: 2 if limits.turns else 3])
         per_metre = 1 / (speed * dt * settings.horizon)
         # A change is measured against the most that the robot can, or sensibly would, make.
         roughness_planar = min(limits.accel[0] * dt, speed / 4)
@@ -83,6 +93,7 @@ class Weights(NamedTuple):
             smoothness / roughness_yaw_or_z**2,
             _EFFORT / speed**2,
             _EFFORT / third**2,
+            2 if 2 * top_speed * dt <= _FINEST_SPACING else 1,
         )
         return cls(*map(np.float32, values))
 
@@ -104,6 +115,20 @@ class GoalAttraction(NamedTuple):
     """The share of that charge which is made."""
 
 
+@lru_cache(maxsize=256)
+def spans(steps: int, stride: float, heading_period: float) -> Floats32:
+    """For each step, how many steps its pose is charged for; 0 if the next one stands for it.
+
+    A slow robot's rollout is thus looked at in every second pose, as by Nav2's cost critic.
+    """
+    left = np.arange(steps)[::-1]
+    is_charged = (left % stride == 0) | (left % heading_period == 0)
+    is_charged[:_FIRST_STEPS] = True
+    counts = np.zeros(steps, np.float32)
+    counts[is_charged] = np.diff(np.flatnonzero(is_charged), prepend=-1)
+    return counts
+
+
 @portable
 def potential(
     cost_to_go: Value, target: Value, goal: Value, p: GoalAttraction, w: Weights
@@ -116,17 +141,19 @@ def potential(
 
 
 @portable
-def safety_cost(wall: Value, rule: Value, h: Value, before: Value, hop: Value, w: Weights) -> Value:
+def safety_cost(
+    wall: Value, rule: Value, h: Value, before: Value, hop: Value, span: Value, w: Weights
+) -> Value:
     """The paper's barrier shortfall, trespass on a keep-out, and crowding.
 
+    They are for `span` steps, before which the barrier was `before`.
     Asking for half of the step's length `hop` at both its ends covers the segment between them.
     """
-    shortfall = maximum(w.retention * before - h, ZERO)
+    shortfall = maximum(w.retention**span * before - h, ZERO)
     trespass = maximum(_HALF * hop - wall, ZERO) + maximum(-rule, ZERO)
     crowding = clamp(ONE - wall * w.per_comfort, ZERO, ONE)
-    return (
-        w.shortfall * shortfall + w.trespass * trespass + w.stage * _CROWDING * crowding * crowding
-    )
+    cost = w.trespass * trespass + w.stage * _CROWDING * crowding * crowding
+    return w.shortfall * shortfall + span * cost
 
 
 @portable

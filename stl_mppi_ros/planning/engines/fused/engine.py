@@ -8,7 +8,8 @@ import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.elementwise import ONE, ZERO
-from stl_mppi_ros.numerics.jit import helper, kernel
+from stl_mppi_ros.numerics.jit import helper, lean_kernel
+from stl_mppi_ros.numerics.lanes import WIDTH, aligned, packed
 from stl_mppi_ros.planning.engines.barrier_terms import Funnel, barrier
 from stl_mppi_ros.planning.engines.cost_terms import (
     GoalAttraction,
@@ -18,6 +19,7 @@ from stl_mppi_ros.planning.engines.cost_terms import (
     motion_cost,
     potential,
     safety_cost,
+    spans,
 )
 from stl_mppi_ros.planning.engines.dynamics import KinematicDynamics
 from stl_mppi_ros.planning.engines.forecast import Forecast
@@ -43,10 +45,12 @@ from stl_mppi_ros.robots.equations import StepLimits
 
 _BLOCK = 256
 """Samples rolled out together: their rows fit in the first-level cache."""
-_PITCH = _BLOCK + 16
+_PITCH = _BLOCK + WIDTH
 """Rows a power of two apart would compete for the same cache sets."""
-_SAMPLES_PER_THREAD = 4 * _BLOCK
-_COST, _BARRIER, _HOP = range(3)
+_SAMPLES_PER_THREAD = 1024
+_COST, _BARRIER, _HOP, _TOTALS = range(4)
+_KNOTS = 2
+"""In a block's draws, the two rows of the mix are followed by three for each knot."""
 
 
 class FusedEngine:
@@ -58,6 +62,7 @@ class FusedEngine:
 
     def __init__(self, dynamics: KinematicDynamics, weights: Weights, threads: int) -> None:
         self._dynamics, self._weights, self._threads = dynamics, weights, threads
+        self._memory = [aligned(0, _PITCH)] * threads
 
     def costs(
         self, problem: Problem, state: Floats, t: float, samples: Samples, may_reverse: bool
@@ -75,16 +80,21 @@ class FusedEngine:
             step_limits,
             start,
             samples,
+            spans(len(samples.segment), self._weights.stride, problem.attraction.heading_period),
         )
+        rows = _TOTALS + _KNOTS + 3 * samples.knots.shape[1] + problem.program.rows + SCRATCH_ROWS
+        if len(self._memory[0]) < rows:
+            self._memory = [aligned(rows, _PITCH) for _ in self._memory]
         threads = min(self._threads, count // _SAMPLES_PER_THREAD)
         if threads <= 1:
-            _roll_out(*shared, 0, count, costs)
+            _roll_out(*shared, 0, count, self._memory[0], costs)
             return costs
         ends = [count * part // threads for part in range(threads + 1)]
         others = [
-            _POOL.submit(_roll_out, *shared, ends[i], ends[i + 1], costs) for i in range(1, threads)
+            _POOL.submit(_roll_out, *shared, ends[i], ends[i + 1], self._memory[i], costs)
+            for i in range(1, threads)
         ]
-        _roll_out(*shared, 0, ends[1], costs)
+        _roll_out(*shared, 0, ends[1], self._memory[0], costs)
         for other in others:
             other.result()
         return costs
@@ -93,7 +103,7 @@ class FusedEngine:
 _POOL = ThreadPoolExecutor(64, "rollouts")
 
 
-@kernel
+@lean_kernel
 def _roll_out(
     program: Program,
     forecast: Forecast,
@@ -103,73 +113,81 @@ def _roll_out(
     m: StepLimits,
     start: Floats32,
     samples: Samples,
+    charged: Floats32,
     begin: int,
     end: int,
+    memory: Floats32,
     costs: Floats32,
 ) -> None:
-    r = np.empty((program.rows, _PITCH), np.float32)
-    scratch = np.empty((SCRATCH_ROWS, _PITCH), np.float32)
-    totals = np.empty((3, _PITCH), np.float32)
-    wanted = np.zeros((3, _PITCH), np.float32)
+    axes, knot_count, _ = samples.knots.shape
+    # A block's own copy of its samples is aligned, and padded to whole vectors.
+    split = _TOTALS + _KNOTS + 3 * knot_count
+    sums, drawn, rows = memory[:_TOTALS], memory[_TOTALS:split], memory[split:]
+    r, totals, draws = packed(rows), packed(sums), packed(drawn)
     steps, has_tracks = len(samples.segment), forecast.discs.shape[1] > 0
     for first in range(begin, end, _BLOCK):
-        count = min(_BLOCK, end - first)
-        # Whole vectors are quicker than a scalar tail; the extra columns repeat harmless work.
-        width = count if count == 1 else (count + 15) // 16 * 16
+        size = min(_BLOCK, end - first)
+        count = (size + WIDTH - 1) // WIDTH
+        for row in range(_KNOTS):
+            _copy(samples.mix[row], first, size, drawn[row])
+        for axis in range(axes):
+            if axis != 1 or m.sideways:
+                for knot in range(knot_count):
+                    _copy(samples.knots[axis, knot], first, size, drawn[_KNOTS + 3 * knot + axis])
         for row in range(FIXED_ROWS):
-            for k in range(width):
+            for k in range(count):
                 r[row, k] = start[row]
         if has_tracks:
-            meet(forecast, 0, r, scratch, totals[_COST], min(count, 1))
-        interpret(program, program.stage_length, r, scratch, min(count, 1))
+            meet(forecast, np.int64(0), r, totals[_COST], min(count, 1))
+        interpret(program, program.stage_length, rows, min(count, 1))
         time = start[TIME]
         h = barrier(r[WALL, 0], r[RULE, 0], r[COST_TO_GO, 0], r[TARGET, 0], time, funnel)
-        for k in range(width):
+        for k in range(count):
             totals[_COST, k], totals[_BARRIER, k] = ZERO, h
 
         for step in range(steps):
             time += m.dt
-            for axis in range(3):
-                if axis == 0 or (m.max_v_lateral if axis == 1 else m.max_v_yaw_or_z):
-                    _sample(samples, step, axis, first, count, wanted)
-            for k in range(width):
-                r[TIME, k] = time
             # Constants let the compiler drop what each kind of robot does not need.
-            price = samples.price[step, 0], samples.price[step, 1], samples.price[step, 2]
             if not m.turns:
-                _move(r, wanted, totals, width, price, w, _of_kind(m, ZERO, ONE, ZERO))
+                _move(r, draws, totals, count, samples, step, time, w, _of_kind(m, ZERO, ONE, ZERO))
             elif m.sideways:
-                _move(r, wanted, totals, width, price, w, _of_kind(m, ONE, ONE, ZERO))
+                _move(r, draws, totals, count, samples, step, time, w, _of_kind(m, ONE, ONE, ZERO))
             elif m.curvature:
-                _move(r, wanted, totals, width, price, w, _of_kind(m, ONE, ZERO, m.curvature))
+                car = _of_kind(m, ONE, ZERO, m.curvature)
+                _move(r, draws, totals, count, samples, step, time, w, car)
             else:
-                _move(r, wanted, totals, width, price, w, _of_kind(m, ONE, ZERO, ZERO))
+                _move(r, draws, totals, count, samples, step, time, w, _of_kind(m, ONE, ZERO, ZERO))
 
             if has_tracks:
-                meet(forecast, step + 1, r, scratch, totals[_COST], width)
+                meet(forecast, step + 1, r, totals[_COST], count)
+            span = charged[step]
+            if not span:
+                continue
             if (steps - 1 - step) % int(attraction.heading_period):
-                interpret(program, program.stage_length, r, scratch, width)
+                interpret(program, program.stage_length, rows, count)
             else:
-                interpret(program, len(program.code), r, scratch, width)
-                for k in range(width):
+                interpret(program, len(program.code), rows, count)
+                for k in range(count):
                     totals[_COST, k] += heading_cost(r[COST_TO_GO, k], r[AHEAD, k], attraction, w)
-            for k in range(width):
-                wall, rule, cost_to_go, target = (
-                    r[WALL, k],
-                    r[RULE, k],
-                    r[COST_TO_GO, k],
-                    r[TARGET, k],
-                )
+            # The last potential counts again, as the terminal cost.
+            share = span * w.stage + (ONE if step == steps - 1 else ZERO)
+            for k in range(count):
+                wall, rule = r[WALL, k], r[RULE, k]
+                cost_to_go, target = r[COST_TO_GO, k], r[TARGET, k]
                 h = barrier(wall, rule, cost_to_go, target, time, funnel)
-                cost = safety_cost(wall, rule, h, totals[_BARRIER, k], totals[_HOP, k], w)
-                totals[_COST, k] += cost + w.stage * potential(
-                    cost_to_go, target, r[GOAL, k], attraction, w
-                )
+                cost = safety_cost(wall, rule, h, totals[_BARRIER, k], totals[_HOP, k], span, w)
+                cost += share * potential(cost_to_go, target, r[GOAL, k], attraction, w)
+                totals[_COST, k] += cost
                 totals[_BARRIER, k] = h
 
-        for k in range(count):
-            last = potential(r[COST_TO_GO, k], r[TARGET, k], r[GOAL, k], attraction, w)
-            costs[np.uint64(first + k)] = totals[_COST, k] + last
+        for k in range(size):
+            costs[np.uint64(first + k)] = sums[_COST, k]
+
+
+@helper
+def _copy(source: Floats32, first: int, size: int, target: Floats32) -> None:
+    for k in range(size):
+        target[k] = source[np.uint64(first + k)]
 
 
 @helper
@@ -207,15 +225,23 @@ def _of_kind(m: StepLimits, turns: float, sideways: float, curvature: float) -> 
 @helper
 def _move(
     r: Floats32,
-    wanted: Floats32,
+    draws: Floats32,
     totals: Floats32,
-    width: int,
-    price: tuple[float, float, float],
+    count: int,
+    s: Samples,
+    step: int,
+    time: float,
     w: Weights,
     m: StepLimits,
 ) -> None:
-    for k in range(width):
-        u0, u1, u2 = wanted[0, k], wanted[1, k], wanted[2, k]
+    """Takes one step of each sample, and charges for it."""
+    row, fraction = _KNOTS + 3 * np.int64(s.segment[step]), s.fraction[step]
+    warm, guide = _axes(s.bases[0], step), _axes(s.bases[1], step)
+    price = _axes(s.price, step)
+    for k in range(count):
+        u0 = _control(draws, row, k, fraction, warm[0], guide[0])
+        u1 = _control(draws, row + 1, k, fraction, warm[1], guide[1])
+        u2 = _control(draws, row + 2, k, fraction, warm[2], guide[2])
         v0, v1, v2 = r[V0, k], r[V1, k], r[V2, k]
         w0, w1, w2 = advance(r, k, u0, u1, u2, m)
         cost = price[0] * u0 + price[2] * u2
@@ -227,14 +253,18 @@ def _move(
             speed = abs(w0)
         totals[_COST, k] += cost
         totals[_HOP, k] = m.dt * speed
+        r[TIME, k] = time
 
 
 @helper
-def _sample(s: Samples, step: int, axis: int, first: int, count: int, wanted: Floats32) -> None:
-    warm, guide, fraction = s.bases[0, step, axis], s.bases[1, step, axis], s.fraction[step]
-    knot = s.segment[step]
-    for k in range(count):
-        at = np.uint64(first + k)
-        before, after = s.knots[axis, knot, at], s.knots[axis, knot + 1, at]
-        noise = before + fraction * (after - before)
-        wanted[axis, k] = s.mix[0, at] * warm + s.mix[1, at] * guide + noise
+def _axes(values: Floats32, step: int) -> tuple[float, float, float]:
+    return values[step, 0], values[step, 1], values[step, 2]
+
+
+@helper
+def _control(
+    draws: Floats32, row: int, k: int, fraction: float, warm: float, guide: float
+) -> float:
+    """A mix of the warm start and the guide, plus noise between the knot in `row` and the next."""
+    noise = (ONE - fraction) * draws[row, k] + fraction * draws[row + 3, k]
+    return draws[0, k] * warm + draws[1, k] * guide + noise

@@ -9,6 +9,7 @@ import numpy as np
 from stl_mppi_ros.geometry.fast_marching import slope
 from stl_mppi_ros.numerics.arrays import Floats32
 from stl_mppi_ros.numerics.jit import helper, kernel
+from stl_mppi_ros.numerics.lanes import WIDTH
 from stl_mppi_ros.planning.engines.fused.dynamics import advance
 from stl_mppi_ros.planning.engines.fused.interpreter import SCRATCH_ROWS, interpret
 from stl_mppi_ros.planning.program.instructions import Program
@@ -38,7 +39,7 @@ def descend(
     out: Floats32,
 ) -> None:
     """Writes controls [steps, 3]. The offsets lead from the field's origin to the anchor."""
-    r, scratch = np.zeros((program.rows, 2), np.float32), np.empty((SCRATCH_ROWS, 2), np.float32)
+    r = np.zeros((program.rows + SCRATCH_ROWS, WIDTH), np.float32)
     for row in range(len(start)):
         r[row, 0] = start[row]
     accel, turn_accel = m.max_dv_forward / m.dt, m.max_dv_yaw_or_z / m.dt
@@ -63,7 +64,7 @@ def descend(
             share = max(1 - error * error, _CAR_SPEED_SHARE if m.curvature else 0.0)
             u0, u1, u2 = min(speed, m.max_v_forward) * share, 0.0, math.copysign(rate, error)
             if m.curvature and m.min_v_forward and speed and abs(error) > _SHUNTING_ERROR:
-                if _must_change_gear(program, r, scratch, gear, accel, m.dt):
+                if _must_change_gear(program, r, gear, accel, m.dt):
                     gear = m.min_v_forward if gear > 0 else m.max_v_forward
                 u0 = min(gear, u0)
         out[step, 0], out[step, 1], out[step, 2] = u0, u1, u2
@@ -72,9 +73,7 @@ def descend(
 
 
 @helper
-def _must_change_gear(
-    program: Program, r: Floats32, scratch: Floats32, gear: float, accel: float, dt: float
-) -> bool:
+def _must_change_gear(program: Program, r: Floats32, gear: float, accel: float, dt: float) -> bool:
     """Whether column 0 has to stop now, driving in `gear`. Column 1 is its probe."""
     speed = max(r[V0, 0] * math.copysign(1.0, gear), 0.0)
     travel = math.copysign(_SHUNTING_GAP + speed * (2 * dt + speed / (2 * accel)), gear)
@@ -83,5 +82,5 @@ def _must_change_gear(
     r[X, 1] += travel * r[COS, 0]
     r[Y, 1] += travel * r[SIN, 0]
     # With a literal count, numba would compile the interpreter a second time.
-    interpret(program, program.stage_length, r, scratch, r.shape[1])
+    interpret(program, program.stage_length, r, r.shape[1] // WIDTH)
     return bool(r[WALL, 1] < min(_SHUNTING_GAP, r[WALL, 0]))

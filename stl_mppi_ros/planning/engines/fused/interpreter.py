@@ -1,4 +1,4 @@
-"""Running a program in numba. Each instruction is one vectorised loop over the states."""
+"""Running a program in numba. Each instruction is one SIMD loop over the states."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats32
 from stl_mppi_ros.numerics.elementwise import ONE, ZERO, clamp, const, maximum, minimum, sqrt
-from stl_mppi_ros.numerics.jit import copy_pair, helper, inner_kernel, kernel
+from stl_mppi_ros.numerics.jit import helper, inner_kernel, lean_kernel
+from stl_mppi_ros.numerics.lanes import WIDTH, cell_of, corners, packed, where, whole
 from stl_mppi_ros.planning.engines.barrier_terms import (
     Funnel,
     barrier,
@@ -27,7 +28,7 @@ from stl_mppi_ros.planning.program.layout import (
     Z,
 )
 
-SCRATCH_ROWS = 7
+SCRATCH_ROWS = 3
 _INACTIVE_MARGIN, _HUGE, _TINY, _TAU = (
     const(INACTIVE_MARGIN),
     const(1e30),
@@ -37,58 +38,75 @@ _INACTIVE_MARGIN, _HUGE, _TINY, _TAU = (
 _WITHIN_LAST_CELL = const(1 - 1e-6)
 
 
-@kernel
 def evaluate(program: Program, states: Floats32) -> Floats32:
     """All rows of the program for a batch of states."""
-    count = states.shape[1]
-    rows = np.empty((program.rows, count), np.float32)
-    for row in range(len(states)):
-        for k in range(count):
-            rows[row, k] = states[row, k]
-    scratch = np.empty((SCRATCH_ROWS, count), np.float32)
-    interpret(program, program.stage_length, rows, scratch, count)
-    return rows
+    return _padded_rows(program, states)[: program.rows, : states.shape[1]]
 
 
-@kernel
 def keeps_walls(program: Program, states: Floats32) -> bool:
-    r = evaluate(program, states)
-    kept = True
-    for k in range(r.shape[1]):
-        kept &= r[WALL, k] >= 0
-    return kept
+    return bool(_padded_rows(program, states)[WALL, : states.shape[1]].min() >= 0)
 
 
 def barrier_values(program: Program, funnel: Funnel, states: Floats32) -> Floats32:
     h = np.empty(states.shape[1], np.float32)  # Quicker than having a kernel return an array.
-    _barrier_values(program, funnel, states, h)
+    _barrier_values(_padded_rows(program, states), funnel, h)
     return h
 
 
-@kernel
-def _barrier_values(program: Program, funnel: Funnel, states: Floats32, h: Floats32) -> None:
-    r = evaluate(program, states)
+def _padded_rows(program: Program, states: Floats32) -> Floats32:
+    given, count = states.shape
+    rows = np.zeros((program.rows + SCRATCH_ROWS, -(-count // WIDTH) * WIDTH), np.float32)
+    rows[:given, :count] = states
+    _run(program, rows)
+    return rows
+
+
+@lean_kernel
+def _run(program: Program, rows: Floats32) -> None:
+    interpret(program, program.stage_length, rows, rows.shape[1] // WIDTH)
+
+
+@lean_kernel
+def _barrier_values(r: Floats32, funnel: Funnel, h: Floats32) -> None:
     for k in range(len(h)):
         h[k] = barrier(r[WALL, k], r[RULE, k], r[COST_TO_GO, k], r[TARGET, k], r[TIME, k], funnel)
 
 
 @inner_kernel
-def interpret(program: Program, length: int, r: Floats32, scratch: Floats32, count: int) -> None:
-    """Runs the first `length` instructions on the first `count` columns of the rows `r`."""
-    code, p = program.code, program.parameters
+def interpret(program: Program, length: int, rows: Floats32, count: int) -> None:
+    """Runs the first `length` instructions on the first `count` vectors of each row.
+
+    The program's own rows are followed by `SCRATCH_ROWS` more.
+    """
+    code, p, r = program.code, program.parameters, packed(rows)
+    scratch = r[program.rows :]
     for i in range(length):
         op, o, a, b = code[i, 0], code[i, 1], code[i, 2], code[i, 3]
         p0, p1, p2, p3, gain, bias = p[i, 0], p[i, 1], p[i, 2], p[i, 3], p[i, GAIN], p[i, BIAS]
         if op == Op.GRID:
-            grid = program.grids[int(p[i, 4])]
-            _fetch_cells(grid, r, a, b, p0, p1, p2, p3, scratch, count)
+            grid, cells = program.grids[int(p[i, 4])], scratch[2]
+            right = np.float32(grid.shape[1] - 1) * _WITHIN_LAST_CELL
+            top = np.float32(grid.shape[0] - 1) * _WITHIN_LAST_CELL
             for k in range(count):
-                r[o, k] = gain * _bilinear(scratch, k) + bias
+                # The order of this clamp turns NaN into 0, so the cell is always in the grid.
+                u = clamp(p0 * r[a, k] + p1 * r[b, k] + p2, ZERO, right)
+                v = clamp(p0 * r[b, k] - p1 * r[a, k] + p3, ZERO, top)
+                scratch[0, k], scratch[1, k] = u - whole(u), v - whole(v)
+                cells[k] = cell_of(grid, u, v)
+            for k in range(count):
+                below, below_right, above, above_right = corners(grid, cells, k)
+                below += scratch[0, k] * (below_right - below)
+                above += scratch[0, k] * (above_right - above)
+                r[o, k] = gain * (below + scratch[1, k] * (above - below)) + bias
         elif op == Op.VOLUME:
-            grid, rows = program.grids[int(p[i, 4])], int(p[i, 5])
-            for k in range(count):
-                u, v, w = p0 * r[a, k] + p2, p0 * r[b, k] + p3, p0 * r[Z, k] + p1
-                r[o, k] = gain * _trilinear(grid, rows, u, v, w) + bias
+            grid, layer = program.grids[int(p[i, 4])], int(p[i, 5])
+            for k in range(count * WIDTH):
+                column, row, level = (
+                    p0 * rows[a, k] + p2,
+                    p0 * rows[b, k] + p3,
+                    p0 * rows[Z, k] + p1,
+                )
+                rows[o, k] = gain * _trilinear(grid, layer, column, row, level) + bias
         elif op == Op.HYPOT:
             for k in range(count):
                 x, y = r[a, k] - p0, r[b, k] - p1
@@ -117,30 +135,29 @@ def interpret(program: Program, length: int, r: Floats32, scratch: Floats32, cou
                 r[o, k] = gain * smooth_max(r[a, k], r[b, k], p0) + bias
         elif op == Op.GATE:
             for k in range(count):
-                value = r[a, k]
-                r[o, k] = (
-                    gain * (value if (p0 <= r[TIME, k]) & (r[TIME, k] <= p1) else _INACTIVE_MARGIN)
-                    + bias
-                )
+                value = where(r[TIME, k] <= p1, r[a, k], _INACTIVE_MARGIN)
+                r[o, k] = gain * where(p0 <= r[TIME, k], value, _INACTIVE_MARGIN) + bias
         elif op == Op.HOLD:
-            now = minimum(r[a, 0], ZERO)
+            now = minimum(rows[a, 0], ZERO)
             for k in range(count):
-                r[o, k] = gain * _defined(r[a, k] - now) + bias
+                value = r[a, k] - now  # An undefined margin counts as broken.
+                r[o, k] = gain * where(value == value, value, -_INACTIVE_MARGIN) + bias
         elif op == Op.MUL:
             for k in range(count):
                 r[o, k] = gain * r[a, k] * r[b, k] + bias
+        elif op == Op.DIV:
+            for k in range(count):
+                r[o, k] = gain * r[a, k] / r[b, k] + bias
         elif op == Op.ABS:
             for k in range(count):
                 r[o, k] = gain * abs(r[a, k]) + bias
         else:
-            for k in range(count):
-                r[o, k] = gain * _rare(op, r[a, k], r[b, k]) + bias
+            for k in range(count * WIDTH):
+                rows[o, k] = gain * _rare(op, rows[a, k], rows[b, k]) + bias
 
 
 @helper
 def _rare(op: int, a: float, b: float) -> float:
-    if op == Op.DIV:
-        return a / b
     if op == Op.POW:
         return a**b
     if op == Op.SQRT:
@@ -156,59 +173,6 @@ def _rare(op: int, a: float, b: float) -> float:
     if op == Op.ATAN2:
         return math.atan2(a, b)
     return a - _TAU * np.rint(a / _TAU)
-
-
-@helper
-def _defined(margin: float) -> float:
-    """An undefined margin counts as broken."""
-    return margin if margin == margin else -_INACTIVE_MARGIN
-
-
-@helper
-def _fetch_cells(
-    grid: Floats32,
-    r: Floats32,
-    a: int,
-    b: int,
-    cos: float,
-    sin: float,
-    column: float,
-    row: float,
-    scratch: Floats32,
-    count: int,
-) -> None:
-    """Leaves each point's four corners in scratch rows 0 to 3, and its place among them in 4 and 5.
-
-    Only the middle loop is scalar, and it moves two neighbours at a time. Gather instructions are
-    slower than that on most processors.
-    """
-    height, width = grid.shape
-    right, top = (
-        np.float32(width - 1) * _WITHIN_LAST_CELL,
-        np.float32(height - 1) * _WITHIN_LAST_CELL,
-    )
-    cells = scratch.view(np.int32)
-    for k in range(count):
-        # The order of this clamp turns NaN into 0, so the index is always in the grid.
-        u = clamp(cos * r[a, k] + sin * r[b, k] + column, ZERO, right)
-        v = clamp(cos * r[b, k] - sin * r[a, k] + row, ZERO, top)
-        j, i = np.int32(u), np.int32(v)
-        scratch[4, k], scratch[5, k] = u - np.float32(j), v - np.float32(i)
-        cells[6, k] = i * np.int32(width) + j
-    upper = 2 * scratch.shape[1]
-    for k in range(count):
-        cell = cells[6, k]
-        copy_pair(scratch, 2 * k, grid, cell)
-        copy_pair(scratch, upper + 2 * k, grid, cell + width)
-
-
-@helper
-def _bilinear(scratch: Floats32, k: int) -> float:
-    # Rows 0 and 2 run on into rows 1 and 3, as each holds two values a point.
-    left, right, across = np.uint64(2 * k), np.uint64(2 * k + 1), scratch[4, k]
-    below = scratch[0, left] + across * (scratch[0, right] - scratch[0, left])
-    above = scratch[2, left] + across * (scratch[2, right] - scratch[2, left])
-    return below + scratch[5, k] * (above - below)
 
 
 @helper
@@ -251,5 +215,7 @@ def _cross_edges(
             along = clamp((px * ex + py * ey) * per_length, ZERO, ONE)
             dx, dy = px - along * ex, py - along * ey
             scratch[0, k] = minimum(scratch[0, k], dx * dx + dy * dy)
-            crosses = ((ay > r[b, k]) != (by > r[b, k])) & ((px * ey < py * ex) == (ey > ZERO))
-            scratch[1, k] *= -ONE if crosses else ONE
+            straddles = (ay > r[b, k]) != (by > r[b, k])
+            side = (py * ex - px * ey) * ey
+            flipped = where(side > ZERO, -scratch[1, k], scratch[1, k])
+            scratch[1, k] = where(straddles, flipped, scratch[1, k])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -18,6 +19,7 @@ from stl_mppi_ros.planning.engines.cost_terms import (
     motion_cost,
     potential,
     safety_cost,
+    spans,
 )
 from stl_mppi_ros.planning.engines.problem import Problem, Samples
 from stl_mppi_ros.planning.engines.torch.dynamics import BuiltInTorchDynamics, UserTorchDynamics
@@ -106,19 +108,28 @@ class TorchEngine:
                 after = {name: values[1:] for name, values in signals.items()}
                 stage = stage + w.stage * self._cost(after, commands).float()
 
+        v0, v1, v2 = (r[row][1:] for row in (V0, V1, V2))
+        d0, d1, d2 = (r[row].diff(dim=0) for row in (V0, V1, V2))
+        total = (stage + motion_cost(v0, v1, v2, d0, d1, d2, w)).sum(0)
+
+        counts = spans(steps, w.stride, attraction.heading_period)
+        poses = np.flatnonzero(np.append(1, counts))
+        if len(poses) <= steps:
+            chosen = torch.from_numpy(poses).to(self._device)
+            r = {row: values[chosen] for row, values in r.items()}
+        span = torch.from_numpy(counts[poses[1:] - 1, None]).to(self._device)
         self._interpreter.run(program, r, slice(program.stage_length))
         h = barrier(r[WALL], r[RULE], r[COST_TO_GO], r[TARGET], r[TIME], funnel)
         v0, v1, v2, wall, rule = (r[row][1:] for row in (V0, V1, V2, WALL, RULE))
         hop = self.dynamics.rollout_dt * length(v0, v1, v2 * (not self._turns))
-        d0, d1, d2 = (r[row].diff(dim=0) for row in (V0, V1, V2))
-        stage = stage + motion_cost(v0, v1, v2, d0, d1, d2, w)
-        stage = stage + safety_cost(wall, rule, h[1:], h[:-1], hop, w)
+        safety = safety_cost(wall, rule, h[1:], h[:-1], hop, span, w)
         potentials = potential(r[COST_TO_GO][1:], r[TARGET][1:], r[GOAL][1:], attraction, w)
-        total = (stage + w.stage * potentials).sum(0) + potentials[-1]
+        total = total + (safety + w.stage * span * potentials).sum(0) + potentials[-1]
         if program.stage_length == len(program.code):
             return total
 
-        period = int(attraction.heading_period)
-        some = {row: values[1 + (steps - 1) % period :: period] for row, values in r.items()}
+        is_charged = ((steps - poses) % attraction.heading_period == 0) & (poses > 0)
+        chosen = torch.from_numpy(np.flatnonzero(is_charged)).to(self._device)
+        some = {row: values[chosen] for row, values in r.items()}
         self._interpreter.run(program, some, slice(program.stage_length, None))
         return total + heading_cost(some[COST_TO_GO], some[AHEAD], attraction, w).sum(0)
