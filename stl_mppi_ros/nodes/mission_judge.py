@@ -19,6 +19,7 @@ from stl_mppi_ros.nodes.common.conversions import (
     stamp_from_seconds,
     verdict_to_msg,
 )
+from stl_mppi_ros.nodes.common.plugins import SignalPlugins
 from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
@@ -65,6 +66,7 @@ class MissionJudge:
         body: Robot,
         neighbour_radius: float,
         max_gap: float,
+        plugins: SignalPlugins,
     ) -> None:
         self._body = body
         self.spec = spec
@@ -82,7 +84,7 @@ class MissionJudge:
         self._waiting: deque[Sample] = deque()
         self._velocity = MeasuredVelocity()
         self._reads_velocity = not VELOCITY.isdisjoint(self._unknown)
-        self._max_gap = max_gap
+        self._max_gap, self._plugins = max_gap, plugins
         self._last_body: tuple[float, contact.Centres, Floats] | None = None
 
     def catch_up(self, history: Iterable[Sample]) -> None:
@@ -163,6 +165,7 @@ class MissionJudge:
         signals["speed"] = state.signals()["speed"]  # The same in every frame.
         placed = state.transformed(self._frames.lookup(frame, state.frame, state.stamp), frame)
         signals.update(placed.signals())
+        signals.update(self._plugins.values(placed.signals()))
         pose = self._body.state(x=placed.x, y=placed.y, yaw=placed.yaw)
         if "clearance" in self._unknown:
             world = self._world(frame, state.stamp)

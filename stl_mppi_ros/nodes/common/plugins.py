@@ -28,13 +28,13 @@ class SignalPlugins(Schema):
         """By name. Raises InputError, as the other loaders do."""
         return {name: _load("signals", name) for name in filter(None, self.signals)}
 
-    def derivation(self) -> Callable[[Mapping[str, float]], dict[str, float]] | None:
-        """The function from one state's signals to the values of these; None if there are none."""
+    def values(self, state: Mapping[str, float]) -> dict[str, float]:
+        """These signals, from the built-in ones of a state."""
         if not (signals := self.load_signals()):
-            return None
+            return {}
         from stl_mppi_ros.planning.engines.torch.signals import user_values
 
-        return lambda values: user_values(signals, values)
+        return user_values(signals, state)
 
 
 class Plugins(SignalPlugins):

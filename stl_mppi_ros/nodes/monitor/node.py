@@ -21,6 +21,7 @@ from stl_mppi_ros.nodes.common.diagnostics import Diagnostics
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
 from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
 from stl_mppi_ros.nodes.common.parameters import declare
+from stl_mppi_ros.nodes.common.plugins import SignalPlugins
 from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader
@@ -67,6 +68,7 @@ class MonitorParameters(SensorParameters):
     footprint: tuple[tuple[float, float], ...] = Field(
         (), description="Corners of the body for clearance, m; unset, it is the mission's disc."
     )
+    plugins: SignalPlugins = SignalPlugins()
 
 
 class MonitorNode(Node):
@@ -75,6 +77,7 @@ class MonitorNode(Node):
     def __init__(self) -> None:
         super().__init__("stl_monitor")
         self._settings = settings = declare(self, MonitorParameters)
+        settings.plugins.load_signals()  # A wrong name is refused now, not in a mission.
         # Any model would do: only its shape counts.
         self._body = validate(Omni, {"footprint": settings.footprint}, "parameter")
         self._endpoints = endpoints = Endpoints(self)
@@ -147,9 +150,10 @@ class MonitorNode(Node):
     def _make_judge(self, spec: StlSpec) -> MissionJudge:
         body = self._body if self._body.footprint else _disc(spec.robot_radius)
         mission = mission_from_msg(spec)
+        names = *BUILT_IN_SIGNALS, *self._signals.names, *self._settings.plugins.signals
         judge = MissionJudge(
             spec,
-            mission.formula(body.radius, (*BUILT_IN_SIGNALS, *self._signals.names)),
+            mission.formula(body.radius, names),
             mission.frame,
             self._frames,
             self._obstacles,
@@ -157,6 +161,7 @@ class MonitorNode(Node):
             body=body,
             neighbour_radius=self._settings.neighbour_radius,
             max_gap=self._settings.max_gap,
+            plugins=self._settings.plugins,
         )
         self._obstacles.set_body(body_of(body))
         judge.catch_up(self._history)

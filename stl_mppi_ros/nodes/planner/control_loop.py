@@ -229,6 +229,7 @@ class ControlLoop:
                 body=self._robot,
                 neighbour_radius=self._parameters.neighbour_radius,
                 max_gap=self._parameters.odom_timeout,
+                plugins=self._parameters.plugins,
             )
             self._judge(state)
 
