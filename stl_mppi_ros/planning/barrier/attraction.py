@@ -39,8 +39,8 @@ def berth_cost(walls: Linear, approach: Approach, rollout_radius: float, c: Comp
 
     The charge is steep below the route's own least gap, since one cut corner sets the robustness.
     """
-    closeness = c.emit(Op.MAX, Linear(1.0) - walls * (1 / approach.berth), Linear())
-    cut = c.emit(Op.MAX, Linear(_GAP_SHARE * approach.gap) - walls, Linear()) * (1 / approach.berth)
+    closeness = c.ramp(Linear(1.0) - walls * (1 / approach.berth))
+    cut = c.ramp(Linear(_GAP_SHARE * approach.gap) - walls) * (1 / approach.berth)
     return (closeness * _BERTH_SHARE + cut * _CUT_SHARE) * (BERTH_SLOWNESS * rollout_radius)
 
 

@@ -50,6 +50,7 @@ class Op(IntEnum):
     EXP = 20
     LOG = 21
     ATAN2 = 22
+    RAMP = 23  # max(p0 a + p1, 0)
 
 
 class Program(NamedTuple):
@@ -109,6 +110,13 @@ class Assembler:
     def emit(self, op: Op, a: Linear, b: Linear | None = None, *parameters: float) -> Linear:
         first = self._place(a)
         return Linear.row(self._append(op, first, self._place(b) if b else first, parameters))
+
+    def ramp(self, value: Linear) -> Linear:
+        """max(value, 0)."""
+        if len(value.weights) != 1:
+            return self.emit(Op.RAMP, value, None, 1.0, 0.0)
+        ((row, weight),) = value.weights
+        return self.emit(Op.RAMP, Linear.row(row), None, weight, value.constant)
 
     def polygon(self, vertices: Sequence[tuple[float, float]], x: Linear, y: Linear) -> Linear:
         first = len(self._vertices)

@@ -121,6 +121,9 @@ def interpret(program: Program, length: int, rows: Floats32, count: int) -> None
         elif op == Op.SUM:
             for k in range(count):
                 r[o, k] = gain * (p0 * r[a, k] + p1 * r[b, k]) + bias
+        elif op == Op.RAMP:
+            for k in range(count):
+                r[o, k] = gain * maximum(p0 * r[a, k] + p1, ZERO) + bias
         elif op == Op.MIN:
             for k in range(count):
                 r[o, k] = gain * minimum(r[a, k], r[b, k]) + bias

@@ -56,6 +56,8 @@ class TorchInterpreter:
         match op:
             case Op.SUM:
                 return p[0] * a + p[1] * b
+            case Op.RAMP:
+                return (p[0] * a + p[1]).clamp(min=0)
             case Op.HYPOT:
                 return torch.hypot(a - p[0], b - p[1])
             case Op.BOX:
