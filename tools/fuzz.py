@@ -145,7 +145,7 @@ def seeds() -> Iterator[bytes]:
         _map_image: [_IMAGE, b"P2 2 1 9 0 9\n"],
         _trace: [text.encode() for text in fuzz_recordings.TEXTS],
         _trace_with_options: [
-            b"|||t,x,speed|us\nG speed < 1\n0,0,0\n100000,0.5,0\n",
+            b"|||t,x,y,speed|us\nG speed < 1\n0,0,0,0\n100000,0.5,0,0\n",
             b"/odom|charge|/battery/data\nG charge > vx\n" + fuzz_recordings.TEXTS[-1].encode(),
         ],
         _bag: [

@@ -12,7 +12,7 @@ from stl_mppi_ros.files.text import quote, suggest
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.true_world import TrueWorld
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, VELOCITY
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, POSITION, VELOCITY
 from stl_mppi_ros.traces import contact
 from stl_mppi_ros.traces.recording import Series
 from stl_mppi_ros.traces.trace import Trace
@@ -121,8 +121,9 @@ class _Source:
         alike = [name] if self._has(name) else [n for n in self._names if n.lower() == name.lower()]
         if len(alike) != 1:
             hint = suggest(name, self._names)
+            cause = f"{DENIED}, but " if self._is_denied and name in POSITION else ""
             raise InputError(
-                f"the trace has no column {quote(name)}, which is needed{hint} "
+                f"{cause}the trace has no column {quote(name)}, which is needed{hint} "
                 f"(--signal {name}=... says where it is)"
             )
         if alike[0] in self._trace.series:

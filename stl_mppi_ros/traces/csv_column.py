@@ -52,6 +52,10 @@ class Column:
         self.chunks: list[Floats] = []
         self.fault = self.first_comma = ""
         self.has_point = False
+        self.source = self.name
+        """Its name in the file, which `renamed` keeps."""
+        self.frames: set[str] = set()
+        """The cells of a message's `frame_id` field."""
         self._path, self._title = path, title
         self._filled: list[bool] | None = [] if is_sparse else None
         self._apply_unit()
@@ -80,6 +84,8 @@ class Column:
         return np.concatenate(self.chunks) * self._scale
 
     def extend(self, cells: Sequence[str], lines: Sequence[int], required: bool) -> None:
+        if self.name.endswith("frame_id"):
+            self.frames.update(cell.strip().lstrip("/") for cell in cells)
         if self.fault:
             return
         if self._filled is not None:

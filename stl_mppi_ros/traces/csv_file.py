@@ -28,6 +28,7 @@ _ROWS_AT_ONCE = 256
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#*[,;\t])")
 _DELIMITERS = ",;\t| "
 _NUMBER = re.compile(r"\s*[-+]?[\d.,][-+\d.,eE\s]*")
+_FRAME_FIELD = re.compile(r"(.*)(header|child)[._]frame_id")
 _PLOTJUGGLER_TIME, _ROSTOPIC_TIME, _WHOLE_SECONDS = "__time", "%time", "sec"
 
 _Row: TypeAlias = tuple[int, list[str]]
@@ -44,9 +45,12 @@ def read_csv(path: Path, options: ReadOptions, warnings: list[str]) -> Recording
     first_line, delimiter, implied = _find_start(text, path, options.columns, clock_names)
     rows = _rows(text, first_line, delimiter, path)
     titles = implied or next(rows)[1]
+    above = islice(_lines(text, path), first_line - 1)
+    if implied and any(_NUMBER.match(line) for line in above):
+        warnings.append(f"the table begins at line {first_line}; what is above it was left out")
     if len(titles) > MAX_COLUMNS:
         raise InputError(f"{path}: {len(titles)} columns are over the limit of {MAX_COLUMNS}")
-    is_sparse = titles[0].strip() == _PLOTJUGGLER_TIME
+    is_sparse = any(title.strip().lower() == _PLOTJUGGLER_TIME for title in titles)
     columns = [Column(title, path, is_sparse) for title in titles]
     named = _by_name(columns, path)
     clock = next((named[n] for n in (*clock_names, _WHOLE_SECONDS) if n in named), None)
@@ -61,6 +65,7 @@ def read_csv(path: Path, options: ReadOptions, warnings: list[str]) -> Recording
 
     del named[clock.name]
     unreadable = _add_aliases(named, options, path)
+    _check_frame(named, options.frame.lstrip("/"), path)
     unreadable |= {name: column.fault for name, column in named.items() if column.fault}
     numbers = {name: column.values() for name, column in named.items() if not column.fault}
     stamps, unit = clock.renamed(TIME).values(), clock.unit
@@ -123,6 +128,23 @@ def _add_aliases(named: dict[str, Column], options: ReadOptions, path: Path) -> 
             return dict.fromkeys(POSE - named.keys(), f"{path}: {error}")
         named |= {name: named[found[name]].renamed(name) for name in found.keys() - named.keys()}
     return {}
+
+
+def _check_frame(named: dict[str, Column], wanted: str, path: Path) -> None:
+    """An export of messages names the frames of its poses, and has no transforms to others."""
+    for name, column in named.items():
+        field = _FRAME_FIELD.fullmatch(name)
+        is_text = bool(column.fault)
+        if not (field and is_text and "x" in named and named["x"].source.startswith(field[1])):
+            continue
+        frames = sorted(column.frames - {""})
+        if len(frames) > 1:
+            raise InputError(f"{path}: {quote(name)} mixes the frames {quote(frames)}")
+        if field[2] != "child" and wanted and frames and frames != [wanted]:
+            raise InputError(
+                f"{path}: the mission is in the frame {quote(wanted)}, but the recording is in "
+                f"{quote(frames[0])}; check the bag, which has the transforms"
+            )
 
 
 def _separate_topics(recording: Recording, named: dict[str, Column]) -> None:

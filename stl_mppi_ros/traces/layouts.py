@@ -17,7 +17,7 @@ _QUATERNION = ("qx", "qy", "qz", "qw")
 _TWIST = ("twist_x", "twist_y", "twist_z")
 _TUM = ("t", "x", "y", "z", *_QUATERNION)
 _COVARIANCE = ("",) * 36
-_HEADER = ("sec", "nanosec", "")
+_HEADER = ("sec", "nanosec", "header.frame_id")
 _ECHOED = (
     (*_HEADER, *_TUM[1:]),
     (*_HEADER, *_TUM[1:], *_COVARIANCE),
@@ -45,7 +45,8 @@ def headerless_titles(cells: Sequence[str], delimiter: str) -> tuple[str, ...] |
         is_unit = abs(math.hypot(*(number or 0.0 for number in numbers[4:])) - 1) < 0.01
         return _TUM if is_unit else None
     if len(cells) > 2 and (cells[0] + cells[1]).isdecimal() and numbers[2] is None:
-        return next((titles for titles in _ECHOED if len(titles) == len(cells)), None)
+        width = len(cells) - (not cells[-1])
+        return next((titles for titles in _ECHOED if len(titles) == width), None)
     return None
 
 

@@ -197,3 +197,22 @@ def test_other_topics_of_a_bag_are_signals(check, tmp_path):
     assert result.reason.startswith("violated at 2.02 s")
     with pytest.raises(InputError, match="no field 'date'; did you mean 'data'"):
         check(REACH, path, topic="odom", signals={"alarm": "alarm.date"})
+
+
+@pytest.mark.parametrize("kind", ["rostopic in simulated time", "ros2 topic echo of odometry"])
+def test_an_export_in_another_frame_or_in_several_is_refused(check, kind):
+    assert check(f"{REACH}\nframe: odom", TEXTS[kind]).judgement.verdict is Verdict.SATISFIED
+    with pytest.raises(InputError, match="frame 'map', but the recording is in 'odom'"):
+        check(f"{REACH}\nframe: map", TEXTS[kind])
+    with pytest.raises(InputError, match=r"mixes the frames.*map.*odom"):
+        check(REACH, TEXTS[kind].replace(",odom,", ",map,", 3))
+
+
+def test_exports_that_were_edited(check):
+    echoed = TEXTS["ros2 topic echo of a pose"]
+    assert check(REACH, echoed.replace("\n", ",\n")).reason.startswith("satisfied at 3.8 s")
+    damaged = check(REACH, echoed.replace("map,", "", 1))
+    assert damaged.warnings == ("the table begins at line 2; what is above it was left out",)
+    rows = "".join(f"0,,{t / 10}\n,1,{t / 10 + 0.03}\n" for t in range(30))
+    reordered = check("G[0,2] x < battery", f"x,battery,__TIME\n{rows}")
+    assert reordered.judgement.verdict is Verdict.SATISFIED
