@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 import re
-import shutil
-import sqlite3
-import struct
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, closing, suppress
-from io import BytesIO
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, BinaryIO
+from typing import Any
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import shorten
+from stl_mppi_ros.traces.salvage import salvage, unpack, unpacked
 
 _PART = re.compile(r".*\.((db3|mcap)(\.zstd)?|bag(\.active)?)")
 _LISTED_PART = re.compile(r"[^\s/\"']+\.(?:db3|mcap)")
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
-_BLOCK = 2**16
-
-# From the MCAP specification: a record is an opcode, a length and that many bytes.
-_MCAP_MAGIC = b"\x89MCAP0\r\n"
-_RECORD = struct.Struct("<BQ")
-_FOOTER, _CHUNK, _DATA_END = 0x02, 0x06, 0x0F
-_COMPRESSION_OFFSET = 28
 
 
 def is_bag(path: Path) -> bool:
@@ -64,19 +54,16 @@ class BagFiles(ExitStack):
             else:
                 self.types |= {c.topic: c.msgtype for c in reader.connections if c.msgcount}
         if not self._readers:
-            hint = "; try `rosbag reindex`" if ".bag" in self._parts[0].suffixes else ""
-            raise InputError(f"{self._path}: cannot read the bag: {cause}{hint}")
+            raise InputError(f"{self._path}: cannot read the bag: {cause}")
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
         """Topic, time of receipt and message."""
-        import zstandard
-
         for part, reader in self._readers.items():
             wanted = [each for each in reader.connections if each.topic in topics]
             try:
                 for connection, received, data in reader.messages(wanted) if wanted else ():
                     if reader.is2 and data[:4] == _ZSTD_MAGIC:
-                        data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+                        data = unpacked(data)
                     message = reader.deserialize(data, connection.msgtype)
                     yield connection.topic, received / 1e9, message
             except Exception as error:
@@ -95,17 +82,18 @@ class BagFiles(ExitStack):
         file = part
         if part.suffix == ".zstd":
             with part.open("rb") as source, (file := scratch / part.stem).open("wb") as target:
-                _unpack(source, target)
+                unpack(source, target)
         elif part.suffix == ".active":
             (file := scratch / part.stem).symlink_to(part.resolve())
         try:
             return opened(file)
         except Exception:
-            if file.suffix == ".bag" or not file.exists():
+            if not file.exists():
                 raise
         salvaged = scratch / f"salvaged.{file.name}"
-        (_salvage_mcap if file.suffix == ".mcap" else _salvage_sqlite)(file, salvaged)
-        reader = opened(salvaged)
+        salvage(file, salvaged)
+        if not (reader := opened(salvaged)).message_count:
+            raise InputError("it holds no whole message")
         self._lose(part, f"is cut short; {reader.message_count} of its messages were recovered")
         return reader
 
@@ -139,60 +127,3 @@ def _parts(path: Path) -> list[Path]:
         return [piece.zfill(20) for piece in re.split(r"(\d+)", name)]
 
     return [path / parts[name] for name in sorted(parts, key=numbered)]
-
-
-def _unpack(source: BinaryIO, target: BinaryIO) -> None:
-    """As much as there is of a Zstandard stream."""
-    import zstandard
-
-    reader = zstandard.ZstdDecompressor().stream_reader(source, read_across_frames=True)
-    shutil.copyfileobj(reader, target, _BLOCK)
-
-
-def _salvage_mcap(damaged: Path, mended: Path) -> None:
-    """Copies the whole records, and ends the file with a footer that has no summary."""
-    with damaged.open("rb") as source, mended.open("wb") as target:
-        target.write(source.read(len(_MCAP_MAGIC)))
-        _copy_records(source, damaged.stat().st_size, target)
-        target.write(_RECORD.pack(_DATA_END, 4) + bytes(4))
-        target.write(_RECORD.pack(_FOOTER, 20) + bytes(20) + _MCAP_MAGIC)
-
-
-def _copy_records(source: BinaryIO, size: int, target: BinaryIO) -> None:
-    while len(head := source.read(_RECORD.size)) == _RECORD.size:
-        opcode, length = _RECORD.unpack(head)
-        if opcode in (0, _DATA_END, _FOOTER):  # A power failure may leave zeros.
-            return
-        body = source.read(min(length, size))
-        if len(body) == length:
-            target.write(head + body)
-        elif opcode == _CHUNK:
-            with suppress(Exception):
-                records = _chunk_records(body)
-                _copy_records(BytesIO(records), len(records), target)
-
-
-def _chunk_records(chunk: bytes) -> bytes:
-    (length,) = struct.unpack_from("<I", chunk, _COMPRESSION_OFFSET)
-    start = _COMPRESSION_OFFSET + 4
-    compression, records = chunk[start : start + length], chunk[start + length + 8 :]
-    if compression == b"zstd":
-        _unpack(BytesIO(records), unpacked := BytesIO())
-        return unpacked.getvalue()
-    return b"" if compression else records
-
-
-def _salvage_sqlite(damaged: Path, mended: Path) -> None:
-    """Copies each table up to the first row that is lost."""
-    copy = shutil.copyfile(damaged, mended.with_suffix(".damaged"))
-    with closing(sqlite3.connect(copy)) as source, closing(sqlite3.connect(mended)) as target:
-        source.execute("PRAGMA writable_schema = ON")  # Admits a file shorter than its header says.
-        tables = source.execute("SELECT name, sql FROM sqlite_master WHERE type = 'table'")
-        for name, definition in tables.fetchall():
-            if name in ("schema", "topics", "message_definitions", "messages"):
-                target.execute(definition)
-                with suppress(sqlite3.DatabaseError):
-                    for row in source.execute(f"SELECT * FROM {name}"):
-                        marks = ",".join("?" * len(row))
-                        target.execute(f"INSERT INTO {name} VALUES ({marks})", row)
-        target.commit()

@@ -66,7 +66,10 @@ class Bag:
         else:
             writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
             serialize = self.store.serialize_cdr
-        if compression:
+        if compression and self.ros1:
+            writer.set_compression(writer.CompressionFormat[compression])
+            writer.chunk_threshold = 8000
+        elif compression:
             writer.set_compression(
                 rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD
             )

@@ -135,6 +135,17 @@ def test_a_ros_1_bag(check, tmp_path):
     assert check(f"{REACH}\nframe: map", path).reason.startswith("satisfied at 2.5 s")
 
 
+@pytest.mark.parametrize("compression", [None, "BZ2", "LZ4"])
+def test_a_ros_1_bag_that_was_cut_short(check, tmp_path, compression):
+    bag = Bag(ros1=True).drive(times=np.arange(200) / 10)
+    data = bag.write(tmp_path / "run.bag", compression=compression).read_bytes()
+    (path := tmp_path / "run.bag.active").write_bytes(data[: len(data) * 2 // 3])
+    result = check(REACH, path)
+    assert result.reason.startswith("satisfied at 3.8 s")
+    assert "run.bag.active is cut short" in result.warnings[0]
+    assert check("always x <= 15", path, complete=True).judgement.verdict is Verdict.UNDECIDED
+
+
 @pytest.mark.parametrize(
     ("storage", "mode"), [("SQLITE3", "FILE"), ("SQLITE3", "MESSAGE"), ("MCAP", "STORAGE")]
 )
