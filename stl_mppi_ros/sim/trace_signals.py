@@ -30,6 +30,7 @@ def offered_signals(trace: Trace, spec: str) -> list[str]:
     return list(dict.fromkeys([*BUILT_IN_SIGNALS, *own, *respelt]))
 
 
+@np.errstate(all="ignore")  # What overflows is unknown.
 def with_signals(
     trace: Trace, names: frozenset[str], scenario: Scenario | None, max_gap: float, timeout: float
 ) -> Trace:

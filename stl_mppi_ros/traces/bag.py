@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,8 @@ def _read(bag: BagFiles, options: ReadOptions, warnings: list[str]) -> Recording
     fields: dict[str, list[tuple[float, float]]] = {n: [] for n in sources if sources[n][1]}
     for name, received, message in bag.messages({*tracks, *(sources[n][0] for n in fields)}):
         if name in tracks:
-            tracks[name].add(message, received)
+            with _usual_fields(name):
+                tracks[name].add(message, received)
         for signal, rows in fields.items():
             if sources[signal][0] == name:
                 rows.append((received, _field(message, sources[signal][1], signal)))
@@ -65,7 +67,8 @@ def _read(bag: BagFiles, options: ReadOptions, warnings: list[str]) -> Recording
     frame, tree, clock = options.frame.lstrip("/"), FrameTree(), []
     if is_tf or len({frame, *(track.frame for track in tracks.values())} - {""}) > 1:
         for name, received, message in bag.messages(_transform_topics(bag.types, topic)):
-            tree.add(message, is_static=name.endswith("_static"))
+            with _usual_fields(name):
+                tree.add(message, is_static=name.endswith("_static"))
             if name == topic and message.transforms:
                 clock.append((received, seconds(message.transforms[0].header.stamp)))
     if is_tf:
@@ -96,6 +99,16 @@ def _read(bag: BagFiles, options: ReadOptions, warnings: list[str]) -> Recording
         others |= {f"{name}.{key}": series(track.receipts, signals[key]) for key in signals}
     is_staggered = bool(others) or is_tf or frame != tracks[topic].frame
     return Recording(stamps, columns, frame, series=others, is_staggered=is_staggered)
+
+
+@contextmanager
+def _usual_fields(topic: str) -> Iterator[None]:
+    """A bag brings its own message definitions, which may be damaged."""
+    try:
+        yield
+    except (AttributeError, TypeError, ValueError) as error:
+        cause = shorten(str(error), 200)
+        raise InputError(f"the type of {quote(topic)} is not the usual one: {cause}") from None
 
 
 def _choose_topic(types: dict[str, str], options: ReadOptions) -> str:
@@ -170,7 +183,7 @@ class _PoseTopic:
             velocity = message.twist.twist.linear
             row += velocity.x, velocity.y, velocity.z
         self._frames.add(message.header.frame_id.lstrip("/"))
-        self._rows.append((seconds(message.header.stamp), *row))
+        self._rows.append((seconds(message.header.stamp), *map(float, row)))
         self.receipts.append(received)
 
     @property

@@ -48,7 +48,7 @@ class FrameTree:
             at, turn = each.transform.translation, each.transform.rotation
             row = seconds(each.header.stamp), at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w
             self._parents.setdefault(child, set()).add(each.header.frame_id.lstrip("/"))
-            self._rows.setdefault(child, []).append(row)
+            self._rows.setdefault(child, []).append(tuple(map(float, row)))
             if is_static:
                 self._static.add(child)
 

@@ -51,6 +51,7 @@ class Trace:
     lost_end: bool = False
 
 
+@np.errstate(all="ignore")  # What overflows is unknown.
 def read_trace(path: str | Path, options: ReadOptions | None = None) -> Trace:
     """A text file or a bag."""
     path, options = Path(path), options or ReadOptions()

@@ -227,3 +227,10 @@ def test_exports_that_were_edited(check):
     rows = "".join(f"0,,{t / 10}\n,1,{t / 10 + 0.03}\n" for t in range(30))
     reordered = check("G[0,2] x < battery", f"x,battery,__TIME\n{rows}")
     assert reordered.judgement.verdict is Verdict.SATISFIED
+
+
+def test_a_damaged_message_definition(check, tmp_path):
+    path = Bag(ros1=True).drive().write(tmp_path / "run.bag")
+    path.write_bytes(path.read_bytes().replace(b"string frame_id", b"string frame_it"))
+    with pytest.raises(InputError, match="'/odom' is not the usual one"):
+        check(REACH, path)
