@@ -266,7 +266,11 @@ class Barrier:
         segments = local.segments[len(terms)]
         sampled = (pair for pair in kept if id(pair[0]) not in segments.coasting)
         check = self._braking_check.compile(exact, sampled, local.affine)
-        return check, segments.passes if segments.keep_outs else None
+        others = {
+            name: Compiler(self._robot, local.anchor, self._own_signals, obstacles).signal(name)
+            for name in segments.others
+        }
+        return check, partial(segments.passes, others) if segments.keep_outs else None
 
     def _store_walls(
         self, c: Compiler, local: _LocalProblem, obstacles: Raster | None, approach: Approach | None

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.geometry.regions import Box, Polygon, Region, Sphere
 from stl_mppi_ros.planning.program import layout as rows
-from stl_mppi_ros.planning.program.instructions import Assembler, Linear, Op
+from stl_mppi_ros.planning.program.instructions import Assembler, Linear, Op, Program
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.formula import (
     And,
@@ -91,6 +91,11 @@ class Compiler(Assembler):
         if self.distances and (distance := self.distances.get(condition)):
             return self.look_up(distance, X, Y) - keep
         return self.expression(condition.margin) * scale - keep
+
+    def signal(self, name: str) -> Program:
+        """A whole program, which leaves one signal in the WALL row."""
+        self.store(rows.WALL, self._signal(name))
+        return self.program()
 
     def least(self, values: Iterable[Linear]) -> Linear:
         op = Op.SMOOTH_MIN if self.blend else Op.MIN

@@ -18,15 +18,18 @@ from stl_mppi_ros.planning.predicates.canonical import is_free_form
 from stl_mppi_ros.planning.predicates.distances import EVERYWHERE, signed_distances
 from stl_mppi_ros.planning.predicates.intervals import margin_bounds
 from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.travel_time import fastest
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import And, Constant, Formula, Or, Predicate, clauses
 from stl_mppi_ros.stl.rewrite import as_region
+from stl_mppi_ros.stl.signals import VELOCITY
 
 
 class Depths:
     """Signed metres into the sets of conditions in positive form, at the nodes of a grid.
 
-    Only position counts: a predicate on anything else is taken to hold. Any thread may call it.
+    Only position counts: a predicate on anything else is taken to hold, unless it asks for a
+    velocity beyond the robot's limits. Any thread may call it.
 
     Args:
         z: the height of a robot that cannot fly.
@@ -39,6 +42,8 @@ class Depths:
         self.grid, self._obstacles = grid, obstacles
         self.fixed = {} if robot.limits.flies else {"z": z}
         self._signals: dict[str, Floats | float] = {**self.fixed, **grid.signals}
+        top = max(fastest(robot.limits), -robot.limits.low[0])
+        self._velocities = dict.fromkeys(VELOCITY, (-top, top))
         self._body = float(robot.discs[0, 2])
         self._near = 2 * (near + max(float(spacing.max()) for spacing in grid.spacings))
         self._free_form: dict[Predicate, Floats32] = {}
@@ -54,6 +59,8 @@ class Depths:
                 return self._filled(EVERYWHERE if value else -EVERYWHERE)
         assert isinstance(condition, Predicate)
         names = signals_read(condition)
+        if names <= VELOCITY and margin_bounds(condition, self._velocities)[1] < 0:
+            return self._filled(-EVERYWHERE)
         if names - {"clearance", *self._signals}:
             return self._filled(EVERYWHERE)
         if is_free_form(condition):

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.predicates.canonical import is_distance
 from stl_mppi_ros.planning.predicates.intervals import margin_bounds
 from stl_mppi_ros.planning.program import layout as rows
+from stl_mppi_ros.planning.program.instructions import Program
 from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import Formula, Predicate, walk
 from stl_mppi_ros.stl.signals import POSE, POSITION, VELOCITY
@@ -34,6 +36,7 @@ class SegmentCheck:
 
     Attributes:
         coasting: the ids of the conditions with a least speed, which the sampled check must skip.
+        others: the signals read that a path does not give, such as `clearance`.
     """
 
     def __init__(
@@ -45,15 +48,19 @@ class SegmentCheck:
     ) -> None:
         self.keep_outs = [(*pair, signals_read(pair[0])) for pair in keep_outs]
         self.coasting = {id(part) for part, *_ in self.keep_outs if _has_least_speed(part)}
+        self.others = {name for *_, names in self.keep_outs for name in names} - _KNOWN
         self._anchor, self._epoch, self._turns = anchor, epoch, turns
 
-    def passes(self, path: Floats32) -> bool:
+    def passes(self, programs: Mapping[str, Program], path: Floats32) -> bool:
+        """`programs` leave `others` in the WALL row. They are taken as linear between points."""
+        others = {name: evaluate(program, path)[rows.WALL] for name, program in programs.items()}
         r = path[: rows.TIME + 1].astype(float)
         # An arc bulges from its chord by an eighth of its length times the angle that it turns.
         bulge = np.hypot(*np.diff(r[:2])) * np.abs(np.diff(r[rows.YAW])) / 8
         for condition, (opens, closes), names in self.keep_outs:
             due = (r[rows.TIME, 1:] >= opens) & (r[rows.TIME, :-1] <= closes)
             signals = self._signals(_coasting(r) if id(condition) in self.coasting else r, names)
+            signals |= {name: values.astype(float) for name, values in others.items()}
             ends = np.array([signals[name] for name in names])
             pads = np.outer([name in ("x", "y") for name in names], bulge[due])
             if _holds(condition, names, ends[:, :-1][:, due], ends[:, 1:][:, due], pads):
@@ -77,9 +84,8 @@ class SegmentCheck:
 def needs_segments(condition: Formula) -> bool:
     """Whether samples of a stop, `margin` apart, cannot tell if a condition is kept."""
     predicates = (part for part in walk(condition) if isinstance(part, Predicate))
-    return signals_read(condition) <= _KNOWN and (
-        any(not is_distance(part.margin) and signals_read(part) & POSITION for part in predicates)
-        or _has_least_speed(condition)
+    return _has_least_speed(condition) or any(
+        not is_distance(part.margin) and signals_read(part) & POSITION for part in predicates
     )
 
 
