@@ -68,9 +68,16 @@ class _Aligner:
                     queue.append(step)
         rows: list[Row] = []
         while all(queues):
-            end = min([queue[0][0] for queue in queues])
-            heads = [queue.popleft() if queue[0][0] == end else queue[0] for queue in queues]
-            rows.append((end, [value for _, value in heads]))
+            end, values = math.inf, []
+            for queue in queues:
+                head_end, value = queue[0]
+                values.append(value)
+                if head_end < end:
+                    end = head_end
+            for queue in queues:
+                if queue[0][0] == end:
+                    queue.popleft()
+            rows.append((end, values))
         return rows
 
     def fork(self) -> _Aligner:

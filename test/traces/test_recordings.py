@@ -230,7 +230,7 @@ def test_exports_that_were_edited(check):
 
 
 def test_a_damaged_message_definition(check, tmp_path):
-    path = Bag(ros1=True).drive().write(tmp_path / "run.bag")
+    path = Bag().drive().write(tmp_path / "run", "MCAP") / "run.mcap"
     path.write_bytes(path.read_bytes().replace(b"string frame_id", b"string frame_it"))
     with pytest.raises(InputError, match="'/odom' is not the usual one"):
         check(REACH, path)
