@@ -1,7 +1,7 @@
 # A courier fetches a parcel from the reception desk and takes it to the lifts, through a busy lobby.
 # It slows down near anybody. It has no map: the lidar alone shows it walls, planters and people.
 spec: >-
-  always (separation <= 0.5 implies speed <= 0.7)
+  always (separation <= 0.8 implies speed <= 0.6)
   and eventually[0,25] always[0,1] in(reception)
   and (not in(lifts) until[0,50] in(reception))
   and eventually[0,50] in(lifts)
@@ -23,10 +23,10 @@ world:
     - {circle: {center: [10.8, 5.2], radius: 0.45}}
     - {circle: {center: [7.0, 1.9], radius: 0.6}}
   walkers:
-    - {path: [[2.4, 6.8], [4.6, 0.6, 1]], speed: 1.1, repeat: true}
-    - {path: [[9.5, 3.9], [0.8, 3.2, 2]], speed: 1.2, repeat: true}
-    - {path: [[10.0, 4.5], [4.6, 3.9], [1.0, 4.0, 2]], speed: 1.1, repeat: true, gives_way: true}
-    - {path: [[9.6, 0.6, 1], [9.6, 6.9, 1]], speed: 1.0, repeat: true}
-    - {path: [[13.2, 6.6, 2], [11.4, 0.7, 1]], speed: 0.8, repeat: true}
-    - {path: [[5.5, 5.9, 9], [4.4, 6.0], [0.8, 6.6]], speed: 0.9}
-    - {path: [[13.2, 3.6, 9], [5.0, 3.0], [5.2, 0.8]], speed: 1.2, gives_way: true}
+    - {path: [[1.6, 6.8], [4.4, 0.6, 2]], speed: 1.1, repeat: true}
+    - {path: [[10.5, 3.3], [0.8, 3.0, 2]], speed: 1.1, repeat: true}
+    - {path: [[10.6, 4.0], [0.9, 3.7, 2]], speed: 1.1, repeat: true, gives_way: true}
+    - {path: [[9.4, 6.9, 1], [9.4, 0.6, 1]], speed: 1.0, repeat: true}
+    - {path: [[13.2, 6.8, 9], [11.4, 0.7, 1]], speed: 0.8, repeat: true}
+    - {path: [[6.0, 6.0, 2], [4.4, 6.1], [0.8, 6.0]], speed: 0.9}
+    - {path: [[13.2, 3.2, 8], [9.8, 4.2], [9.0, 5.8], [8.2, 6.0]], speed: 1.0, gives_way: true}
