@@ -14,7 +14,7 @@ from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import BatteryState, LaserScan
 
-from stl_mppi_ros.msg import StlSpec, Verdict
+from stl_mppi_ros.msg import StlSpec, Track, TrackArray, Verdict
 from stl_mppi_ros.nodes.common.conversions import (
     LATCHED,
     grid_to_msg,
@@ -325,3 +325,27 @@ def test_a_bad_parameter_is_refused_by_name(ros, parameters, cause):
     assert monitor.wait(90) == 2
     assert cause in monitor.log
     assert "Traceback" not in monitor.log
+
+
+def test_a_mission_that_arrives_late_is_judged_by_the_tracks_of_its_time(puppet):
+    publisher, message = puppet.ros.node.create_publisher(TrackArray, "tracks", 10), TrackArray()
+    message.header.frame_id, message.tracks = "odom", [Track(radius=0.25)]
+
+    def detect():
+        message.header.stamp = stamp_from_seconds(puppet.now)
+        publisher.publish(message)
+
+    puppet.start_monitor()
+    puppet.ros.wait_for(publisher.get_subscription_count, "a subscriber of tracks")
+    puppet.each_period, began = detect, puppet.now + 0.5
+    for _ in range(20):
+        puppet.hold(PERIOD, x=0.75)
+        time.sleep(0.02)
+    message.tracks = []
+    puppet.hold(1.5, x=0.75)
+    now, puppet.now = puppet.now, began
+    puppet.send("always[0,1] separation >= 1")
+    puppet.now = now
+    puppet.hold(0.5, x=0.75)
+    verdict = puppet.verdict()
+    assert (verdict.verdict, verdict.robustness_upper) == (Verdict.VIOLATED, pytest.approx(-0.5))

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from nav_msgs.msg import Odometry
 
@@ -23,12 +24,17 @@ from stl_mppi_ros.world.agents import PERSON_RADIUS, Track
 from stl_mppi_ros.world.tracking.merging import merge
 
 MAX_TRACKS = 1000
+_HISTORY = 256
+"""Messages kept of each topic. A monitor that hears of a mission late judges its start by them."""
 
 
 class _Detection(NamedTuple):
     stamp: float
     frame: str
     tracks: tuple[Track, ...]
+
+
+_Stamped = TypeVar("_Stamped", _Detection, StampedState)
 
 
 class TrackInputs:
@@ -45,7 +51,7 @@ class TrackInputs:
     ) -> None:
         self._node, self._frames = endpoints.node, frames
         self._track_timeout, self._odom_timeout = track_timeout, odom_timeout
-        self._detection: _Detection | None = None
+        self._detections: deque[_Detection] = deque(maxlen=_HISTORY)
         self._fault = ""
         self._topic = endpoints.subscription(
             TrackArray, "tracks", self._on_tracks, NEWEST
@@ -53,20 +59,22 @@ class TrackInputs:
         # A fleet may share one list of topics, which then names this robot too.
         resolve = self._node.resolve_topic_name
         others = sorted(set(map(resolve, neighbours)) - {resolve("odom")})
-        self._others: dict[str, StampedState | None] = dict.fromkeys(others)
+        self._others: dict[str, deque[StampedState]] = {
+            topic: deque(maxlen=_HISTORY) for topic in others
+        }
         for topic in others:
             endpoints.subscription(Odometry, topic, partial(self._on_neighbour, topic), NEWEST)
 
     @property
     def has_source(self) -> bool:
-        return bool(self._others or self._detection or self._fault)
+        return bool(self._others or self._detections or self._fault)
 
     def check_arrived(self) -> None:
         """Raises NotReadyError if a topic that has a publisher has brought nothing."""
-        if not (self._detection or self._fault) and self._node.count_publishers(self._topic):
+        if not (self._detections or self._fault) and self._node.count_publishers(self._topic):
             raise NotReadyError(f"no message on {self._topic} yet")
-        for topic, state in self._others.items():
-            if state is None and self._node.count_publishers(topic):
+        for topic, states in self._others.items():
+            if not states and self._node.count_publishers(topic):
                 raise NotReadyError(f"no odometry on {topic} yet")
 
     def in_frame(self, frame: str, now: float, neighbour_radius: float) -> tuple[Track, ...]:
@@ -76,13 +84,14 @@ class TrackInputs:
         """
         neighbours = [
             self._neighbour(topic, state, frame, now, neighbour_radius)
-            for topic, state in self._others.items()
-            if state
+            for topic, states in self._others.items()
+            if (state := _nearest(states, now))
         ]
         return merge(neighbours, self._detected(frame, now))
 
     def warnings(self, now: float) -> Iterator[str]:
-        for topic, state in self._others.items():
+        for topic, states in self._others.items():
+            state = _nearest(states, now)
             if abs(now - (state.stamp if state else math.inf)) > self._odom_timeout:
                 yield f"no fresh odometry from the neighbour on {topic}"
         if self._fault:
@@ -100,7 +109,7 @@ class TrackInputs:
         return Track(other.x, other.y, other.vx, other.vy, radius, topic, cooperative=True)
 
     def _detected(self, frame: str, now: float) -> list[Track]:
-        detection = self._detection
+        detection = _nearest(self._detections, now)
         if detection is None and not self._fault:
             return []
         if detection is None or abs(now - detection.stamp) > self._track_timeout:
@@ -127,11 +136,25 @@ class TrackInputs:
             self._fault = f"ignoring a message on {self._topic}: {error}"
             return
         stamp = stamp or self._node.get_clock().now().nanoseconds * 1e-9
-        self._detection, self._fault = _Detection(stamp, message.header.frame_id, tracks), ""
+        _record(self._detections, _Detection(stamp, message.header.frame_id, tracks))
+        self._fault = ""
 
     def _on_neighbour(self, topic: str, message: Odometry) -> None:
         with suppress(InputError):  # It soon shows as a silent neighbour.
-            self._others[topic] = state_from_msg(message)
+            _record(self._others[topic], state_from_msg(message))
+
+
+def _record(history: deque[_Stamped], newest: _Stamped) -> None:
+    """It replaces those that are stamped no earlier, as after a reset of the clock."""
+    while history and history[-1].stamp >= newest.stamp:
+        history.pop()
+    history.append(newest)
+
+
+def _nearest(history: deque[_Stamped], time: float) -> _Stamped | None:
+    if history and history[-1].stamp <= time:
+        return history[-1]
+    return min(history, key=lambda one: abs(one.stamp - time), default=None)
 
 
 def _track_from_msg(message: TrackMessage) -> Track:
