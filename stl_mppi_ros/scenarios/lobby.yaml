@@ -24,9 +24,9 @@ world:
     - {circle: {center: [7.0, 1.9], radius: 0.6}}
   walkers:
     - {path: [[1.6, 6.8], [4.4, 0.6, 2]], speed: 1.1, repeat: true}
-    - {path: [[10.5, 3.3], [0.8, 3.0, 2]], speed: 1.1, repeat: true}
-    - {path: [[10.6, 4.0], [0.9, 3.7, 2]], speed: 1.1, repeat: true, gives_way: true}
-    - {path: [[9.4, 6.9, 1], [9.4, 0.6, 1]], speed: 1.0, repeat: true}
-    - {path: [[13.2, 6.8, 9], [11.4, 0.7, 1]], speed: 0.8, repeat: true}
+    - {path: [[10.5, 3.3], [0.8, 3.0, 12]], speed: 1.1, repeat: true}
+    - {path: [[10.6, 4.0], [0.9, 3.7, 12]], speed: 1.1, repeat: true, gives_way: true}
+    - {path: [[9.6, 0.6, 1], [9.6, 6.9, 1]], speed: 1.0, repeat: true}
+    - {path: [[13.2, 6.8, 9], [11.2, 0.7, 3]], speed: 0.8, repeat: true}
     - {path: [[6.0, 6.0, 2], [4.4, 6.1], [0.8, 6.0]], speed: 0.9}
-    - {path: [[13.2, 3.2, 8], [9.8, 4.2], [9.0, 5.8], [8.2, 6.0]], speed: 1.0, gives_way: true}
+    - {path: [[13.2, 3.4, 5], [8.6, 2.9], [8.4, 0.7]], speed: 1.1, gives_way: true}
