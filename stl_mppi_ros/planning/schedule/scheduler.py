@@ -19,12 +19,12 @@ from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import (
 from stl_mppi_ros.planning.schedule.infeasibility.proof import is_impossible
 from stl_mppi_ros.planning.schedule.premises.premise import Premise
 from stl_mppi_ros.planning.schedule.premises.specialiser import premises_of
-from stl_mppi_ros.planning.schedule.search.attempts import EASY, HARD, HURRIED, Attempt
+from stl_mppi_ros.planning.schedule.search.attempts import EASY, HARD, HURRIED, WAYPOINTS, Attempt
 from stl_mppi_ros.planning.schedule.search.beam import Search
 from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.situation import Situation
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place
+from stl_mppi_ros.planning.schedule.tasks import ANYWHERE, Duty, Leaf, Place
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache
 from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
 from stl_mppi_ros.planning.settings import PlannerSettings
@@ -112,12 +112,17 @@ class Scheduler:
         """
         sensed.age()
         lost, places = "", driving or ()
+        calm: Sequence[Attempt] = EASY[1:]
+        hurried: Sequence[Attempt] = HURRIED
+        if places and all(place.leaf is not ANYWHERE for place in places):
+            # Waypoints take long to fail, and this mission has done without them so far.
+            calm, hurried = (calm[0],), (*HURRIED, WAYPOINTS)
         while True:
             *cautious, last = premises_of(situation, fastest(sensed.limits))
             leg_cache, known = last.legs(sensed), last.legs(mapped)
             search = self._search(leg_cache, places)
             plan = self._cautious_plan(cautious, sensed, EASY[1:], places)
-            if plan := plan or self._plan(search.find(last.situation, EASY[1:]), last):
+            if plan := plan or self._plan(search.find(last.situation, calm), last):
                 return Revision(plan, lost, "", situation.duties)
             if not (found := self._conflict(last.situation, known)):
                 break
@@ -128,7 +133,7 @@ class Scheduler:
             situation = _without_one(situation, found)
         blocked = "" if sensed is mapped else self._blockage(last.situation, leg_cache)
         if not blocked:
-            plan = self._plan(search.find(last.situation, HURRIED), last)
+            plan = self._plan(search.find(last.situation, hurried), last)
         if plan is None and driving is None and sensed is not mapped:
             mapped.age()
             plan = self._cautious_plan([*cautious, last], mapped, EASY[1:])

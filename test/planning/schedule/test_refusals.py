@@ -10,7 +10,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import Refusal
 from stl_mppi_ros.planning.schedule.search import beam as search
 from stl_mppi_ros.planning.schedule.search import budget
-from stl_mppi_ros.planning.schedule.tasks import MAX_PLACES, MAX_TASKS, duties_of
+from stl_mppi_ros.planning.schedule.unfolding import MAX_PLACES, MAX_TASKS, duties_of
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.preview import preview

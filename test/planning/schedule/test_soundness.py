@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from random_formulas import draw_mission
 
 from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.monitor.verdict import Verdict
@@ -20,9 +21,9 @@ from stl_mppi_ros.planning.schedule.search.beam import Search
 from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.situation import Situation
-from stl_mppi_ros.planning.schedule.tasks import duties_of
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache
 from stl_mppi_ros.planning.schedule.travel.lower_bounds import TravelBounds
+from stl_mppi_ros.planning.schedule.unfolding import duties_of
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.integrators import SingleIntegrator
 from stl_mppi_ros.stl.evaluate import margin
@@ -31,34 +32,7 @@ from stl_mppi_ros.stl.parser import parse
 
 FORMULAS, GUARD, HORIZON, PERIOD = 200, 0.1, 60.0, 0.05
 ROBOT = SingleIntegrator(max_speed=2)
-ATOMS = (
-    "in(circle(2, 0, 0.8))",
-    "in(circle(2, 1, 0.8))",
-    "in(box(-2.5, -1, -1.5, 1))",
-    "in(circle(0, 0, 0.7))",
-    "y >= 1.2",
-)
 POINTS = dict(zip("xy", np.random.default_rng(0).uniform(-3, 3, (2, 600)), strict=True))
-
-
-def draw_formula(draw, depth):
-    if depth == 0:
-        return draw.choice(("", "", "not ")) + draw.choice(ATOMS)
-    start = draw.choice((0, 0, 0, 1, 3))
-    short, long = (f"[{start},{start + draw.choice(sizes)}]" for sizes in ((1, 2, 6), (3, 6, 9)))
-    p, q = draw_formula(draw, depth - 1), draw_formula(draw, draw.randrange(depth))
-    return draw.choice(
-        (
-            f"always{short} ({p})",
-            f"eventually{long} ({p})",
-            f"eventually{long} (({p}) and ({q}))",
-            f"(({q}) until{long} ({p}))",
-            f"not (({q}) until{short} ({p}))",
-            f"(({p}) or ({q}))",
-            f"always{long} (({q}) implies ({p}))",
-            f"not ({p})",
-        )
-    )
 
 
 class Case(NamedTuple):
@@ -74,8 +48,7 @@ def cases():
     lattice = Lattice(ROBOT, (-4, -4, 4, 4), PlannerSettings())
     signals, found = ROBOT.signals(ROBOT.state()), []
     for seed in range(FORMULAS):
-        draw = random.Random(seed)
-        text = f"{draw_formula(draw, 3)} and eventually[0,12] ({draw_formula(draw, 1)})"
+        text = draw_mission(random.Random(seed))
         formula = parse(text)
         progress = Progress(duties_of(formula, GUARD), signals, GUARD)
         situation = progress.situation(0.0, signals)

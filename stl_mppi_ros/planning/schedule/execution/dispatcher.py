@@ -90,7 +90,7 @@ class Dispatcher:
 
     def update(self, t: float, signals: Mapping[str, float], holding: Set[Leaf]) -> None:
         self._now, stale = t, t >= self._review
-        while self._pending and (crossed := self._crossed(holding)):
+        while self._pending and (crossed := self._crossed(t, holding)):
             self._pending.remove(crossed)
             self._network.fix(crossed, t)
             stale = True
@@ -112,9 +112,12 @@ class Dispatcher:
         }
         return leg_cache.leg(stop.origin, leg.place, leg.walls | missed) or leg
 
-    def _crossed(self, holding: Set[Leaf]) -> Crossing | None:
+    def _crossed(self, t: float, holding: Set[Leaf]) -> Crossing | None:
+        """A crossing that has just been made. Straying over a keep-out too early is not one."""
         first = {crossing.leaf: crossing for crossing in reversed(self._pending)}
-        return next((c for c in first.values() if (c.leaf in holding) == c.holds), None)
+        seen = [c for c in first.values() if (c.leaf in holding) == c.holds]
+        binding = {leaf for leaf, end in self._counted_on if t < end} if seen else set()
+        return next((c for c in seen if c.ends not in binding), None)
 
     def _advance(self, t: float, signals: Mapping[str, float], holding: Set[Leaf]) -> bool:
         """Notes the next event if it has come."""
@@ -151,13 +154,17 @@ class Dispatcher:
             + leg_cache.limits.stop_time
             + _SETTLING_SECONDS
         )
-        if t + self._guard >= self._due or spent >= creep:
+        if t + self._guard + self._haste_to(self.index + 1) >= self._due or spent >= creep:
             return True
         enough = depth * (_DEEP_WITH_TIME if leg.field.approach.berth else _DEEP_ENOUGH)
         if leg_cache.poses.is_planar(leg.place):
             position = np.array([signals["x"], signals["y"], signals["z"]])
             return bool(leg.field.target.depth(position) >= enough)
         return bool(margin(leg.place.condition, signals) >= enough)
+
+    def _haste_to(self, index: int) -> float:
+        """Seconds of apparent slack that the leg to a stop may need, and that must not be spent."""
+        return sum(self.schedule.haste[index : index + 1])
 
     def _slack(self, t: float, signals: Mapping[str, float]) -> float:
         if self.activity is Activity.WAITING or self.leg is None:
@@ -176,7 +183,7 @@ class Dispatcher:
         self._haste = sum(self.schedule.haste[index + (not waiting) :])
         self._counted_on, self._review = [], math.inf
         if self._reserve:
-            earliest = network.prudent(t, self._reserve)
+            earliest = network.prudent(t, self._reserve, self._haste_to(index))
         visits = []
         if waiting:
             self._ready = network.event(departure(index)).among(earliest)
@@ -205,9 +212,10 @@ class Dispatcher:
 
     def _lifts(self, t: float, earliest: list[float], latest: list[float]) -> list[float]:
         """The earliest times, but the latest for those that wait for a crossing yet to come."""
-        if not any(crossing.holds for crossing in self._pending):
+        awaited = [c for c in self._pending if c.holds and not c.leaf.opposite]
+        if not awaited:
             return earliest
-        stalled = self._network.earliest(t + _STALL)
+        stalled = self._network.following(awaited, t + _STALL)
         times = zip(earliest, stalled, latest, strict=True)
         return [last if delayed >= t + _STALL else first for first, delayed, last in times]
 

@@ -22,9 +22,10 @@ from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import clause_name
 from stl_mppi_ros.planning.schedule.premises.premise import Premise
 from stl_mppi_ros.planning.schedule.scheduler import Revision, Scheduler
 from stl_mppi_ros.planning.schedule.situation import Situation
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, duties_of, horizon
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, horizon
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache
 from stl_mppi_ros.planning.schedule.travel.spare_time import LEAST_SLACK, renewed
+from stl_mppi_ros.planning.schedule.unfolding import duties_of
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.stl.evaluate import margin

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from stl_mppi_ros.planning.schedule.search.budget import FIELD_WORK
 from stl_mppi_ros.planning.schedule.travel.legs import Pace
 
-_BRIEF_WORK, _WORK_PER_PAIR = 15_000, 20
+_BRIEF_WORK, _WORK_PER_PAIR = 15_000, 8
 """A brief attempt may do this work, besides a field for each place and this for each pair."""
 
 
@@ -45,6 +45,7 @@ EASY = (
 )
 """Tried before a proof of impossibility is."""
 HARD = (
+    Attempt(Pace.BRISK, 1.0, (1, 4), 1000, is_brief=True),
     Attempt(Pace.STEADY, 1.0, generations=150),
     Attempt(Pace.STEADY, 1.0, (1, 4, 24), 3000),
     Attempt(Pace.BRISK, 1.0, (1, 4, 24), 4000),

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.jobs import checkpoint
+from stl_mppi_ros.planning.schedule.guards import guarded
 from stl_mppi_ros.planning.schedule.search.attempts import Attempt, brief_work
 from stl_mppi_ros.planning.schedule.search.budget import Budget
 from stl_mppi_ros.planning.schedule.search.itinerary import Itinerary
@@ -16,7 +17,7 @@ from stl_mppi_ros.planning.schedule.search.subgoals import Subgoal
 from stl_mppi_ros.planning.schedule.search.successors import Moves, Node
 from stl_mppi_ros.planning.schedule.search.waypoints import through_waypoints
 from stl_mppi_ros.planning.schedule.situation import Situation
-from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, guarded, horizon, size
+from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, horizon, size
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache
 
 MAX_STOPS = 400
@@ -27,6 +28,8 @@ _MIN_PERIODS, _MAX_PERIODS = 4, 40
 _WORTH_CUTTING = 1.5
 """A patrol that ends within this many look-aheads is scheduled whole."""
 _GREEDY_NODES_PER_STOP = 10
+_OPTIONS_PER_NODE = 12
+"""After this many options for each place in the beam, a level makes do with the children it has."""
 _FINALISTS = 3
 """The finished itineraries of a level that are timed in full and compared."""
 _FOR_EVER = 1e6
@@ -89,7 +92,7 @@ class Search:
         errands = [d.end + horizon(d.task) for d in situation.duties if d.start == d.end]
         later = [d.end for d in situation.duties if d.start > situation.now + 1e-3]
         standing = situation.walls(max(errands + later, default=math.inf) - 4 * self.guard)
-        places = sum(len(leaf.places) for leaf in self.leg_cache.leaves if not leaf.rule)
+        places = self.leg_cache.place_count
         work = self.budget.spent + brief_work(places) if attempt.is_brief else math.inf
         moves = Moves(self.leg_cache, standing, attempt.pace, attempt.stretch, self.budget)
         root = moves.judge(Itinerary.starting(situation, self.leg_cache), situation.duties)
@@ -112,7 +115,7 @@ class Search:
         for width in attempt.widths:
             # One wider pass after a success is cheap, and often finds a shorter order.
             last = bool(found)
-            ranks = [_by_time, _by_deadline, self._by_current_order] if width == 1 else [_by_time]
+            ranks = [_by_deadline, _by_time, self._by_current_order] if width == 1 else [_by_time]
             for rank in ranks[: 3 if self.driving else 2]:
                 # A greedy pass costs little, however long a patrol makes it.
                 limit = moves.judged + (
@@ -136,7 +139,7 @@ class Search:
         for _ in range(MAX_STOPS):
             children: dict[object, Node] = {}
             options = [option for node in beam for option in _options(moves, node)]
-            for option in sorted(options, key=rank):
+            for tried, option in enumerate(sorted(options, key=rank), start=1):
                 checkpoint()
                 if moves.judged > limit or self.budget.spent > work or self.budget.is_used_up():
                     return
@@ -145,7 +148,8 @@ class Search:
                         continue  # The stop has settled nothing.
                     rival = children.setdefault(child.signature, child)
                     children[child.signature] = min(rival, child, key=_merit)
-                if len(children) >= (2 * width if rank is _by_time else 1):
+                is_choosy = rank is _by_time and tried < _OPTIONS_PER_NODE * width
+                if len(children) >= (2 * width if is_choosy else 1):
                     break
             ranked = sorted(children.values(), key=_merit)
             finished = [node for node in ranked if node.done]

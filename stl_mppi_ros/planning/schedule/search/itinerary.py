@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import ANYWHERE, Leaf
-from stl_mppi_ros.planning.schedule.temporal.intervals import Spans, extended
+from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Spans, extended
 from stl_mppi_ros.planning.schedule.temporal.stn import Event
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace
 from stl_mppi_ros.planning.schedule.travel.poses import Pose
@@ -30,6 +30,11 @@ class Crossing(NamedTuple):
     share: float
     leaf: Leaf
     holds: bool
+
+    @property
+    def ends(self) -> Leaf | None:
+        """The leaf that stops holding at it."""
+        return self.leaf.opposite if self.holds else self.leaf
 
 
 class Trip(NamedTuple):
@@ -87,6 +92,9 @@ class Itinerary:
     def loses(self, leaf: Leaf, leg: Leg, leg_cache: LegCache, pace: Pace) -> float | None:
         """The share of a leg after which a leaf that holds now stops holding, if it does."""
         runs = leg.runs.get(leaf, ())
+        if pace is not Pace.STEADY and not leaf.kept:
+            # With no time to spare, the way out of a place counts as time spent in it.
+            runs = leg_cache.runs(leaf, leg)[:1]
         if not runs or runs[0][0] > 0:
             return 0.0
         if runs[0][1] == 1:
@@ -111,6 +119,10 @@ class Itinerary:
             return Event.at(trip.passes(share), crossings[-1])
 
         for leaf in leg_cache.leaves:
+            if leaf.opposite and leaf.opposite in leg_cache.leaves:
+                if _is_outer(leaf, leg_cache):
+                    holding.add(self._follow_edges(leaf, leg, timeline, cross, end))
+                continue
             if leaf not in self.holding and leaf not in leg.runs:
                 continue
             spans, runs = timeline.get(leaf, ()), leg.runs.get(leaf, ())
@@ -132,3 +144,38 @@ class Itinerary:
         crossings.sort(key=lambda crossing: crossing.share)
         stop = Stop(self.pose, leg, trip, leaves, tuple(crossings))
         return Itinerary(leaves, leg.end, timeline, frozenset(holding), (*self.stops, stop))
+
+    def _follow_edges(
+        self,
+        outer: Leaf,
+        leg: Leg,
+        timeline: dict[Leaf, Spans],
+        cross: Callable[[float, Leaf, bool], Event],
+        end: Event,
+    ) -> Leaf:
+        """Extends the timelines of a leaf and its opposite, and returns the one that ends the leg.
+
+        One crossing ends the one and begins the other, so no time passes between them.
+        """
+        inner, runs = outer.opposite, leg.runs.get(outer, ())
+        assert inner is not None
+        leaf, since = outer if outer in self.holding else inner, self.time
+        shares = [share for run in runs for share in run]
+        if leaf is outer:
+            shares = shares[1:] if shares[:1] == [0] else [0.0, *shares]
+        if runs and runs[-1][1] == 1:
+            shares.pop()
+        for share in shares:
+            edge = cross(share, outer, leaf is inner)
+            before = Event.at(edge - TOLERANCE / 2, edge.key)
+            timeline[leaf] = extended(timeline.get(leaf, ()), since, before)
+            leaf, since = inner if leaf is outer else outer, edge
+        timeline[leaf] = extended(timeline.get(leaf, ()), since, end)
+        return leaf
+
+
+def _is_outer(leaf: Leaf, leg_cache: LegCache) -> bool:
+    """True for one of two opposites: not for an enclosure, whose runs leave out mere passes."""
+    assert leaf.opposite is not None
+    pair = sorted((leaf, leaf.opposite), key=leg_cache.leaves.index)
+    return leaf is min(pair, key=lambda side: leg_cache.zone(side).is_enclosure)

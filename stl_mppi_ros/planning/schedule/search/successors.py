@@ -16,6 +16,7 @@ from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, Place, UntilTask, l
 from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, intersection
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace, Walls
 from stl_mppi_ros.planning.schedule.travel.poses import Pose
+from stl_mppi_ros.robots.travel_time import fastest
 
 _DETOURS = 3
 """The most routes tried for one set of walls, each avoiding what the last one crossed."""
@@ -25,6 +26,10 @@ _ANCHOR_DETOUR = 1.5
 """The most that a metre from a place's anchor is taken to save, in metres of route."""
 _OPTIMISM = 0.9
 """Scales an estimate down, so that it does not prune an itinerary that would just work."""
+_FEW_PLACES = 24
+"""Among more places than these, it takes too long to trace a leg for every pair."""
+_UNWEIGHTED = 0.8
+"""Metres of route that a metre of cost to go is taken for, since walls add to the cost."""
 _ROOM = 0.04
 """Metres. Places that overlap by less leave no room to aim for."""
 _NODE_WORK = 10
@@ -77,7 +82,8 @@ class Moves:
     ) -> None:
         self.leg_cache, self._pace, self._stretch = leg_cache, pace, stretch
         self._anchors: dict[Place | None, Pose] = {}
-        self._from_anchor = cache(partial(_time_from, leg_cache, budget, standing, pace, stretch))
+        estimate = _time_from if leg_cache.place_count <= _FEW_PLACES else _rough_time_from
+        self._from_anchor = cache(partial(estimate, leg_cache, budget, standing, pace, stretch))
         self._leaves, self._lags = cache(leaves_of), cache(lags)
         self._budget, self._size = budget, cache(size)
         self.judged = 0
@@ -93,7 +99,7 @@ class Moves:
         """The node for an itinerary, or None if it has lost a duty."""
         checkpoint()
         self.judged += 1
-        self._budget.spent += _NODE_WORK + sum(self._size(duty.task) for duty in duties)
+        self._budget.spent += _NODE_WORK
         now, holding = itinerary.time, itinerary.holding
 
         def soonest(leaf: Leaf) -> float:
@@ -107,6 +113,7 @@ class Moves:
         owed, subgoals, waits, errands, done = [], [], [], 0, True
         lifts: dict[Leaf, float] = {}
         for duty in duties:
+            self._budget.spent += self._size(duty.task)
             start = sure.gap(duty)
             if start is None:
                 continue
@@ -229,6 +236,11 @@ class Moves:
         lost = {
             leaf: before.loses(leaf, leg, self.leg_cache, self._pace) for leaf in before.holding
         }
+        if subgoal.leaf.opposite and (runs := leg.runs.get(subgoal.leaf)):
+            # So as to enter the place as its window opens.
+            departs = subgoal.windows[0][0] - runs[-1][0] * travel + _SOON
+            if departs > now:
+                yield Trip(departs, travel), False
         # At once, or when what the leg gives up is no longer needed.
         times = {now}
         for leaf, until in node.waits:
@@ -284,6 +296,23 @@ def _time_from(
     if leg is None:
         return math.inf
     return min(_OPTIMISM * (stretch * leg_cache.duration(anchor, leg, pace)), stretch * leg.brisk)
+
+
+def _rough_time_from(
+    leg_cache: LegCache,
+    budget: Budget,
+    walls: Walls,
+    pace: Pace,
+    stretch: float,
+    anchor: Pose,
+    place: Place,
+) -> float:
+    """The same from the cost to go alone."""
+    budget.spend_once((place, walls), FIELD_WORK)
+    field = leg_cache.field(anchor, place, walls)
+    if field is None:
+        return math.inf
+    return stretch * _UNWEIGHTED * field.descent(anchor.position)[0] / fastest(leg_cache.limits)
 
 
 def _lifts(duty: Duty, met: float) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -108,11 +108,21 @@ class SimpleTemporalNetwork:
     def earliest(self, now: float) -> list[float]:
         return self._relax(self._from(now), 1.0)[0]
 
-    def prudent(self, now: float, reserve: Sequence[float]) -> list[float]:
-        """Early times that leave a share of each window unused, for at most half of the slack."""
+    def following(self, keys: Iterable[Hashable], time: float) -> list[float]:
+        """How early each point can be as far as some events go, if those happen at `time`."""
+        times = [-math.inf] * len(self.expected)
+        for key in keys:
+            times[self._events[key]] = time
+        return self._relax(times, 1.0)[0]
+
+    def prudent(self, now: float, reserve: Sequence[float], doubt: float = 0.0) -> list[float]:
+        """Early times that leave a share of each window unused, for at most half of the slack.
+
+        `doubt` is the seconds of that slack which rest on optimistic travel times.
+        """
         reserved = self._relax(self._from(now), 1.0, reserve)[0]
         times = zip(reserved, self.earliest(now), self.latest(), strict=True)
-        return [max(low, min(at, (low + high) / 2)) for at, low, high in times]
+        return [max(low, min(at, (low + high - doubt) / 2)) for at, low, high in times]
 
     def latest(self) -> list[float]:
         return [-time for time in self._relax([-math.inf] * len(self.expected), -1.0)[0]]

@@ -77,6 +77,7 @@ class LegCache:
     def __init__(self, router: Router, limits: Limits, leaves: Iterable[Leaf]) -> None:
         self.router, self.limits, self.leaves = router, limits, tuple(leaves)
         self.poses = Poses(limits)
+        self.place_count = sum(len(leaf.places) for leaf in self.leaves if not leaf.rule)
         # Keyed by leaf, as a long formula is slow to hash. None of these may hold `self`: the
         # cycle would keep an outdated router's fields alive until a full garbage collection.
         self.zone = zone = cache(lambda part: router.zone(part.condition))
@@ -178,6 +179,12 @@ class LegCache:
         }
         runs = {leaf: spans for leaf, spans in runs.items() if spans}
         return Leg(place, walls, field, end, path, bearing, outside, times, brisk, settling, runs)
+
+    def runs(self, leaf: Leaf, leg: Leg) -> Spans:
+        """As `Leg.runs` has them, for a leaf on position that is not kept."""
+        if not (leg.times[-1] and self.poses.is_planar(leaf)):
+            return ()
+        return self._runs(leaf, leg.points, leg.times / leg.times[-1], leg.end)
 
     def _runs(self, leaf: Leaf, path: Floats, shares: Floats, end: Pose) -> Spans:
         if not self.poses.allows(leaf, end):
