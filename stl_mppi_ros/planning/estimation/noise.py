@@ -47,5 +47,6 @@ class NoiseEstimator:
         kept = min(self._count, _SAMPLES)
         if kept >= _FEWEST and self._count - self._reviewed >= _REVIEW_SHARE * kept:
             self._reviewed = self._count
-            median = float(np.median(self._sizes[:kept], axis=0).max())
+            ranked = np.sort(self._sizes[:kept], axis=0)  # Quicker than np.median, at this size.
+            median = float((ranked[kept // 2] + ranked[(kept - 1) // 2]).max()) / 2
             self.sigma = median / _MEDIAN_PER_SIGMA * (1 + _DOUBT / math.sqrt(kept))

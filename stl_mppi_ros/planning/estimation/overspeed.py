@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from bisect import bisect_left
 from collections import deque
 from statistics import median
 
@@ -40,6 +41,15 @@ class _Gain:
         self.noise = NoiseEstimator(axes)
         self._bounds: deque[tuple[float, float]] = deque(maxlen=_VOTES)
         self.value = 1.0
+
+    def takes_as_obeyed(self, shown: float, told: float) -> bool:
+        """Counts a move that needs no latency to explain it, as most do; else returns False."""
+        doubt = _NOISE_SIGMAS * self.noise.sigma
+        if self.value > 1 or shown - doubt > _TOLERATED * told + 1e-9:
+            return False
+        if min(shown, told) >= _LEAST_MOVE + 2 * doubt:
+            self._bounds.append((1.0, math.inf))
+        return True
 
     def add(self, shown: float, told: list[float]) -> None:
         """`told` is the commanded move for each latency that the base could have."""
@@ -149,15 +159,18 @@ class Overspeed:
         return math.hypot(*velocity), 0.0
 
     def _review(self) -> None:
-        rows = np.array(self._history)
-        times, now = rows[:, 0], self._history[-1]
-        first = self._history[int(times.searchsorted(now[0] - _WINDOW - 1e-9))]
-        shifts = np.arange(0, self._latest + _REVIEW_PERIOD / 2, _REVIEW_PERIOD)
-        ends = np.subtract.outer((first[0], now[0]), shifts)
-        metres, radians = (np.interp(ends, times, rows[:, column]) for column in (5, 6))
-        self._speed.add(math.dist(first[1:4], now[1:4]), (metres[1] - metres[0]).tolist())
+        history, now = self._history, self._history[-1]
+        first = history[bisect_left(history, (now[0] - _WINDOW - 1e-9,))]
+        moves = [(self._speed, math.dist(first[1:4], now[1:4]), 5)]
         if self._robot.limits.turns:
-            self._turn.add(abs(now[4] - first[4]), (radians[1] - radians[0]).tolist())
+            moves.append((self._turn, abs(now[4] - first[4]), 6))
+        for gain, shown, column in moves:
+            if not gain.takes_as_obeyed(shown, now[column] - first[column]):
+                rows = np.array(history)
+                shifts = np.arange(0, self._latest + _REVIEW_PERIOD / 2, _REVIEW_PERIOD)
+                ends = np.subtract.outer((first[0], now[0]), shifts)
+                before, after = np.interp(ends, rows[:, 0], rows[:, column])
+                gain.add(shown, (after - before).tolist())
         if not self._has_warned and (warnings := self.warnings):
             self._has_warned = True
             _log.warning(*warnings)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
-from stl_mppi_ros.numerics.jit import kernel
+from stl_mppi_ros.numerics.elementwise import ONE, ZERO, const
+from stl_mppi_ros.numerics.jit import helper, lean_kernel
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.problem import Engine, Problem, Samples
 from stl_mppi_ros.planning.mppi.manoeuvres import Manoeuvres
@@ -21,7 +20,7 @@ _EVADING = slice(3, None, 4)
 """Among tracks, these samples are evasive manoeuvres and vary nothing."""
 _REST_BIAS = 0.05
 """A sample must beat the stop by this share of the temperature to move the robot."""
-_NEGLIGIBLE = 12.0
+_NEGLIGIBLE = const(12)
 """A weight below exp(-12) of the best is left out of the average."""
 
 
@@ -57,6 +56,7 @@ class Mppi:
         self._manoeuvres = Manoeuvres(dynamics.low, dynamics.high, seed)
         self._alone = np.array([[1], [0]], np.float32)
         self._silence = np.zeros_like(self._noise.draw()[:, :, :1])
+        self._weights = np.zeros(settings.samples, np.float32)
         self.samples: Samples | None = None
         self.costs = np.zeros(0, np.float32)
 
@@ -82,7 +82,14 @@ class Mppi:
 
         best = self._best
         lowest = _average(
-            samples, costs, self._temperature, dynamics.low, dynamics.high, plan, best
+            samples,
+            costs,
+            self._temperature,
+            dynamics.low,
+            dynamics.high,
+            self._weights,
+            plan,
+            best,
         )
         if costs[STOP] <= lowest + _REST_BIAS * self._temperature:
             plan[:] = dynamics.stop(state)  # The mean of near-equal samples would jitter at rest.
@@ -101,7 +108,7 @@ class Mppi:
         return self.samples.controls(np.argsort(self.costs)[:count])[0].T.astype(float)
 
 
-@kernel
+@lean_kernel
 def _set_up(bases: Floats32, shift: float, price: Floats32, s: Samples) -> None:
     """Moves the plan on by `shift` of a step, and bases the samples on it and on the guide."""
     _, steps, axes = bases.shape
@@ -117,38 +124,40 @@ def _set_up(bases: Floats32, shift: float, price: Floats32, s: Samples) -> None:
                 s.knots[axis, knot, k] = 0
 
 
-@kernel
+@lean_kernel
 def _average(
     s: Samples,
     costs: Floats32,
     temperature: float,
     low: Floats,
     high: Floats,
+    weights: Floats32,
     mean: Floats32,
     best: Floats32,
 ) -> float:
     """Writes the mean under weights exp(-cost / temperature), and the best; returns its cost."""
-    axes, knot_count, count = s.knots.shape
+    axes, _, count = s.knots.shape
     winner, lowest = STOP, np.inf
     for k in range(count):
         if costs[k] < lowest:
             winner, lowest = k, costs[k]
-    weights, total = np.zeros(count, np.float32), 0.0
+    least, per_cost = np.float32(lowest), np.float32(1 / temperature)
     for k in range(count):
-        excess = 0.0 if k == winner else (costs[k] - lowest) / temperature
-        if excess < _NEGLIGIBLE:
-            weights[k] = math.exp(-excess)
-            total += weights[k]
+        weights[k] = _weight((costs[k] - least) * per_cost)
+    weights[winner], total = ONE, ZERO
+    for k in range(count):
+        total += weights[k]
 
     warm, guide = _weighted(s.mix[0], weights) / total, _weighted(s.mix[1], weights) / total
-    knots = np.empty(knot_count)
     for axis in range(axes):
-        for knot in range(knot_count):
-            knots[knot] = _weighted(s.knots[axis, knot], weights) / total
+        knot, before, after = -1, ZERO, _weighted(s.knots[axis, 0], weights) / total
         for step in range(len(s.segment)):
-            knot, f = s.segment[step], s.fraction[step]
+            while knot < s.segment[step]:
+                knot += 1
+                before, after = after, _weighted(s.knots[axis, knot + 1], weights) / total
+            f = s.fraction[step]
             value = warm * s.bases[0, step, axis] + guide * s.bases[1, step, axis]
-            value += (1 - f) * knots[knot] + f * knots[knot + 1]
+            value += (1 - f) * before + f * after
             mean[step, axis] = min(max(value, low[axis]), high[axis])
             value = (
                 s.mix[0, winner] * s.bases[0, step, axis]
@@ -159,9 +168,21 @@ def _average(
     return lowest
 
 
-@kernel
+@helper
+def _weight(excess: float) -> float:
+    """exp(-excess) within 0.1%, as a 64th power of its series, which unlike `exp` vectorises."""
+    x = excess * np.float32(1 / 64)
+    weight = ONE
+    for order in range(4, 0, -1):
+        weight = ONE - weight * x / np.float32(order)
+    for _ in range(6):
+        weight *= weight
+    return weight if excess < _NEGLIGIBLE else ZERO
+
+
+@helper
 def _weighted(values: Floats32, weights: Floats32) -> float:
-    total = np.float32(0)
+    total = ZERO
     for k in range(len(values)):
         total += values[k] * weights[k]
-    return float(total)
+    return total

@@ -31,7 +31,7 @@ class StandstillDetector:
         self._history: deque[tuple[float, _Pose, _Pose]] = deque()
         self.is_unheeded = False
 
-    def update(self, t: float, pose: _Pose, command: Twist) -> bool:
+    def add(self, t: float, pose: _Pose, command: Twist) -> None:
         """Takes x, y, z and yaw at mission time t, and the velocity commanded until then."""
         history = self._history
         before, _, (x, y, z, yaw) = history[-1] if history else (t, pose, pose)
@@ -43,12 +43,19 @@ class StandstillDetector:
             history.append((t, pose, told))
         while len(history) > 1 and t - history[1][0] >= SECONDS - 1e-9:
             history.popleft()
+
+    def stands(self) -> bool:
+        """As of the last sample."""
+        history = self._history
+        t, pose, told = history[-1]
         if t - history[0][0] < SECONDS - 1e-9:
             return False
         # The middle sample tells a robot that has turned back from one that stands.
         first, middle = history[0], history[len(history) // 2]
-        moved = max(self._apart(pose, first[1]), self._apart(pose, middle[1]))
-        asked = max(self._apart(told, first[2]), self._apart(told, middle[2]))
+        moved, asked = self._apart(pose, first[1]), self._apart(told, first[2])
+        if min(moved, asked) < 1:
+            moved = max(moved, self._apart(pose, middle[1]))
+            asked = max(asked, self._apart(told, middle[2]))
         self.is_unheeded = moved < 1 < asked and moved < asked / 4
         return min(moved, asked) < 1
 

@@ -40,7 +40,8 @@ class StandstillReporter:
         """Takes a measured state, the command that led to it, and this period's veto."""
         mission, now = self._mission, self._robot.signals(state)
         position = now["x"], now["y"], now["z"]
-        stands = self._detector.update(t, (*position, now["yaw"]), command)
+        self._detector.add(t, (*position, now["yaw"]), command)
+        stands = self._detector.stands()
         if self._is_looking(t, position, command, veto):
             # Without a place: its side would change as the robot turns, and each change is logged.
             stands, veto = True, Veto(Hindrance.UNSEEN)
@@ -66,7 +67,7 @@ class StandstillReporter:
         self, t: float, position: tuple[float, float, float], command: Twist, veto: Veto | None
     ) -> bool:
         """Whether unseen space keeps the robot on the spot, however it turns to look."""
-        is_on_the_spot = self._on_the_spot.update(t, (*position, 0.0), (*command[:3], 0.0))
+        self._on_the_spot.add(t, (*position, 0.0), (*command[:3], 0.0))
         if veto and veto.hindrance is Hindrance.UNSEEN:
             self._unseen_until = t + _BETWEEN_LOOKS
-        return is_on_the_spot and t < self._unseen_until
+        return t < self._unseen_until and self._on_the_spot.stands()

@@ -44,7 +44,7 @@ def evaluate(program: Program, states: Floats32) -> Floats32:
 
 
 def keeps_walls(program: Program, states: Floats32) -> bool:
-    return bool(_padded_rows(program, states)[WALL, : states.shape[1]].min() >= 0)
+    return _is_kept(_padded_rows(program, states), states.shape[1])
 
 
 def barrier_values(program: Program, funnel: Funnel, states: Floats32) -> Floats32:
@@ -64,6 +64,14 @@ def _padded_rows(program: Program, states: Floats32) -> Floats32:
 @lean_kernel
 def _run(program: Program, rows: Floats32) -> None:
     interpret(program, program.stage_length, rows, rows.shape[1] // WIDTH)
+
+
+@lean_kernel
+def _is_kept(r: Floats32, count: int) -> bool:
+    kept = True
+    for k in range(count):
+        kept &= r[WALL, k] >= 0
+    return kept
 
 
 @lean_kernel

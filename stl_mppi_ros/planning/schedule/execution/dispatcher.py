@@ -26,6 +26,8 @@ _STALL = 1e4
 """Seconds. A time that moves on as far while nothing happens is waiting for an event."""
 _CREEP = 0.15
 """A robot that gets no deeper at this share of its top speed is as deep as it will get."""
+_ESTIMATE_PERIOD = 0.25
+"""Seconds between estimates of the time of arrival."""
 
 
 class Activity(Enum):
@@ -69,6 +71,7 @@ class Dispatcher:
         self.obligations: tuple[Obligation, ...] = ()
         self.slack = self.completion = math.inf
         self._time_to_go: TimeToGo | None = None
+        self._arrival = self._estimated = -math.inf
         self._pending: list[Crossing] = []
         self._counted_on: list[tuple[Leaf, float]] = []
         self._now = self._entered = self._since = self._ready = self._due = self._review = -math.inf
@@ -169,11 +172,13 @@ class Dispatcher:
     def _slack(self, t: float, signals: Mapping[str, float]) -> float:
         if self.activity is Activity.WAITING or self.leg is None:
             return self._later_slack - self._haste
-        self._time_to_go = self._time_to_go or TimeToGo(self.leg, self.schedule.leg_cache.limits)
-        remaining = (
-            self._time_to_go.remaining(signals) if self.activity is Activity.TRAVELLING else 0.0
-        )
-        return min(self._due - t - remaining, self._later_slack) - self._haste
+        if self.activity is not Activity.TRAVELLING:
+            self._arrival, self._estimated = t, -math.inf
+        elif self._time_to_go is None or t - self._estimated >= _ESTIMATE_PERIOD - 1e-9:
+            limits = self.schedule.leg_cache.limits
+            self._time_to_go = self._time_to_go or TimeToGo(self.leg, limits)
+            self._arrival, self._estimated = t + self._time_to_go.remaining(signals), t
+        return min(self._due - max(self._arrival, t), self._later_slack) - self._haste
 
     def _retime(self, t: float) -> None:
         network, index, waiting = self._network, self.index, self.activity is Activity.WAITING

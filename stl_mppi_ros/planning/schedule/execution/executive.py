@@ -305,8 +305,13 @@ class Executive:
             return not self._breached
         if self._breached or (since < _RETRY and self._revised > 0):
             return False
-        drift = self._outlook.drift_from(self._heeded, _LOOK_AHEAD)
-        if self._premise and (t >= self._premise.expiry or drift > _OFF_COURSE):
+        if self._premise and (
+            t >= self._premise.expiry
+            or (
+                self._outlook.names
+                and self._outlook.drift_from(self._heeded, _LOOK_AHEAD) > _OFF_COURSE
+            )
+        ):
             return True
         if self._is_arriving:
             return False
