@@ -16,22 +16,28 @@ MAX_PATH_POINTS = 20_000
 
 
 @helper
-def advance(
-    r: Floats32, k: int, u0: Value, u1: Value, u2: Value, m: StepLimits
-) -> tuple[float, float, float]:
-    """Moves column k one step towards a wanted velocity, and returns its new velocity."""
-    v0, v1, v2 = r[V0, k], r[V1, k] if m.sideways else ZERO, r[V2, k]
-    w0, w1, w2 = track(v0, v1, v2, u0, u1, u2, m)
-    mean1 = v1 + m.blend * (w1 - v1) if m.sideways else ZERO
-    _glide(r, k, v0 + m.blend * (w0 - v0), mean1, v2 + m.blend * (w2 - v2), m.dt, m)
-    r[V0, k], r[V2, k] = w0, w2
-    if m.sideways:
-        r[V1, k] = w1
-    return w0, w1, w2
+def advance(r: Floats32, k: int, u0: Value, u1: Value, u2: Value, m: StepLimits) -> None:
+    """Moves column k one step towards a wanted velocity."""
+    v0, v1, v2 = steer(r, k, u0, u1, u2, m)
+    glide(r, k, v0, v1, v2, m.dt, m)
 
 
 @helper
-def _glide(r: Floats32, k: int, v0: float, v1: float, v2: float, dt: float, m: StepLimits) -> None:
+def steer(
+    r: Floats32, k: int, u0: Value, u1: Value, u2: Value, m: StepLimits
+) -> tuple[float, float, float]:
+    """Changes column k's velocity, and returns the one at which it moves during the step."""
+    v0, v1, v2 = r[V0, k], r[V1, k] if m.sideways else ZERO, r[V2, k]
+    w0, w1, w2 = track(v0, v1, v2, u0, u1, u2, m)
+    mean1 = v1 + m.blend * (w1 - v1) if m.sideways else ZERO
+    r[V0, k], r[V2, k] = w0, w2
+    if m.sideways:
+        r[V1, k] = w1
+    return v0 + m.blend * (w0 - v0), mean1, v2 + m.blend * (w2 - v2)
+
+
+@helper
+def glide(r: Floats32, k: int, v0: float, v1: float, v2: float, dt: float, m: StepLimits) -> None:
     dx, dy, dz, dyaw, cos, sin = displacement(r[COS, k], r[SIN, k], v0, v1, v2, dt, m.turns)
     r[X, k] += dx
     r[Y, k] += dy
@@ -78,7 +84,7 @@ def braking_path(start: Floats32, control: Floats, m: StepLimits, spacing: float
     for k in range(1, r.shape[1]):
         for row in range(V0):
             r[row, k] = r[row, k - 1]
-        _glide(
+        glide(
             r,
             k,
             v0 + m.blend * (w0 - v0),

@@ -23,7 +23,7 @@ from stl_mppi_ros.planning.engines.cost_terms import (
 )
 from stl_mppi_ros.planning.engines.dynamics import KinematicDynamics
 from stl_mppi_ros.planning.engines.forecast import Forecast
-from stl_mppi_ros.planning.engines.fused.dynamics import advance
+from stl_mppi_ros.planning.engines.fused.dynamics import glide, steer
 from stl_mppi_ros.planning.engines.fused.forecast import meet
 from stl_mppi_ros.planning.engines.fused.interpreter import SCRATCH_ROWS, interpret
 from stl_mppi_ros.planning.engines.problem import Problem, Samples
@@ -48,7 +48,7 @@ _BLOCK = 256
 _PITCH = _BLOCK + WIDTH
 """Rows a power of two apart would compete for the same cache sets."""
 _SAMPLES_PER_THREAD = 1024
-_COST, _BARRIER, _HOP, _TOTALS = range(4)
+_COST, _BARRIER, _HOP, _MOVE, _TOTALS = 0, 1, 2, 3, 6
 _KNOTS = 2
 """In a block's draws, the two rows of the mix are followed by three for each knot."""
 
@@ -243,9 +243,11 @@ def _move(
         u1 = _control(draws, row + 1, k, fraction, warm[1], guide[1])
         u2 = _control(draws, row + 2, k, fraction, warm[2], guide[2])
         v0, v1, v2 = r[V0, k], r[V1, k], r[V2, k]
-        w0, w1, w2 = advance(r, k, u0, u1, u2, m)
+        totals[_MOVE, k], sideways, totals[_MOVE + 2, k] = steer(r, k, u0, u1, u2, m)
+        w0, w1, w2 = r[V0, k], r[V1, k], r[V2, k]
         cost = price[0] * u0 + price[2] * u2
         if m.sideways:
+            totals[_MOVE + 1, k] = sideways
             cost += price[1] * u1 + motion_cost(w0, w1, w2, w0 - v0, w1 - v1, w2 - v2, w)
             speed = length(w0, w1, ZERO if m.turns else w2)
         else:
@@ -253,6 +255,10 @@ def _move(
             speed = abs(w0)
         totals[_COST, k] += cost
         totals[_HOP, k] = m.dt * speed
+    # In one loop with the above, this would run out of registers.
+    for k in range(count):
+        sideways = totals[_MOVE + 1, k] if m.sideways else ZERO
+        glide(r, k, totals[_MOVE, k], sideways, totals[_MOVE + 2, k], m.dt, m)
         r[TIME, k] = time
 
 
