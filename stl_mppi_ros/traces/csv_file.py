@@ -39,7 +39,7 @@ def read_csv(path: Path, options: ReadOptions, warnings: list[str]) -> Recording
     if options.time_unit not in (None, *SECONDS):
         raise InputError(f"--time-unit is s, ms, us, ns or min, not {quote(options.time_unit)}")
     text = read_text(path, MAX_BYTES)
-    clock_names = TIME_NAMES
+    clock_names: tuple[str, ...] = TIME_NAMES
     if TIME in options.signals:
         clock_names = (name_and_unit(options.signals[TIME])[0],)
     first_line, delimiter, implied = _find_start(text, path, options.columns, clock_names)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from io import BytesIO
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 _BLOCK = 2**16
 
@@ -101,7 +101,7 @@ def _salvage_ros1(damaged: Path, mended: Path) -> None:
     with damaged.open("rb") as source, Writer(mended) as writer:
         if source.read(len(_ROS1_MAGIC)) != _ROS1_MAGIC:
             raise ValueError("this is not a ROS 1 bag of version 2.0")
-        connections = {}
+        connections: dict[bytes, Any] = {}
         for header, data in _ros1_records(source, damaged.stat().st_size):
             if header[b"op"] == _ROS1_MESSAGE:
                 seconds, nanoseconds = struct.unpack("<II", header[b"time"])

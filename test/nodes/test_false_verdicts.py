@@ -7,6 +7,8 @@ from test_monitor_node import PERIOD, Puppet
 
 from stl_mppi_ros.msg import Verdict
 from stl_mppi_ros.nodes.common.conversions import LATCHED, grid_to_msg
+from stl_mppi_ros.nodes.inputs.odometry import StampedState
+from stl_mppi_ros.nodes.inputs.velocity import MeasuredVelocity
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 
 
@@ -37,3 +39,15 @@ def test_a_zero_twist_and_a_thin_wall(ros):
     puppet.hold(0.2, x=1.9)
     puppet.hold(0.6, x=2.15)
     assert puppet.verdict().verdict == Verdict.VIOLATED
+
+
+@pytest.mark.parametrize(("speed", "noise"), [(0.04, 0.0), (0.0, 0.005)])
+def test_a_zero_twist_is_doubted_while_the_poses_creep_but_not_for_noise(speed, noise):
+    velocity, random = MeasuredVelocity(), np.random.default_rng(0)
+    at_rest = StampedState(**{**dict.fromkeys(StampedState._fields, 0.0), "frame": "odom"})
+    for t in np.arange(0, 3, 0.05):
+        velocity.add(at_rest._replace(stamp=t, x=speed * t + random.normal(0, noise)))
+        if not velocity.is_in_doubt:
+            break
+    assert velocity.is_denied == (speed > 0)
+    assert t < (1.5 if speed else 0.7)

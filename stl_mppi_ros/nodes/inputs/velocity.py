@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 
 import numpy as np
@@ -12,6 +13,8 @@ from stl_mppi_ros.traces.twist import PIECES, SPANS, poses_deny_twist
 _MEMORY = 2 * max(SPANS)
 _PERIOD = 0.095
 """Seconds between two comparisons, and the least over which poses are differenced."""
+_STRAIGHTNESS = 0.8
+"""A slow drive gains more than this share of its path's length, and the noise of a pose less."""
 
 
 class MeasuredVelocity:
@@ -46,7 +49,12 @@ class MeasuredVelocity:
         if self._was_filled or self.is_denied or not states:
             return False
         is_still = len(states) > 1 and _position(states[-1]) == _position(states[-2])
-        return not is_still and states[-1].stamp - states[0].stamp < min(SPANS)
+        span = states[-1].stamp - states[0].stamp
+        if is_still or span >= max(SPANS):
+            return False
+        way = [_position(each) for each in states]
+        length = sum(map(math.dist, way, way[1:]))
+        return span < min(SPANS) or math.dist(way[0], way[-1]) > _STRAIGHTNESS * length
 
     def corrected(self, state: StampedState) -> StampedState:
         """A recent state, with the velocity of the poses around it if the twist is denied."""
