@@ -73,7 +73,8 @@ class Recorder:
     def save(self, result: RunResult) -> None:
         scenario = self._scenario
         formula = scenario.formula()
-        scenery = Scenery(scenario.mission, formula, scenario.grid, scenario.world.shapes)
+        met = self._encounters.nearest_walker()
+        scenery = Scenery(scenario.mission, formula, scenario.grid, scenario.world.shapes, met)
         if not self._is_animated:
             plot.plot_run(
                 scenario.mission,
@@ -82,6 +83,7 @@ class Recorder:
                 self._path,
                 scenario.grid,
                 obstacles=scenery.obstacles,
+                in_view=met,
                 title=scenario.name,
                 verdict=result.verdict,
                 overlay=self._encounters.draw,

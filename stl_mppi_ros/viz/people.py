@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 
+from stl_mppi_ros.geometry.regions import Circle
 from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.sim.loop import Episode
 from stl_mppi_ros.viz.scenery import INK, MUTED
@@ -43,7 +44,7 @@ class Encounters:
     def __init__(self) -> None:
         self._walkers: list[Sequence[Track]] = []
         self._least_gap = NO_OBSTACLE
-        self._closest: tuple[Sequence[Track], Sequence[Track], patches.Circle] | None = None
+        self._closest: tuple[Sequence[Track], Sequence[Track], Track] | None = None
 
     def record(self, episode: Episode) -> None:
         robot, state = episode.scenario.robot, episode.simulator.state
@@ -51,8 +52,16 @@ class Encounters:
         if (gap := separation(robot, state, walkers)) < self._least_gap:
             tracks = episode.planner.snapshot().world.tracks if episode.planner else ()
             signals = robot.signals(state)
-            body = patches.Circle((signals["x"], signals["y"]), robot.radius, color=INK, lw=0)
+            body = Track(signals["x"], signals["y"], 0.0, 0.0, robot.radius)
             self._least_gap, self._closest = gap, (walkers, tracks, body)
+
+    def nearest_walker(self) -> list[Circle]:
+        """The body of the one who came closest, at that step, if there was anybody."""
+        if self._closest is None:
+            return []
+        walkers, _, body = self._closest
+        one = min(walkers, key=lambda walker: walker.seen_from(body.x, body.y, 0.0)[2])
+        return [Circle((one.x, one.y), one.radius)]
 
     def walkers_at(self, row: int) -> Sequence[Track]:
         return self._walkers[row] if row < len(self._walkers) else ()
@@ -68,4 +77,4 @@ class Encounters:
         axes.add_collection(lines, autolim=False)
         walkers, tracks, body = self._closest
         list(chain(draw_walkers(axes, walkers), draw_tracks(axes, tracks)))
-        axes.add_artist(body)
+        axes.add_artist(patches.Circle((body.x, body.y), body.radius, color=INK, lw=0))

@@ -98,6 +98,7 @@ def plot_run(
     grid: OccupancyGrid | None = None,
     *,
     obstacles: Sequence[Region] = (),
+    in_view: Sequence[Region] = (),
     title: str = "",
     verdict: str = "",
     max_gap: float = math.inf,
@@ -108,7 +109,7 @@ def plot_run(
     `verdict` overrides the monitor's own. `overlay` adds to a view from above.
     """
     check_format(path)
-    scenery, points = Scenery(mission, formula, grid, obstacles), positions(trace)
+    scenery, points = Scenery(mission, formula, grid, obstacles, in_view), positions(trace)
     times, history, judgement = _replay(Monitor(formula, max_gap), trace)
     verdict = verdict or judgement.verdict.name.lower()
     is_known = np.isfinite(points).all(axis=1)

@@ -44,6 +44,8 @@ class Scenery:
     formula: stl.Formula
     grid: OccupancyGrid | None = None
     obstacles: Sequence[Region] = ()
+    in_view: Sequence[Region] = ()
+    """What else a view must hold."""
 
     def places(self) -> list[Place]:
         """Every region, named or written in the formula, with what the formula wants of it."""
@@ -63,7 +65,7 @@ class Scenery:
 
     def extent(self, path: Floats) -> tuple[Floats, Floats]:
         """The low and high corners of a view of a path, the regions and the obstacles."""
-        shapes = [place.region for place in self.places()] + list(self.obstacles)
+        shapes = [place.region for place in self.places()] + [*self.obstacles, *self.in_view]
         points = np.vstack([path[:, :2], *(np.reshape(shape.bounds, (2, 2)) for shape in shapes)])
         low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
         border = max(0.06 * (high - low).max(), 2.0 if self.grid else 0.5)

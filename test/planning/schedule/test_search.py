@@ -78,6 +78,7 @@ def test_a_long_round_of_timed_visits_traces_no_leg_for_every_pair(monkeypatch):
 )
 def test_split_and_joined_windows_get_the_same_schedule(joined, apart):
     first, second = (
-        [stop.arrives for stop in preview(scenario(spec)).summary.visits] for spec in (joined, apart)
+        [stop.arrives for stop in preview(scenario(spec)).summary.visits]
+        for spec in (joined, apart)
     )
     assert first and first == pytest.approx(second, abs=0.01)
