@@ -33,10 +33,11 @@ def explain(
     from stl_mppi_ros.sim.scenario import ScenarioFile, find_scenario
     from stl_mppi_ros.stl.formula import clauses
     from stl_mppi_ros.stl.mission import MissionFile
+    from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 
     path = find_scenario(mission)
     file = validate(ScenarioFile, read_yaml(path), str(path))
-    formula = file.mission().formula(file.robot.radius)
+    formula = file.mission().formula(file.robot.radius, (*BUILT_IN_SIGNALS, *file.world.signals))
     texts = [clause.source.text for clause in clauses(formula)]
     if file.model_fields_set - MissionFile.model_fields.keys():
         _schedule(file.scenario(path.stem, path.parent), texts, seed, plot, as_json)
@@ -59,17 +60,22 @@ def _schedule(
         from stl_mppi_ros.viz.schedule_plot import plot_schedule
 
         check_format(plot)
+    warnings: tuple[str, ...] = ()
     try:
-        summary, reason = preview(scenario, seed)
+        summary, reason, warnings = preview(scenario, seed)
         verdict, details = ("feasible", _figures(summary)) if summary else ("violated", {})
     except InfeasibleError as error:
         summary, reason, verdict, details = None, str(error), "infeasible", _findings(error)
     if plot:
         plot_schedule(scenario, seed, summary, plot)
     if as_json:
+        details |= {"warnings": warnings} if warnings else {}
         typer.echo(json.dumps({"verdict": verdict, "reason": reason, "clauses": texts, **details}))
     elif summary:
-        typer.echo("\n".join([_headline(summary), *_clause_table(texts), *_timeline(summary)]))
+        notes = [f"warning: {warning}" for warning in warnings]
+        typer.echo(
+            "\n".join([_headline(summary), *notes, *_clause_table(texts), *_timeline(summary)])
+        )
     else:
         typer.echo(f"{verdict}: {reason}" + " at the start" * (verdict == "violated"))
     if summary is None:

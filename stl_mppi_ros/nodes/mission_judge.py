@@ -6,6 +6,7 @@ import math
 import traceback
 from collections import deque
 from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from stl_mppi_ros.nodes.common.plugins import SignalPlugins
 from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames, frame_name
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
+from stl_mppi_ros.nodes.inputs.topic_signals import Body, body_signals
 from stl_mppi_ros.nodes.inputs.tracks import TrackInputs
 from stl_mppi_ros.nodes.inputs.velocity import MeasuredVelocity
 from stl_mppi_ros.numerics.arrays import Floats
@@ -45,6 +47,7 @@ class Sample(NamedTuple):
     state: StampedState
     extra_signals: Mapping[str, float]
     follows_gap: bool
+    bodies: Mapping[str, Body] = MappingProxyType({})
 
 
 class MissionJudge:
@@ -136,12 +139,14 @@ class MissionJudge:
         if self.mission_time == -math.inf and self._velocity.is_in_doubt:
             return
         while self._waiting:
-            state, extra_signals, follows_gap = self._waiting[0]
+            state, extra_signals, follows_gap, bodies = self._waiting[0]
             if self._start is None:
                 self._start = state.stamp
             signals = {**self._unknown, **extra_signals}
             self.fault = twist.DENIED if self._velocity.is_denied else ""
             state = self._velocity.corrected(state)
+            self.frame = self.frame or self._obstacles.map_frame or state.frame
+            signals |= body_signals(bodies, self._frames, self.frame, state.stamp)
             try:
                 self._measure(state, signals, SEPARATION in extra_signals)
             except (NotReadyError, FrameError) as error:
@@ -161,7 +166,7 @@ class MissionJudge:
         self, state: StampedState, signals: dict[str, float], has_separation: bool
     ) -> None:
         """Fills in `signals` as far as it gets."""
-        self.frame = frame = self.frame or self._obstacles.map_frame or state.frame
+        frame = self.frame
         signals["speed"] = state.signals()["speed"]  # The same in every frame.
         placed = state.transformed(self._frames.lookup(frame, state.frame, state.stamp), frame)
         signals.update(placed.signals())

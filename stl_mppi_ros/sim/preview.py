@@ -12,10 +12,14 @@ from stl_mppi_ros.sim.simulator import Simulator
 
 
 class Preview(NamedTuple):
-    """There is no `summary` if the robot starts in breach of the mission; `problem` says how."""
+    """There is no `summary` if the robot starts in breach of the mission; `problem` says how.
+
+    `warnings` say what the schedule waits for, and which triggers could come too late.
+    """
 
     summary: ScheduleSummary | None
     problem: str
+    warnings: tuple[str, ...]
 
 
 def preview(scenario: Scenario, seed: int = 0) -> Preview:
@@ -25,4 +29,6 @@ def preview(scenario: Scenario, seed: int = 0) -> Preview:
         show_world(planner, scenario, simulator.scan())
         prepared = planner.prepare(scenario.mission, simulator.sensed_state())
     dispatcher = prepared.executive.dispatcher
-    return Preview(summarise(dispatcher) if dispatcher else None, prepared.executive.problem)
+    warnings = tuple(filter(None, (prepared.notice, *prepared.executive.foresee())))
+    summary = summarise(dispatcher) if dispatcher else None
+    return Preview(summary, prepared.executive.problem, warnings)

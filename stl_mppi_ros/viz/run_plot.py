@@ -153,7 +153,7 @@ def plot_fleet(
         for robot, mission in missions.items()
         for name, region in mission.regions.items()
     }
-    formula = And(tuple(mission.formula() for mission in missions.values()))
+    formula = And(tuple(mission.formula(signals=None) for mission in missions.values()))
     with drawing(path):
         figure = Figure((7, 7), layout="constrained")
         axes = figure.add_subplot()

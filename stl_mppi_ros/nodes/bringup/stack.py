@@ -12,6 +12,7 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.schema import Schema
 from stl_mppi_ros.files.text import quote
 from stl_mppi_ros.nodes.common.parameters import flatten
+from stl_mppi_ros.nodes.sim.signals import signal_topic
 from stl_mppi_ros.robots.integrators import DoubleIntegrator
 from stl_mppi_ros.sim.scenario import BUNDLED, Scenario, find_scenario, load_scenario
 
@@ -79,6 +80,7 @@ def node_entries(rovers: Sequence[Rover], seed: int = 0) -> list[NodeEntry]:
             "neighbours": [f"/{other.namespace}/odom" for other in others],
             "neighbour_radius": max((o.scenario.robot.radius for o in others), default=None),
         }
+        signals = [f"{name}={signal_topic(name)}.data" for name in scenario.world.signals]
         lidar = scenario.world.lidar
         scan_pose = lidar.pose if lidar and any(lidar.pose) else None
         settings: dict[str, dict[str, object]] = {
@@ -97,6 +99,7 @@ def node_entries(rovers: Sequence[Rover], seed: int = 0) -> list[NodeEntry]:
                 "require_scan": lidar is not None,
                 "scan_pose": scan_pose,
                 **neighbours,
+                "signals": signals,
                 "robot": robot,
                 "planner": scenario.settings.model_dump(exclude_defaults=True),
             },
@@ -105,6 +108,7 @@ def node_entries(rovers: Sequence[Rover], seed: int = 0) -> list[NodeEntry]:
                 "invalid_range_is_free": scenario.settings.invalid_range_is_free,
                 "scan_pose": scan_pose,
                 "footprint": robot.get("footprint"),
+                "signals": signals,
                 **neighbours,
             },
         }

@@ -1,16 +1,19 @@
-"""Signals of the user's own, each read from one field of one topic."""
+"""Signals of the user's own, each read from one field of a topic, or from another body's pose."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.validate_topic_name import validate_topic_name
@@ -19,17 +22,56 @@ from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import quote, suggest
 from stl_mppi_ros.nodes.common.conversions import LATCHED
 from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
-from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, SEPARATION
+from stl_mppi_ros.nodes.inputs.frames import FrameError, Frames
+from stl_mppi_ros.nodes.inputs.odometry import StampedState, state_from_msg
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, POSE, SEPARATION, VELOCITY
 
-_ENTRY = re.compile(r"([A-Za-z_]\w*)\s*=\s*([\w/~]+)((?:\.\w+(?:\[\d{1,9}\])?)+)", re.ASCII)
+_ENTRY = re.compile(r"([A-Za-z_][\w.]*)\s*=\s*([\w/~]+)((?:\.\w+(?:\[\d{1,9}\])?)*)", re.ASCII)
+_OF_A_POSE = sorted(POSE | VELOCITY)
+
+
+class Body(NamedTuple):
+    """Another body's state, stamped as it arrived. A pose alone says nothing of its velocity."""
+
+    state: StampedState
+    has_velocity: bool
+
+
+def body_signals(
+    bodies: Mapping[str, Body], frames: Frames, frame: str, now: float, coasting: float = 0.0
+) -> dict[str, float]:
+    """`name.x` and the rest in a frame, dead-reckoned for up to `coasting` seconds.
+
+    A body with no transform to that frame is left out.
+    """
+    values = {}
+    for name, (state, has_velocity) in bodies.items():
+        with suppress(FrameError):
+            placed = state.transformed(frames.lookup(frame, state.frame, state.stamp), frame)
+            signals = placed.at(min(now, state.stamp + coasting)).signals()
+            known = _OF_A_POSE if has_velocity else POSE
+            values |= {f"{name}.{part}": signals[part] for part in known}
+    return values
+
+
+def names_given(entries: Sequence[str]) -> tuple[str, ...]:
+    """The signals that some entries give. Raises InputError if one is malformed."""
+    return tuple(
+        given
+        for name, source in _parse(entries).items()
+        for given in ([name] if source.steps else [f"{name}.{part}" for part in _OF_A_POSE])
+    )
 
 
 @dataclass
 class _Source:
+    """With no `steps`, the whole message is a pose."""
+
     topic: str
     steps: list[str]
     subscribed: bool = False
     value: float = math.nan
+    body: Body | None = None
     received: float = -math.inf
     fault: str = ""
 
@@ -39,7 +81,8 @@ def _parse(entries: Sequence[str]) -> dict[str, _Source]:
     for entry in filter(None, entries):  # A parameter file can only write none as [""].
         where = f"parameter signals: {quote(entry)}"
         if not (match := _ENTRY.fullmatch(entry.strip())):
-            raise InputError(f"{where} is not of the form battery=battery_state.percentage")
+            forms = "battery=battery_state.percentage or leader=/rover_2/odom"
+            raise InputError(f"{where} is not of the form {forms}")
         name, topic, path = match.groups()
         if name in sources or (name in BUILT_IN_SIGNALS and name != SEPARATION):
             raise InputError(f"{where}: there is already a signal named {quote(name)}")
@@ -68,17 +111,31 @@ def _read_field(message: Any, steps: Sequence[str]) -> float:
     return float(value)
 
 
+def _read_body(message: object, now: float) -> Body:
+    odometry = message
+    if isinstance(message, PoseWithCovarianceStamped):
+        odometry = Odometry(header=message.header, pose=message.pose)
+    elif isinstance(message, PoseStamped):
+        odometry = Odometry(header=message.header)
+        odometry.pose.pose = message.pose
+    if not isinstance(odometry, Odometry):
+        kind = type(message).__name__
+        raise InputError(f"a {kind} is no odometry or stamped pose, so name one of its fields")
+    return Body(state_from_msg(odometry)._replace(stamp=now), odometry is message)
+
+
 class TopicSignals:
     """Reads further signals from fields of topics. Executor thread only.
 
-    Each entry is `name=topic.field`. A value holds for `timeout` seconds, then is unknown.
+    Each entry is `name=topic.field`, or `name=topic` for a pose. A value holds for `timeout`
+    seconds, then is unknown.
     """
 
     def __init__(self, endpoints: Endpoints, entries: Sequence[str], timeout: float) -> None:
         self._endpoints = endpoints
         self._timeout = timeout
         self._sources = _parse(entries)
-        self.names = tuple(self._sources)
+        self.names = names_given(entries)
 
     def connect(self) -> None:
         """Subscribe to the topics that have appeared, since only a publisher tells the type."""
@@ -103,22 +160,31 @@ class TopicSignals:
             source.subscribed = True
 
     def values(self, now: float) -> dict[str, float]:
-        """NaN stands for unknown."""
-        return {
-            name: source.value if 0 <= now - source.received <= self._timeout else math.nan
-            for name, source in self._sources.items()
-        }
+        """NaN stands for unknown, as it does for all that `body_signals` has to fill in."""
+        fresh = {name: source.value for name, source in self._fresh(now).items() if source.steps}
+        return dict.fromkeys(self.names, math.nan) | fresh
+
+    def bodies(self, now: float) -> dict[str, Body]:
+        return {name: source.body for name, source in self._fresh(now).items() if source.body}
 
     def warnings(self, now: float) -> Iterator[str]:
-        for name, value in self.values(now).items():
-            if not math.isfinite(value):
-                source = self._sources[name]
+        fresh = self._fresh(now)
+        for name, source in self._sources.items():
+            if not (name in fresh and (source.body or math.isfinite(source.value))):
                 cause = source.fault or f"no value within signal_timeout ({self._timeout:g} s)"
                 yield f"signal {name} from {source.topic}: {cause}"
 
+    def _fresh(self, now: float) -> dict[str, _Source]:
+        sources = self._sources.items()
+        return {name: each for name, each in sources if 0 <= now - each.received <= self._timeout}
+
     def _take(self, source: _Source, message: object) -> None:
         source.received = self._endpoints.node.get_clock().now().nanoseconds * 1e-9
+        source.value, source.body, source.fault = math.nan, None, ""
         try:
-            source.value, source.fault = _read_field(message, source.steps), ""
+            if source.steps:
+                source.value = _read_field(message, source.steps)
+            else:
+                source.body = _read_body(message, source.received)
         except InputError as error:
-            source.value, source.fault = math.nan, str(error)
+            source.fault = str(error)

@@ -46,7 +46,9 @@ class MonitorParameters(SensorParameters):
         0.5, gt=0, le=3600, description="A longer gap between odometry samples is unknown, s."
     )
     signals: tuple[str, ...] = Field(
-        (), max_length=256, description="Further signals, each as name=topic.field."
+        (),
+        max_length=256,
+        description="Further signals, each as name=topic.field, or name=topic for a pose.",
     )
     signal_timeout: float = Field(
         5.0, gt=0, le=1e9, description="Such a signal is unknown once its message is older, s."
@@ -185,7 +187,7 @@ class MonitorNode(Node):
         # Stamps that step back and then catch up leave no gap of their own.
         was_blind = bool(self._odometry_fault) and now - self._observed_at > self._settings.max_gap
         self._odometry_fault, self._observed_at = "", now
-        sample = Sample(state, self._signals.values(now), was_blind)
+        sample = Sample(state, self._signals.values(now), was_blind, self._signals.bodies(now))
         self._history.append(sample)
         while self._history[0].state.stamp < state.stamp - MAX_START_DELAY:
             self._history.popleft()

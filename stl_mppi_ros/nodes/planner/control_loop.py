@@ -93,6 +93,7 @@ class ControlLoop:
         endpoints.callback(self._planner.close)
         self.driver = Driver(commands, self._planner, self._robot, parameters.period)
         self.inputs = PlannerInputs(endpoints, parameters, self._on_odometry)
+        self._planner.set_signals(self.inputs.signals.values(self.inputs.now()))
         self.queue = RequestQueue(endpoints, self._planner, self.inputs, on_refusal)
         self._active_spec = endpoints.publisher(StlSpec, "active_spec", LATCHED)
         endpoints.subscription(Path, "objective_path", self.set_path, 1)
@@ -267,6 +268,7 @@ class ControlLoop:
         if inputs.covariance:
             self._planner.set_pose_covariance(inputs.covariance.latest())
         self._planner.set_tracks(inputs.told_tracks(frame, now))
+        self._planner.set_signals(inputs.signal_values(frame, now))
         if self._path is not None:
             self._follow(self._path, frame)
         return state
@@ -287,7 +289,8 @@ class ControlLoop:
         """An action's verdict rests on odometry as it was measured, never on dead reckoning."""
         request = self._request
         if request and request.judge and request.on_end:
-            request.judge.observe(Sample(state, {}, follows_gap=False))
+            signals, now = self.inputs.signals, self.inputs.now()
+            request.judge.observe(Sample(state, signals.values(now), False, signals.bodies(now)))
 
     def _on_clock_reset(self, span: float) -> None:
         """Most likely a simulation was reset. Mission time has lost its meaning."""

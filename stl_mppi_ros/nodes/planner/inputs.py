@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Callable, Iterator
 
 from nav_msgs.msg import Odometry
@@ -12,10 +14,16 @@ from stl_mppi_ros.nodes.inputs.covariance import PoseCovariance
 from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.obstacles import NotReadyError, Obstacles
 from stl_mppi_ros.nodes.inputs.odometry import OdometryReader, StampedState
+from stl_mppi_ros.nodes.inputs.topic_signals import TopicSignals, body_signals
 from stl_mppi_ros.nodes.inputs.tracks import TrackInputs
 from stl_mppi_ros.nodes.planner.parameters import PlannerParameters
 from stl_mppi_ros.planning.perception import sensing_of
 from stl_mppi_ros.world.agents import Track
+
+_DISCOVERY_PERIOD = 0.2
+"""Seconds between looks for the publishers of outside signals."""
+_SIGNAL_WAIT = 5.0
+"""Seconds that a mission waits for an unknown signal, before it starts on the safe side."""
 
 
 class PlannerInputs:
@@ -61,6 +69,9 @@ class PlannerInputs:
             track_timeout=parameters.track_timeout,
             odom_timeout=parameters.odom_timeout,
         )
+        self.signals = TopicSignals(endpoints, parameters.signals, parameters.signal_timeout)
+        if self.signals.names:
+            endpoints.timer(_DISCOVERY_PERIOD, self.signals.connect, wall=True)
 
     def now(self) -> float:
         return float(self._clock.now().nanoseconds * 1e-9)
@@ -99,7 +110,22 @@ class PlannerInputs:
         radius = self._parameters.neighbour_radius or self._parameters.robot_model.radius
         return self.tracks.in_frame(frame, now, radius)
 
+    def signal_values(self, frame: str, now: float) -> dict[str, float]:
+        """The outside signals as they are now; NaN where unknown."""
+        coasting = self._parameters.odom_timeout
+        poses = body_signals(self.signals.bodies(now), self.frames, frame, now, coasting)
+        return self.signals.values(now) | poses
+
+    def check_signals(self, spec: str, frame: str, now: float, since: float) -> None:
+        """A signal that is only late must not raise a trigger, so a mission waits a little."""
+        if 0 <= now - since < _SIGNAL_WAIT:
+            values = self.signal_values(frame, now)
+            for word in re.findall(r"[\w.]+", spec) if values else ():
+                if not math.isfinite(values.get(word, 0.0)):
+                    raise NotReadyError(f"no value of the signal {word} yet")
+
     def warnings(self, now: float) -> Iterator[str]:
+        yield from self.signals.warnings(now)
         yield from self.tracks.warnings(now)
 
     def reset(self) -> None:

@@ -13,6 +13,7 @@ from stl_mppi_ros.files.schema import Schema
 from stl_mppi_ros.nodes.common.conversions import CommandType
 from stl_mppi_ros.nodes.common.plugins import Plugins
 from stl_mppi_ros.nodes.inputs.sensor_parameters import SensorParameters, checked_topics
+from stl_mppi_ros.nodes.inputs.topic_signals import names_given
 from stl_mppi_ros.nodes.planner.requests.standing_spec import SiteRules
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
@@ -83,6 +84,12 @@ class PlannerParameters(SensorParameters):
     neighbour_radius: float = Field(
         0.0, ge=0, le=100, description="Their radius, m; 0 takes this robot's."
     )
+    signals: tuple[str, ...] = Field(
+        (), max_length=256, description="Outside signals: name=topic.field, name=topic for a pose."
+    )
+    signal_timeout: float = Field(
+        5.0, gt=0, le=1e9, description="Such a signal is unknown once its message is older, s."
+    )
     marker_rate: float = Field(
         5.0, ge=0.1, le=100, description="Pictures per second on each marker topic and on plan."
     )
@@ -100,7 +107,7 @@ class PlannerParameters(SensorParameters):
     @property
     def signal_names(self) -> tuple[str, ...]:
         """All that a formula may read."""
-        return (*BUILT_IN_SIGNALS, *self.plugins.signals)
+        return (*BUILT_IN_SIGNALS, *self.plugins.signals, *names_given(self.signals))
 
     @property
     def period(self) -> float:
@@ -139,6 +146,15 @@ class PlannerParameters(SensorParameters):
     @classmethod
     def _is_a_topic(cls, topic: str) -> str:
         return checked_topics((topic,))[0] if topic else topic
+
+    @field_validator("signals")
+    @classmethod
+    def _are_signals(cls, entries: tuple[str, ...]) -> tuple[str, ...]:
+        try:
+            names_given(entries)
+        except InputError as error:
+            raise ValueError(str(error).removeprefix("parameter signals: ")) from None
+        return entries
 
     @field_validator("neighbours")
     @classmethod

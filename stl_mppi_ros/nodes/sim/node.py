@@ -31,6 +31,7 @@ from stl_mppi_ros.nodes.common.endpoints import NEWEST, Endpoints
 from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
 from stl_mppi_ros.nodes.common.parameters import declare
 from stl_mppi_ros.nodes.sim.base import SimulatedBase
+from stl_mppi_ros.nodes.sim.signals import SignalPublisher
 from stl_mppi_ros.sim.lidar import Lidar
 from stl_mppi_ros.sim.scenario import load_scenario
 from stl_mppi_ros.sim.simulator import Simulator
@@ -96,6 +97,7 @@ class SimNode(Node):
             grid = grid_to_msg(scenario.grid)
             grid.header = self._header(self._frame)
             endpoints.publisher(GridMessage, "map", LATCHED).publish(grid)
+        self._signals = SignalPublisher(endpoints, scenario.world)
         topic = command_topic(settings.command_type)
         kind = COMMAND_MESSAGES[settings.command_type]
         endpoints.subscription(kind, topic, self._on_command, NEWEST)
@@ -125,6 +127,7 @@ class SimNode(Node):
         self._catch_up()
         if self._clocks:
             self._clocks.publish(Clock(clock=stamp_from_seconds(self._time)))
+        self._signals.publish(self._time)
         self._publish_odometry()
         is_due = abs(self._time - self._scanned) > _SCAN_PERIOD - 0.5 / self._settings.rate
         if is_due or self._lidar.rate:  # A lidar with a rate keeps its own time.

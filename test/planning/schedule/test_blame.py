@@ -34,5 +34,5 @@ def test_a_refusal_names_the_keep_out_that_covers_the_goal():
 
 
 def test_the_summary_lists_each_keep_out_under_its_own_clause():
-    summary, _ = preview(scenario(7, 0))
+    summary = preview(scenario(7, 0)).summary
     assert [rule.clause for rule in summary.rules] == list(range(40))

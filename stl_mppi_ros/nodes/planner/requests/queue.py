@@ -150,6 +150,9 @@ class RequestQueue:
         state = inputs.in_frame(state, frame)
         obstacle_map = inputs.obstacles.in_frame(frame, now)
         inputs.told_tracks(frame, now)
+        if entry.prepared is None:
+            inputs.check_signals(request.mission.spec, frame, now, request.received)
+            self._planner.set_signals(inputs.signal_values(frame, now))
         self.waiting_for = ""
         if entry.prepared is None:
             start = state.as_array(self._planner.robot)

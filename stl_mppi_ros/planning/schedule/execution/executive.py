@@ -20,8 +20,10 @@ from stl_mppi_ros.planning.schedule.execution.progress import Progress
 from stl_mppi_ros.planning.schedule.execution.reaction import Reaction
 from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import clause_name
 from stl_mppi_ros.planning.schedule.premises.premise import Premise
+from stl_mppi_ros.planning.schedule.premises.triggers import late_triggers
 from stl_mppi_ros.planning.schedule.scheduler import Revision, Scheduler
 from stl_mppi_ros.planning.schedule.situation import Situation
+from stl_mppi_ros.planning.schedule.summary import summarise
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, horizon
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache
 from stl_mppi_ros.planning.schedule.travel.spare_time import LEAST_SLACK, renewed
@@ -137,6 +139,13 @@ class Executive:
     @property
     def halted(self) -> bool:
         return self.mode is Mode.HALTED
+
+    def foresee(self) -> list[str]:
+        """Warnings of triggers that the first schedule could not answer. It is slow."""
+        if not (self.dispatcher and self._outlook.names):
+            return []
+        start, summary = self._situation(0.0, self._outlook.signals), summarise(self.dispatcher)
+        return list(late_triggers(self._scheduler, start, self._trusted, summary))
 
     def cancel(self) -> None:
         """Cancels the job under way, if any. Call it when the mission is dropped."""

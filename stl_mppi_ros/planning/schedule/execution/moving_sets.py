@@ -1,0 +1,95 @@
+"""What rollouts are too short to see of a set that moves: when to let it by, and how to follow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from stl_mppi_ros.geometry.fast_marching import route
+from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.planning.jobs import Job, JobRunner
+from stl_mppi_ros.planning.obligation import Approach, Obligation
+from stl_mppi_ros.planning.outside.outlook import Outlook
+from stl_mppi_ros.planning.routing.aim import MAX_DEPTH
+from stl_mppi_ros.planning.routing.router import Router
+from stl_mppi_ros.stl.evaluate import margin
+from stl_mppi_ros.stl.formula import Formula
+
+KEEPING_UP = Approach(Raster(np.zeros((2, 2), np.float32), (0.0, 0.0), 1.0), MAX_DEPTH)
+"""For a robot that is inside a moving set, where the margin alone leads it."""
+
+_AHEAD, _STEP, _PACE = 6.0, 0.2, 0.9
+"""Seconds of the route that are tried, at this step and this share of the top speed."""
+_WAITS = np.arange(0.0, 6.1, 0.25)
+_OVERDRAFT = 2.0
+"""Seconds beyond the slack for which waiting still beats being herded."""
+_ROOM = 0.1
+"""The margin that makes a crossing clear."""
+_GUIDE_PERIOD, _GUIDE_LEAD = 0.5, 1.0
+"""Seconds between routes to a set that is followed, and by which each is ahead of it."""
+_GUIDE_DEPTH = 0.5
+"""Metres into the set that such a route goes, where there is room."""
+
+
+def should_give_way(
+    visit: Obligation, keep_out: Obligation, outlook: Outlook, top_speed: float, slack: float
+) -> bool:
+    """Whether a moving keep-out crosses the route ahead, and a wait here would let it pass.
+
+    A robot that drove on would be turned aside and herded along in front of it.
+    """
+    assert visit.approach is not None
+    x, y, z = (outlook.signals[axis] for axis in "xyz")
+    reach = _AHEAD * _PACE * top_speed
+    points = route(visit.approach.cost_to_go.near((x, y, z), 2 * reach), x, y, reach)
+    along = np.append(0.0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum())
+    waits = _WAITS[max(slack, 0.0) + _OVERDRAFT >= _WAITS, None]
+    seconds = np.arange(0.0, _AHEAD + waits[-1, 0], _STEP)
+    metres = (seconds - waits) * _PACE * top_speed
+    xs, ys = (np.interp(metres, along, axis) for axis in points.T)
+    times = outlook.stamp + seconds
+    margins = margin(keep_out.condition, {**outlook.at(times), "x": xs, "y": ys})
+    binds = (metres <= along[-1]) & (keep_out.start <= times) & (times <= keep_out.end)
+    is_clear = ~((margins < min(_ROOM, float(margins.flat[0]))) & binds).any(axis=1)
+    return bool(is_clear.any() and not is_clear[0])
+
+
+class Escort:
+    """Leads a robot round walls after a set that it has to stay in. Control thread only."""
+
+    def __init__(self, jobs: JobRunner, top_speed: float) -> None:
+        self._jobs, self._lag = jobs, _GUIDE_LEAD * top_speed
+        self._job: Job[Approach | None] | None = None
+        self._guide: Approach | None = None
+        self._asked = -math.inf
+
+    def approach(
+        self, condition: Formula, walls: Sequence[Formula], outlook: Outlook, router: Router
+    ) -> Approach:
+        """The route to where the set will be, once the robot is too far round a corner for less."""
+        t = outlook.stamp
+        if t - self._asked > 2 * _GUIDE_LEAD:
+            self._guide = None
+        if self._job is None and t - self._asked >= _GUIDE_PERIOD:
+            ahead = outlook.rewritten(condition, partial(outlook.frozen, t=t + _GUIDE_LEAD))
+            self._job, self._asked = self._jobs.submit(partial(_guide, router, ahead, walls)), t
+        if self._job and self._job.done():
+            job, self._job = self._job, None
+            self._guide = job.result()
+        position = (outlook.signals[axis] for axis in "xyz")
+        if self._guide and self._lag < self._guide.cost_to_go.at_point(*position) < _LOST:
+            return self._guide
+        return KEEPING_UP
+
+    def cancel(self) -> None:
+        if self._job:
+            self._job.cancel()
+            self._job = None
+
+
+def _guide(router: Router, target: Formula, walls: Sequence[Formula]) -> Approach | None:
+    field = router.towards(target, frozenset(walls), _GUIDE_DEPTH)
+    return Approach(field.approach.cost_to_go, MAX_DEPTH) if field else None
