@@ -21,6 +21,7 @@ from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.routing.objective import Pursuit
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.schedule.execution.executive import Executive
+from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import clause_name
 from stl_mppi_ros.planning.settings import Margins, PlannerSettings
 from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.planning.tracks.right_of_way import RightOfWay
@@ -118,7 +119,13 @@ class MissionRun:
 
     def cancel(self) -> None:
         """Cancels the mission's background jobs."""
-        for work in (self.executive, self._pursuit, self.right_of_way, self._renewal):
+        for work in (
+            self.executive,
+            self.executive.reaction.escort,
+            self._pursuit,
+            self.right_of_way,
+            self._renewal,
+        ):
             if work:
                 work.cancel()
         self._renewal = None
@@ -129,8 +136,10 @@ class MissionRun:
         unknown, executive = self.outlook.unknown, self.executive
         parts = [executive.blocked]
         if unknown:
-            action = "stands" if executive.is_in_doubt else "takes the safe side"
+            action = "stands" if executive.reaction.is_in_doubt else "takes the safe side"
             parts.append(f"the signal {' and '.join(unknown)} is unknown, so the robot {action}")
+        if (clause := executive.reaction.gives_way_for) is not None:
+            parts.append(f"letting the set of {clause_name(self.formula, clause)} pass")
         if hopes := sorted(executive.hopes.difference(unknown)):
             parts.append(f"waiting for {' or '.join(hopes)} to change")
         return "; ".join(filter(None, parts))

@@ -240,7 +240,7 @@ class Planner:
             return self._issue(state, ahead, None, phase, executive.problem)
         if world.blind:
             return self._issue(state, ahead, None, Phase.RUNNING, world.blind, executive.slack)
-        if executive.is_in_doubt:
+        if executive.reaction.is_in_doubt:
             problem, slack = executive.problem, executive.slack
             return self._issue(state, ahead, None, Phase.RUNNING, problem, slack, mission.notice)
         decision = mission.decide(t + seconds, ahead, world, self._limits)

@@ -29,7 +29,7 @@ from stl_mppi_ros.stl.signals import TIME
 
 TRUE, FALSE = Constant(True), Constant(False)
 
-_SWERVE, _MOST_SWERVE = 0.15, 0.3
+_SWERVE, _MOST_SWERVE = 0.15, 0.15
 """A set whose motion is only extrapolated may be this many m/s off course, up to these metres."""
 _COASTING = 20.0
 """Seconds for which a signal is taken to keep its rate."""
@@ -121,8 +121,11 @@ class Outlook:
     def present(self, condition: Formula) -> Formula:
         return self.rewritten(condition, lambda predicate: self.frozen(predicate, self.stamp))
 
-    def timed(self, predicate: Predicate) -> Formula:
-        """A predicate on the robot and on `t`, with room for a set that may change its course."""
+    def timed(self, condition: Formula) -> Formula:
+        """A condition on the robot and on `t`, with room for a set that may change its course."""
+        return self.rewritten(condition, self._timed)
+
+    def _timed(self, predicate: Predicate) -> Formula:
         if self.reads(predicate) == {TIME}:
             return predicate
         if self.is_fact(predicate):

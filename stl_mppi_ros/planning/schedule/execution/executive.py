@@ -105,7 +105,7 @@ class Executive:
         self._trusted, self._scheduled_on = self._mapped, self._leg_cache
         # The newest, that of the last revision begun, of the last one ended, and of the schedule.
         self._outlook = self._asked = self._heeded = self._planned_for = outlook
-        self._reaction = Reaction(self._progress.leaves, outlook)
+        self.reaction = Reaction(self._progress.leaves, outlook, robot.top_speed, jobs)
         self._premise: Premise | None = None
         self._scheduled: tuple[Obligation, ...] = ()
         self._job: tuple[Job[Any], Callable[[Any, float], None]] | None = None
@@ -126,11 +126,6 @@ class Executive:
     def hopes(self) -> frozenset[str]:
         """The outside signals that have to change for the schedule to work."""
         return self._premise.hopes if self._premise else frozenset()
-
-    @property
-    def is_in_doubt(self) -> bool:
-        """Whether the robot has to stand, since a keep-out rests on an unknown signal."""
-        return self._reaction.is_in_doubt
 
     @property
     def finished(self) -> bool:
@@ -186,8 +181,13 @@ class Executive:
     def _react(self) -> None:
         self.obligations = self._scheduled
         if self._outlook.names:
-            self.obligations = self._reaction.obligations(
-                self._scheduled, self._premise, self._progress.duties, self._outlook
+            self.obligations = self.reaction.obligations(
+                self._scheduled,
+                self._premise,
+                self._progress.duties,
+                self._outlook,
+                self._leg_cache.router,
+                self.slack,
             )
 
     def _enter(self, mode: Mode) -> None:

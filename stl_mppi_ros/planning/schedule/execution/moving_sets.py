@@ -32,6 +32,8 @@ _GUIDE_PERIOD, _GUIDE_LEAD = 0.5, 1.0
 """Seconds between routes to a set that is followed, and by which each is ahead of it."""
 _GUIDE_DEPTH = 0.5
 """Metres into the set that such a route goes, where there is room."""
+_LOST = 20.0
+"""Metres. A longer route is no way to keep up."""
 
 
 def should_give_way(
