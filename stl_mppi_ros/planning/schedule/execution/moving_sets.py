@@ -32,8 +32,8 @@ _GUIDE_PERIOD, _GUIDE_LEAD = 0.5, 1.0
 """Seconds between routes to a set that is followed, and by which each is ahead of it."""
 _GUIDE_DEPTH = 0.5
 """Metres into the set that such a route goes, where there is room."""
-_LOST = 20.0
-"""Metres. A longer route is no way to keep up."""
+_DETOUR = 1.5
+"""Such a route is needed once it is this many times as long as the depth that it gains."""
 
 
 def should_give_way(
@@ -62,8 +62,8 @@ def should_give_way(
 class Escort:
     """Leads a robot round walls after a set that it has to stay in. Control thread only."""
 
-    def __init__(self, jobs: JobRunner, top_speed: float) -> None:
-        self._jobs, self._lag = jobs, _GUIDE_LEAD * top_speed
+    def __init__(self, jobs: JobRunner) -> None:
+        self._jobs = jobs
         self._job: Job[Approach | None] | None = None
         self._guide: Approach | None = None
         self._asked = -math.inf
@@ -71,20 +71,19 @@ class Escort:
     def approach(
         self, condition: Formula, walls: Sequence[Formula], outlook: Outlook, router: Router
     ) -> Approach:
-        """The route to where the set will be, once the robot is too far round a corner for less."""
+        """The route to where the set will be, if the straight way there is shut."""
         t = outlook.stamp
         if t - self._asked > 2 * _GUIDE_LEAD:
             self._guide = None
         if self._job is None and t - self._asked >= _GUIDE_PERIOD:
             ahead = outlook.rewritten(condition, partial(outlook.frozen, t=t + _GUIDE_LEAD))
-            self._job, self._asked = self._jobs.submit(partial(_guide, router, ahead, walls)), t
+            position = [outlook.signals[axis] for axis in "xyz"]
+            self._job = self._jobs.submit(partial(_guide, router, ahead, walls, position))
+            self._asked = t
         if self._job and self._job.done():
             job, self._job = self._job, None
             self._guide = job.result()
-        position = (outlook.signals[axis] for axis in "xyz")
-        if self._guide and self._lag < self._guide.cost_to_go.at_point(*position) < _LOST:
-            return self._guide
-        return KEEPING_UP
+        return self._guide or KEEPING_UP
 
     def cancel(self) -> None:
         if self._job:
@@ -92,6 +91,13 @@ class Escort:
             self._job = None
 
 
-def _guide(router: Router, target: Formula, walls: Sequence[Formula]) -> Approach | None:
+def _guide(
+    router: Router, target: Formula, walls: Sequence[Formula], position: Sequence[float]
+) -> Approach | None:
     field = router.towards(target, frozenset(walls), _GUIDE_DEPTH)
-    return Approach(field.approach.cost_to_go, MAX_DEPTH) if field else None
+    if field is None or not field.reaches(position):
+        return None
+    points, length = field.route(position)
+    gained = np.diff(field.target.depth(points[[0, -1]]))[0]
+    is_round_a_corner = length > _DETOUR * gained + _ROOM
+    return Approach(field.approach.cost_to_go, MAX_DEPTH) if is_round_a_corner else None

@@ -38,7 +38,7 @@ class Reaction:
         self, leaves: Iterable[Leaf], outlook: Outlook, top_speed: float, jobs: JobRunner
     ) -> None:
         self._outside = {leaf for leaf in leaves if outlook.reads(leaf.condition)}
-        self._top_speed, self.escort = top_speed, Escort(jobs, top_speed)
+        self._top_speed, self.escort = top_speed, Escort(jobs)
         self._last: tuple[Obligation, ...] = ()
         self._basis: tuple[Outlook, tuple[Obligation, ...] | None] = outlook, None
         self.is_in_doubt = False
@@ -77,7 +77,7 @@ class Reaction:
                 # With the others in force, so that it is drawn to the middle of what they leave.
                 others = (p.condition for p in changing if p is not o and p.start <= t <= p.end)
                 condition = And((o.condition, *others))
-                approach = self.escort.approach(condition, walls, outlook, router)
+                approach = self.escort.approach(o.condition, walls, outlook, router)
                 owed.insert(0, visit := replace(o, condition=condition, approach=approach))
             elif visit in scheduled and self._crosses(o, visit, outlook, slack):
                 self.gives_way_for = o.clause
