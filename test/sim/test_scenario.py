@@ -17,7 +17,7 @@ def test_every_bundled_scenario_loads_by_name():
     assert {"basic/gate", "paper/case_a", "logic/patrol"} <= set(names)
     for name in names:
         scenario = load_scenario(name)
-        assert scenario.mission.formula(scenario.robot.radius).source.text
+        assert scenario.formula().source.text
 
 
 def test_a_short_name_must_be_unique():

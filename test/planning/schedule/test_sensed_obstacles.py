@@ -1,0 +1,40 @@
+"""What is sensed may go away, so it is waited for and proves nothing."""
+
+import numpy as np
+import pytest
+
+from stl_mppi_ros import api
+from stl_mppi_ros.sim.scenario import ScenarioFile
+
+DOORWAY = (
+    "always (in(box(-1, -1, 4, 1)) and clear(box(1.4, 0.5, 1.6, 2)) and clear(box(1.4, -2, 1.6, -0.5)))"
+    " and eventually[0,{}] in(circle(3, 0, 0.3))"
+)
+
+
+def drive(deadline, path):
+    """Somebody stands in the only doorway, and then walks a path of x, y and time."""
+    walker = {"path": path, "radius": 0.25}
+    document = {
+        "spec": DOORWAY.format(deadline),
+        "robot": {"model": "diff_drive", "radius": 0.22},
+        "world": {"lidar": {"rate": 10}, "walkers": [walker]},
+        "planner": {"samples": 256},
+    }
+    steps = []
+    scenario = ScenarioFile.model_validate(document).scenario("")
+    return api.run(scenario, on_step=lambda _, step: steps.append(step)), steps
+
+
+def test_a_person_in_the_only_doorway_is_waited_for():
+    result, steps = drive(600, [[1.5, 0, 0], [1.5, 0, 4], [2.2, 0, 4.7], [2.2, 4, 8]])
+    assert (result.verdict, result.reason) == ("satisfied", "")
+    assert "unless the way clears" in steps[0].reason and "unless" not in steps[-1].reason
+
+
+def test_the_robot_gives_up_only_when_the_deadline_is_lost():
+    result, steps = drive(9, [[1.5, 0, 0], [1.5, 0, 60]])
+    assert result.reason.endswith("can no longer be met")
+    gave_up = 0.05 * [step.phase for step in steps].index(api.Phase.FAILED)
+    left = 2.7 - np.interp(gave_up, result.trace.times, result.trace.columns["x"])
+    assert gave_up == pytest.approx(9 - left / 0.5, abs=1.0)
