@@ -137,7 +137,8 @@ class MissionRun:
         parts = [executive.blocked]
         if unknown:
             action = "stands" if executive.reaction.is_in_doubt else "takes the safe side"
-            parts.append(f"the signal {' and '.join(unknown)} is unknown, so the robot {action}")
+            names = f"s {', '.join(unknown)} are" if unknown[1:] else f" {unknown[0]} is"
+            parts.append(f"the signal{names} unknown, so the robot {action}")
         if (clause := executive.reaction.gives_way_for) is not None:
             parts.append(f"letting the set of {clause_name(self.formula, clause)} pass")
         if hopes := sorted(executive.hopes.difference(unknown)):

@@ -47,6 +47,7 @@ def test_a_battery_and_a_leader_steer_the_robot_and_silence_stops_it(own_rig, ro
     assert world["is_charged"]
 
     base.reset()
+    base.on_tick = publish
     rig.let_pass(0.5)
     escort = rig.send("always[0,8] norm(x - leader.x, y - leader.y) <= 2")
     rig.status(escort, PlannerStatus.RUNNING)

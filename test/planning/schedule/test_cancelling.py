@@ -80,7 +80,7 @@ def test_a_job_for_a_leg_that_is_over_is_cancelled(renewing):
 
 def test_a_dropped_mission_cancels_its_job_and_loses_no_error(renewing, monkeypatch):
     executive, jobs = renewing
-    monkeypatch.setattr(Lattice, "cost_to_go", lambda *_: 1 / 0)
+    monkeypatch.setattr(Lattice, "towards", lambda *_: 1 / 0)
     jobs.jobs[0]._run()
     executive.cancel()
     assert [type(error) for error in jobs.errors] == [ZeroDivisionError]

@@ -103,7 +103,9 @@ def test_the_braking_check_covers_a_set_that_moves():
     assert vetoes[0] is None and vetoes[1] is not None
 
 
-@pytest.mark.parametrize(("seconds", "warning"), [(20, None), (4, "from 2."), (1, "at any time")])
+@pytest.mark.parametrize(
+    ("seconds", "warning"), [(20, None), (4, "came from "), (1, "at any time")]
+)
 def test_a_trigger_that_could_come_too_late_is_foreseen(seconds, warning):
     spec = f"always (alarm > 0 implies eventually[0,{seconds}] {SIDE}) and eventually[0,30] x >= 4"
     warnings = preview(scenario(spec, alarm=[[0, 0]])).warnings

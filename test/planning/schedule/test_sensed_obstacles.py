@@ -13,7 +13,7 @@ DOORWAY = (
 
 
 def drive(deadline, path):
-    """Somebody stands in the only doorway, and then walks a path of x, y and time."""
+    """Somebody who is in the only doorway has a path of x, y and seconds to wait."""
     walker = {"path": path, "radius": 0.25}
     document = {
         "spec": DOORWAY.format(deadline),
@@ -27,13 +27,13 @@ def drive(deadline, path):
 
 
 def test_a_person_in_the_only_doorway_is_waited_for():
-    result, steps = drive(600, [[1.5, 0, 0], [1.5, 0, 4], [2.2, 0, 4.7], [2.2, 4, 8]])
+    result, steps = drive(600, [[1.5, 0, 4], [2.2, 0], [2.2, 4]])
     assert (result.verdict, result.reason) == ("satisfied", "")
     assert "unless the way clears" in steps[0].reason and "unless" not in steps[-1].reason
 
 
 def test_the_robot_gives_up_only_when_the_deadline_is_lost():
-    result, steps = drive(9, [[1.5, 0, 0], [1.5, 0, 60]])
+    result, steps = drive(9, [[1.5, 0, 60], [2.2, 4]])
     assert result.reason.endswith("can no longer be met")
     gave_up = 0.05 * [step.phase for step in steps].index(api.Phase.FAILED)
     left = 2.7 - np.interp(gave_up, result.trace.times, result.trace.columns["x"])
