@@ -7,8 +7,8 @@ from stl_mppi_ros import api
 from stl_mppi_ros.sim.scenario import ScenarioFile
 
 DOORWAY = (
-    "always (in(box(-1, -1, 4, 1)) and clear(box(1.4, 0.5, 1.6, 2)) and clear(box(1.4, -2, 1.6, -0.5)))"
-    " and eventually[0,{}] in(circle(3, 0, 0.3))"
+    "always (in(box(-1, -1, 4, 1)) and clear(box(1.4, 0.5, 1.6, 2))"
+    " and clear(box(1.4, -2, 1.6, -0.5))) and eventually[0,{}] in(circle(3, 0, 0.3))"
 )
 
 
