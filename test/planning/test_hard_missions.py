@@ -73,7 +73,15 @@ def test_a_flight_goes_over_one_box_and_under_the_next():
     assert met(Scenario("", Mission(spec), drone, Start(z=(1, 1)))).trace.columns["z"].max() > 3
 
 
-@pytest.mark.parametrize("goal", ["0, 1", "-0.4, 0.5"])
-def test_a_car_that_cannot_reverse_reaches_a_goal_inside_its_turning_circle(goal):
+@pytest.mark.parametrize(
+    "spec",
+    [
+        "eventually[0,15] in(circle(0, 1, 0.2))",
+        "eventually[0,15] in(circle(0.3, 1.4, 0.25)) and always clear(circle(2.3, 0.3, 0.5))",
+        "eventually[0,15] (in(circle(0, 1, 0.3)) and abs(yaw) <= 0.4)",
+    ],
+    ids=["in the open", "past a rock", "at a heading"],
+)
+def test_a_car_that_cannot_reverse_reaches_a_goal_inside_its_turning_circle(spec):
     car = api.Ackermann(max_speed=1.0, max_reverse_speed=0, min_turn_radius=1.0)
-    met(Scenario("", Mission(f"eventually[0,15] in(circle({goal}, 0.2))"), car))
+    met(Scenario("", Mission(spec), car))

@@ -6,20 +6,15 @@ import math
 
 import numpy as np
 
-from stl_mppi_ros.geometry.bounds import Bounds
 from stl_mppi_ros.geometry.raster import Raster, Volume
 from stl_mppi_ros.planning.obligation import BERTH_SLOWNESS, Approach
-from stl_mppi_ros.planning.program.compiler import COS, SIN, Compiler, X, Y, Z
+from stl_mppi_ros.planning.program.compiler import Compiler, X, Y, Z
 from stl_mppi_ros.planning.program.instructions import Linear, Op
-from stl_mppi_ros.robots import dubins
-from stl_mppi_ros.robots.base import Limits
 
 _BERTH_SHARE = 0.5
 """Below 1, so that a rollout always gains by going on into a narrow place that the route takes."""
 _GAP_SHARE, _CUT_SHARE = 0.95, 5.0
 """The share of the route's least gap from which the charge is steep, and its weight there."""
-_DIRECT = 1.2
-"""A route is direct if it costs no more than this many times the straight distance."""
 
 
 def metres_to(point: tuple[float, ...], cost_to_go: Raster | None, c: Compiler) -> Linear:
@@ -42,25 +37,3 @@ def berth_cost(walls: Linear, approach: Approach, rollout_radius: float, c: Comp
     closeness = c.ramp(Linear(1.0) - walls * (1 / approach.berth))
     cut = c.ramp(Linear(_GAP_SHARE * approach.gap) - walls) * (1 / approach.berth)
     return (closeness * _BERTH_SHARE + cut * _CUT_SHARE) * (BERTH_SLOWNESS * rollout_radius)
-
-
-def steering_cost(target: Bounds, cost_to_go: Raster, limits: Limits, c: Compiler) -> Linear | None:
-    """The metres that a car with no reverse gear has to drive beyond the cost to go.
-
-    That knows nothing of heading, and would have the car circle a target inside its turning circle.
-    None for other robots, and while the target is far off or round a corner.
-    """
-    if not dubins.only_drives_forward(limits) or not (found := dubins.detours(limits, target)):
-        return None
-    (x, y), detours = found
-    x, y = x - c.anchor[0], y - c.anchor[1]
-    straight = math.hypot(x, y)
-    if (
-        straight > dubins.RANGE * limits.min_turn_radius
-        or cost_to_go.at_point(c.anchor[0], c.anchor[1]) > _DIRECT * straight + cost_to_go.cell
-    ):
-        return None
-    dx, dy = Linear(x) - X, Linear(y) - Y
-    ahead = c.emit(Op.MUL, COS, dx) + c.emit(Op.MUL, SIN, dy)
-    left = c.emit(Op.MUL, COS, dy) - c.emit(Op.MUL, SIN, dx)
-    return c.look_up(detours, ahead, left, origin=(0.0, 0.0))

@@ -13,11 +13,12 @@ import numpy as np
 
 from stl_mppi_ros.geometry.field import Field
 from stl_mppi_ros.geometry.raster import Raster
-from stl_mppi_ros.planning.barrier.attraction import berth_cost, metres_to, steering_cost
+from stl_mppi_ros.planning.barrier.attraction import berth_cost, metres_to
 from stl_mppi_ros.planning.barrier.free_form import FreeFormDistances
 from stl_mppi_ros.planning.barrier.funnel import funnel_and_attraction
 from stl_mppi_ros.planning.barrier.heading import bearing_to_turn_to, uphill
 from stl_mppi_ros.planning.barrier.keep_outs import KeepOut, KeepOuts, at_rest
+from stl_mppi_ros.planning.barrier.steering import Steering
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.engines.problem import Problem, Segments
@@ -30,6 +31,7 @@ from stl_mppi_ros.planning.safety.between_samples import SegmentCheck, needs_seg
 from stl_mppi_ros.planning.safety.braking_check import BrakingCheck
 from stl_mppi_ros.planning.settings import Margins, PlannerSettings
 from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.dubins import only_drives_forward
 from stl_mppi_ros.stl.evaluate import margin
 from stl_mppi_ros.stl.formula import Formula
 from stl_mppi_ros.stl.rewrite import positive
@@ -97,6 +99,8 @@ class Barrier:
         self._keep_outs = KeepOuts(robot, settings.margin)
         self._margins = Margins(settings.margin)
         self._free_form = FreeFormDistances(robot.limits.flies)
+        limits = robot.limits
+        self._steering = Steering(limits.min_turn_radius) if only_drives_forward(limits) else None
         self._lookahead = dynamics.rollout_dt * settings.horizon
         self._local: _LocalProblem | None = None
         self._last: tuple[Problem, Raster | None, ObjectiveTarget | None, bool] | None = None
@@ -211,17 +215,24 @@ class Barrier:
             margins = chain(margins, self._foreseen(c, local))
             c.store(rows.RULE, c.least(margins))
 
-        leading = core = None
+        leading = None
         if visit and approach:
-            leading, core = local.near(approach.cost_to_go), approach.core
+            leading = local.near(approach.cost_to_go)
             c.store(rows.COST_TO_GO, c.look_up(leading, X, Y))
             c.blend = 0.0  # Smoothing would take away a small target.
             c.store(rows.TARGET, c.condition(positive(visit.condition)))
         if goal:
-            leading, core = goal.cost_to_go and local.near(goal.cost_to_go), goal.core
+            leading = goal.cost_to_go and local.near(goal.cost_to_go)
+        target = goal.core if goal else approach and float(approach.depth)
+        steering = None
+        if self._steering and leading and target is not None:
+            steering = self._steering.leading(c.program, local.anchor, signals, leading, target)
+            leading = steering or leading
+        if goal:
             pulls.append(metres_to(goal.point, leading, c))
-        steering = core and leading and steering_cost(core, leading, robot.limits, c)
-        if pulls := pulls + ([steering] if steering else []):
+        elif steering:
+            pulls.append(c.look_up(steering, X, Y) - Linear.row(rows.COST_TO_GO))
+        if pulls:
             c.store(rows.GOAL, sum(pulls, Linear()))
         c.end_stage()
         bearing = None
