@@ -10,6 +10,14 @@ from ros_fixtures import module_ros, ros, ros_domain  # noqa: F401
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_pycollect_makemodule(module_path, parent):
+    """launch_testing imports each file here, where one `importorskip` skips its whole folder."""
+    if module_path.parent.name != "launch":
+        return pytest.Module.from_parent(parent, path=module_path)
+    return None
+
+
 @pytest.fixture(scope="session")
 def shared():
     """Public maps, recordings and scenarios that are not part of this repository."""
