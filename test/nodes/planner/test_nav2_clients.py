@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import rclpy
+from action_msgs.msg import GoalStatus
 from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry, Path
 from ros_fixtures import confined
@@ -166,6 +167,17 @@ def test_a_goal_that_cannot_be_met_fails_with_a_code(client, goal, cause):
     assert client.finish()[0] == FAILED
     if hasattr(client.result, "error_code"):
         assert client.result.error_code and cause in client.result.error_msg
+
+
+def test_a_goal_that_fails_does_not_leave_the_one_before_it_driving(client):
+    assert client.followWaypoints([pose(30, 0), pose(4, 0)])
+    forgotten = client.result_future  # The commander can cancel only its newest goal.
+    client.until(lambda: client.speeds[-1:] > [0.4])
+    assert client.goToPose(pose(*PIT))
+    assert client.finish()[0] == FAILED
+    client.until(lambda: forgotten.done() or client.positions[-1][0] > 10)
+    assert forgotten.done() and forgotten.result().status == GoalStatus.STATUS_ABORTED
+    client.until(lambda: client.speeds[-1] == 0)
 
 
 def test_the_costmaps_can_be_cleared_and_the_bond_beats(client):

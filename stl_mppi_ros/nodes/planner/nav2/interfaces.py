@@ -130,12 +130,17 @@ class Nav2Interfaces:
             return kind.Result()
         inherited = self._inherit(goal.request.path) if kind is action.FollowPath else None
         navigation = inherited or self._navigation(goal.request)
+        older = [other for other in self._goals if other is not navigation]
+        for other in older:
+            other.give_way()
         self._goals[navigation] = goal, self._node.get_clock().now().nanoseconds * 1e-9
         ended = Future(executor=self._node.executor)
         navigation.on_end = partial(ended.set_result, None)
         if not inherited:
             navigation.start()
         await ended
+        for other in older:  # If this goal never started, they still drive, and nobody watches.
+            other.cancel()
         if navigation not in self._goals or self._goals[navigation][0] != goal:
             goal.abort()  # As Nav2 does with a goal that a newer one preempts.
             return _filled(kind.Result(), error_msg="replaced by a newer path")

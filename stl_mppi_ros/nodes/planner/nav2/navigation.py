@@ -96,6 +96,7 @@ class Navigation:
         self._request: MissionRequest | None = None
         self._ahead: list[Circle] | None = None
         self._has_reached_any = False
+        self._is_replaced = False
 
     @classmethod
     def through(
@@ -142,8 +143,12 @@ class Navigation:
         if not self._advance():
             self._end(Failure.INVALID, "the goal has no pose to go to")
 
+    def give_way(self) -> None:
+        """To a newer goal. The running stage goes on until that one starts, but no other begins."""
+        self._is_replaced = True
+
     def cancel(self) -> None:
-        self._stages = iter(())
+        self.give_way()
         if self._request is not None and not self.is_over:
             self._missions.cancel(self._request)
 
@@ -190,9 +195,13 @@ class Navigation:
         )
 
     def _advance(self) -> bool:
+        """False if no stage is left."""
         self._stage, self._ahead = next(self._stages, None), None
         if self._stage is None:
             return False
+        if self._is_replaced:
+            self._end(Failure.INTERRUPTED, "")
+            return True
         self.passed = self._stage.first
         self._request = MissionRequest(self._stage.goal, on_end=self._on_stage_end)
         self._missions.submit(self._request)
@@ -212,6 +221,8 @@ class Navigation:
             self._end(*((None, "") if self._has_reached_any else (failure, reason)))
 
     def _end(self, failure: Failure | None, reason: str) -> None:
+        if self._is_replaced and failure is Failure.INTERRUPTED:
+            reason = "canceled, or replaced by a newer goal"
         self.failure, self.reason, self.is_over = failure, reason, True
         self.on_end()
 
