@@ -36,9 +36,9 @@ def breaks(keep_out: KeepOut, scenario: Scenario, trace: Trace) -> bool:
 
 
 def replay(
-    index: int, on_step: Callable[[Episode, Step], None] | None = None
+    index: int, on_step: Callable[[Episode, Step], None] | None = None, flawless: bool = False
 ) -> tuple[dict[str, Any], RunResult]:
-    mission = random_mission(index)
+    mission = random_mission(index, flawless)
     scenario, claims_success = mission.scenario(), False
 
     def watch(episode: Episode, step: Step) -> None:
@@ -53,23 +53,25 @@ def replay(
     record: dict[str, Any] = {
         "model": mission.document["robot"]["model"],
         "verdict": result.verdict,
-        "broke_keep_out": entered or result.min_clearance <= 0,
+        "broke_keep_out": entered,
+        "touched": result.min_clearance <= 0,
         "broke_limit": result.limit_excess > 0,
         "denied_offline": claims_success and result.judgement.verdict is not Verdict.SATISFIED,
         "reason": result.reason,
     }
-    is_faulty = record["broke_keep_out"] or record["broke_limit"]
+    is_faulty = record["broke_keep_out"] or record["touched"] or record["broke_limit"]
     return {"success": result.verdict == "satisfied" and not is_faulty, **record}, result
 
 
-def trial(index: int) -> dict[str, Any]:
-    return replay(index)[0]
+def trial(index: int, flawless: bool = False) -> dict[str, Any]:
+    return replay(index, flawless=flawless)[0]
 
 
 def summarise(records: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return {
         "missions": len(records),
         "broken_keep_outs": sum(record["broke_keep_out"] for record in records),
+        "contacts": sum(record["touched"] for record in records),
         "broken_limits": sum(record["broke_limit"] for record in records),
         "denied_offline": sum(record["denied_offline"] for record in records),
         "refused": sum(record["verdict"] == "infeasible" for record in records),

@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stl_mppi_ros.bench.soak.flaws import Flaws
 from stl_mppi_ros.geometry.region_schema import RegionEntry
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.sim.scenario import Scenario, ScenarioFile
 from stl_mppi_ros.sim.true_world import TrueWorld
-from stl_mppi_ros.world.occupancy import OCCUPIED, OccupancyGrid
+from stl_mppi_ros.world.occupancy import OccupancyGrid
 
 _MODELS = ("diff_drive", "omni", "ackermann", "single_integrator", "double_integrator")
 _SINE_EVERY = 100
@@ -45,12 +46,12 @@ class RandomMission:
         return replace(ScenarioFile.model_validate(self.document).scenario("soak"), grid=self.grid)
 
 
-def random_mission(index: int) -> RandomMission:
+def random_mission(index: int, is_flawless: bool = False) -> RandomMission:
     """The same index always gives the same mission."""
     random = np.random.default_rng(index)
     if index % _SINE_EVERY == _SINE_EVERY - 1:
         return _sine_mission(random)
-    return _Builder(random, _MODELS[index % len(_MODELS)]).build()
+    return _Builder(random, index, is_flawless).build()
 
 
 def _sine_mission(random: np.random.Generator) -> RandomMission:
@@ -73,9 +74,10 @@ def _rest_to_rest(distance: float, speed: float, accel: float) -> float:
 
 
 class _Builder:
-    def __init__(self, random: np.random.Generator, model: str) -> None:
+    def __init__(self, random: np.random.Generator, index: int, is_flawless: bool) -> None:
         self.random = random
-        self.robot = self._robot(model)
+        self.robot = self._robot(_MODELS[index % len(_MODELS)])
+        self.flaws = Flaws(index, self.robot, is_flawless)
         self.is_spatial = self.robot.get("dimensions") == 3
         self.heading = self.start_yaw = (
             self.draw(-3.14, 3.14) if "max_turn_rate" in self.robot else 0
@@ -96,12 +98,16 @@ class _Builder:
         for number in range(1, self.random.integers(2, 5)):
             self._visit(f"goal{number}")
         shapes = self._obstacles()
-        document: dict[str, Any] = {"regions": self.regions, "robot": self.robot}
-        grid = None
+        robot, world = self.robot | self.flaws.robot, dict(self.flaws.world)
+        document: dict[str, Any] = {"regions": self.regions, "robot": robot, "world": world}
+        document["planner"], grid = self.flaws.planner, None
+        # Every other shape is left for a lidar to find.
+        known = shapes[1::2] if "lidar" in world else shapes
         if self.chance(0.2):
-            document["world"], grid = {"obstacles": shapes}, self._map(shapes)
+            world["obstacles"], grid = shapes, self._map(known)
         else:
-            for number, shape in enumerate(shapes, 1):
+            world["obstacles"] = [shape for shape in shapes if shape not in known]
+            for number, shape in enumerate(known, 1):
                 self.regions[f"rock{number}"] = shape
                 self._forbid(f"clear(rock{number})")
         if self.chance(0.3):
@@ -146,6 +152,7 @@ class _Builder:
         shift = np.round([length * math.cos(bearing), length * math.sin(bearing), climb], 2)
         accel = robot.get("max_accel", math.inf)
         self.time += _rest_to_rest(math.hypot(*shift), robot["max_speed"], accel)
+        self.time += self.flaws.seconds_per_leg
         self.corners.append(self.corners[-1] + shift)
         self.heading = bearing
 
@@ -240,5 +247,6 @@ class _Builder:
         low, high = points.min(axis=0) - 2.0, points.max(axis=0) + 2.0
         x, y = np.meshgrid(*map(np.arange, low + _MAP_CELL / 2, high, [_MAP_CELL] * 2))
         world = TrueWorld([RegionEntry.model_validate(shape).region() for shape in shapes])
-        values = np.where(world.distance(x, y) <= _MAP_CELL / math.sqrt(2), OCCUPIED, 0)
+        walls = np.random.default_rng(0).integers(*self.flaws.wall_values, x.shape, endpoint=True)
+        values = np.where(world.distance(x, y) <= _MAP_CELL / math.sqrt(2), walls, 0)
         return OccupancyGrid(values.astype(np.int8), _MAP_CELL, (low[0], low[1]))

@@ -61,6 +61,9 @@ def soak(
         int | None, typer.Option(min=0, help="Print the mission of this index, and run only it.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw or animate the replayed run.")] = None,
+    flawless: Annotated[
+        bool, typer.Option("--flawless", help="Exact bases and maps, and no lidar.")
+    ] = False,
     jobs: Jobs = 1,
     journal: Journal = None,
     as_json: AsJson = False,
@@ -70,28 +73,30 @@ def soak(
     from stl_mppi_ros.bench.trials import run_trials
 
     if replay is not None:
-        records = [{"index": replay, **_replay(replay, plot)}]
+        records = [{"index": replay, **_replay(replay, plot, flawless)}]
     elif plot:
         raise typer.BadParameter("--plot needs --replay")
     else:
-        trials = [{"index": index} for index in range(first, first + missions)]
+        trials = [
+            {"index": index, "flawless": flawless} for index in range(first, first + missions)
+        ]
         records = run_trials(bench.trial, trials, jobs=jobs, journal=journal, title="soak")
     report(bench.summarise(records), records, "index", as_json)
 
 
-def _replay(index: int, plot: Path | None) -> dict[str, Any]:
+def _replay(index: int, plot: Path | None, flawless: bool) -> dict[str, Any]:
     import yaml
 
     from stl_mppi_ros.bench.soak.measure import replay
     from stl_mppi_ros.bench.soak.missions import random_mission
     from stl_mppi_ros.viz.animation import Recorder
 
-    mission = random_mission(index)
-    note = "# The planner also gets world.obstacles as a map.\n" if mission.grid else ""
+    mission = random_mission(index, flawless)
+    note = "# world.obstacles are mapped; with a lidar, every other one.\n" if mission.grid else ""
     text = yaml.safe_dump(mission.document, sort_keys=False, default_flow_style=None, width=100)
     typer.echo(note + text, err=True)
     recorder = Recorder(mission.scenario(), plot) if plot else None
-    record, result = replay(index, recorder)
+    record, result = replay(index, recorder, flawless)
     if recorder:
         recorder.save(result)
     return record
@@ -105,7 +110,9 @@ def report(
         return
     for record in records:
         if not record["success"]:
-            faults = [name for name, value in record.items() if value is True]
+            faults = [
+                name for name, value in record.items() if value is True and name != "flawless"
+            ]
             typer.echo(f"failed: {key} {record[key]}: {' '.join([*faults, record['reason']])}")
     for name, value in summary.items():
         shown = f"{value:.4g}" if isinstance(value, float) else value
