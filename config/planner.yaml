@@ -38,9 +38,12 @@
       max_turn_rate: 1.9
       max_accel: 1.0
       max_turn_accel: 3.0
+      min_speed: 0.0      # The least commands that move the base.
+      min_turn_rate: 0.0
 
     planner:
       margin: 0.02        # Metres kept from every keep-out. Make it more than the pose's error.
+      risk: 0.0           # Such as 0.01, to widen that with the pose's covariance.
       delay: 0.0          # Seconds from a command to the wheels.
       lag: 0.0            # Time constant of the wheels' response.
       unknown_is_free: false

@@ -82,9 +82,10 @@ def shielded_states(robot, random, world_at, periods):
     """Drives random controls through the check alone; yields each state, and if it was refused."""
     controller, state = controller_for(robot), robot.state()
     check, dynamics = controller.shield.braking_check, controller.dynamics
+    asked = np.array([1.0, 0.0, 0.0])
     for period in range(periods):
-        if period % 15 == 0:
-            asked = random.normal((0.5, 0, 0), 1.2)
+        if period % 12 == 11:
+            asked = random.normal((0.8, 0, 0), 1.2)
         world, signals = world_at(state), robot.signals(state)
         distances = controller.window.near(world, *state[:2], 2.0)
         problem = controller.barrier.problem(period * DT, signals, (), distances)
