@@ -85,6 +85,9 @@ class Controller:
     def set_margins(self, margins: Margins) -> None:
         self.barrier.set_margins(margins)
         self.shield.braking_check.margin = margins.position
+        if isinstance(self.dynamics, KinematicDynamics):
+            # Noise that is fed back shows about twice as large as the error that it causes.
+            self.dynamics.allow_for(margins.velocity / 2)
 
     def decide(
         self,

@@ -19,6 +19,7 @@ from stl_mppi_ros.planning.perception import sensing_of
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
 from stl_mppi_ros.planning.tracks.prediction import separation
+from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.sim.simulator import Simulator
 from stl_mppi_ros.sim.walkers.crowd import Touch
@@ -125,6 +126,8 @@ class Episode:
         self._limit_excess = 0.0
         # Limits bind the commands, so they are checked on a robot that obeys at once.
         self._obedient = self.simulator.state
+        if isinstance(scenario.robot, KinematicRobot) and not scenario.robot.commands_acceleration:
+            self._obedient = self.simulator.sensed_state()  # The first command starts from it.
         self._is_refused = False
         self._prepare_ms = self._prepare()
 

@@ -78,14 +78,14 @@ def room(left):
     return grid, np.linspace(corners, np.roll(corners, 1, axis=0), 200).reshape(-1, 2)
 
 
-def shielded_states(robot, random, world_at, periods):
+def shielded_states(robot, random, world_at, mean):
     """Drives random controls through the check alone; yields each state, and if it was refused."""
     controller, state = controller_for(robot), robot.state()
     check, dynamics = controller.shield.braking_check, controller.dynamics
     asked = np.array([1.0, 0.0, 0.0])
-    for period in range(periods):
+    for period in range(120):
         if period % 12 == 11:
-            asked = random.normal((0.8, 0, 0), 1.2)
+            asked = random.normal(mean, 1.2)
         world, signals = world_at(state), robot.signals(state)
         distances = controller.window.near(world, *state[:2], 2.0)
         problem = controller.barrier.problem(period * DT, signals, (), distances)
@@ -120,7 +120,7 @@ def test_an_overlap_excuses_only_itself_whatever_is_asked(name, overlap):
 
     everything = np.vstack([walls, poles])
     allowed = np.minimum(gaps(robot, robot.state(), everything), 0.0) - 0.002
-    for state, was_refused in shielded_states(robot, random, world_at, 120):
+    for state, was_refused in shielded_states(robot, random, world_at, (0.8, 0, 0)):
         assert (gaps(robot, state, everything) >= allowed).all()
         refused, travelled = refused + was_refused, max(travelled, math.hypot(*state[:2]))
     assert refused > 10
@@ -146,7 +146,9 @@ def test_the_whole_body_stays_in_seen_space_whatever_is_asked(name):
         is_unseen[(np.abs(y) <= x * math.tan(half_view)) & (x * x + y * y < 4)] = False
         return obstacle_map.snapshot()
 
-    for state, was_refused in shielded_states(robot, np.random.default_rng(SEED), world_at, 120):
+    for state, was_refused in shielded_states(
+        robot, np.random.default_rng(SEED), world_at, (0.3, 0.5, 1.5)
+    ):
         is_near = (np.abs(x - state[0]) < 0.9) & (np.abs(y - state[1]) < 0.9)
         unseen, seen = points[is_near & is_unseen], points[is_near & ~is_unseen]
         for point in unseen[gaps(robot, state, unseen) < 0]:

@@ -32,6 +32,12 @@ def test_a_speed_limit_holds_for_the_noisy_twist_too(limit):
     assert 0.26 < max(state[4] for _, state, _ in log) <= 0.3
 
 
+def test_a_noisy_twist_neither_speeds_up_an_accelerating_robot_nor_keeps_it_from_rest():
+    robot = {"model": "double_integrator", "max_speed": 1.0, "max_accel": 2.0}
+    result, _ = drive("eventually[0,9] x >= 4", {"twist_noise": 0.01}, robot)
+    assert (result.verdict, result.limit_excess) == ("satisfied", 0) and result.duration < 10
+
+
 @pytest.mark.parametrize("world", [{}, {"delay": 0.2}, {"lag": 0.2}, {"pose_noise": 0.02}])
 def test_a_sound_base_gets_no_warning_and_no_margin_on_velocity(world):
     spec = "eventually[0,20] in(circle(2, 1, 0.3)) and eventually[0,30] in(circle(-1, 0, 0.3))"

@@ -84,7 +84,18 @@ class KinematicDynamics:
         self._forward_only = self._rollout_step._replace(min_v_forward=np.float32(0))
         self._change = np.array(limits.accel) * dt
         self._has_dead_band = any(limits.dead_band)
+        self._noise = 0.0
         self._column: tuple[object, Floats32] = None, DEFAULTS
+
+    def allow_for(self, noise: float) -> None:
+        """An acceleration starts from a measured velocity, so stay this far below top speed."""
+        self._noise = noise if self._robot.commands_acceleration else 0.0
+
+    def _below_top_speed(self, control: Floats) -> Floats:
+        if not self._noise:
+            return control
+        top = np.maximum(self.high - self._noise, self.high / 2)
+        return control.clip(-top, top)
 
     def rollout_limits(self, may_reverse: bool) -> StepLimits:
         return self._rollout_step if may_reverse else self._forward_only
@@ -122,7 +133,7 @@ class KinematicDynamics:
     def _reached(self, state: Floats, control: Floats) -> Sequence[float]:
         """The velocities after one period."""
         v0, v1, v2 = state[4:].tolist()
-        u0, u1, u2 = control.tolist()
+        u0, u1, u2 = self._below_top_speed(control).tolist()
         after = track(v0, v1, v2, u0, u1, u2, self._exact)
         if self._has_dead_band:
             return outside_dead_band(np.array(after), control, self._robot.limits).tolist()
@@ -139,7 +150,10 @@ class KinematicDynamics:
             control = np.array(self._reached(state, control))
             state = np.concatenate([state[:4], control])
         return moving.braking_path(
-            self.column(problem, state, t), control, self._period, self._spacing
+            self.column(problem, state, t),
+            self._below_top_speed(control),
+            self._period,
+            self._spacing,
         )
 
     def guide(self, problem: Problem, state: Floats, t: float, out: Floats32) -> None:

@@ -40,7 +40,7 @@ class BrakingCheck:
         self._robot, self._dynamics, self.margin = robot, dynamics, margin
         self.body, limits = Body(robot), robot.limits
         pivots = limits.turns and not limits.min_turn_radius
-        self.seen = SeenCheck(self.body, can_look_round=pivots and self.body.is_round)
+        self.seen = SeenCheck(self.body, pivots)
         self._obstacles = ObstacleCheck(self.body)
         self._world = WorldSnapshot()
         self._distances: Raster | None = None

@@ -44,6 +44,7 @@ class Lookout:
         self._lane: Floats | None = None
         self._faced: list[float] = []
         self._advance_from: Floats | None = None
+        self._bearing: float | None = None
 
     def note(self, t: float, state: Floats, veto: Veto, refused: Floats) -> None:
         """Takes the poses of MPPI's braking path, whenever unseen space has refused it."""
@@ -56,9 +57,11 @@ class Lookout:
             return
         self.veto = veto
         pose, shift = refused[:, :1], refused[:2, -1] - refused[:2, 0]
-        pivot = pose + np.outer((0, 0, 1), np.linspace(0, math.tau, 64))
-        if self._limits.min_turn_radius or not shift.any() or len(self._seen.unseen(pivot)):
+        if not (shift.any() and self._seen.can_pivot(pose)):
             self._advance_from = state[:2].copy()
+            # MPPI has no reason to turn a robot that can move sideways.
+            sidesteps = self._limits.high[1] and shift.any()
+            self._bearing = math.atan2(shift[1], shift[0]) if sidesteps else None
         else:
             ahead = np.arange(0, _LANE_RADII * self._body.radius + 2 * SPACING, SPACING)
             self._lane = pose + np.outer((*shift / np.hypot(*shift), 0.0), ahead)
@@ -78,8 +81,11 @@ class Lookout:
             left = _ADVANCE_SHARE * self._body.radius - math.dist(state[:2], self._advance_from)
             if left > 0:
                 speed = _ADVANCE_SHARE * self._limits.high[0]
+                turn = planned[2]
+                if self._bearing is not None:
+                    turn = self._turn_rate(math.remainder(self._bearing - state[3], math.tau))
                 for share in (1.0, 0.5, 0.0):
-                    yield np.array([speed, 0.0, share * planned[2]])
+                    yield np.array([speed, 0.0, share * turn])
 
     def _turn(self, state: Floats, lane: Floats) -> Iterator[Floats]:
         yaw, rate = state[3], state[6]
@@ -97,8 +103,10 @@ class Lookout:
             errors = _wrap(bearings - yaw)
             onward = errors[errors * rate > 0]
             error = min(onward if len(onward) else errors, key=abs)
-            speed = math.sqrt(self._limits.accel[2] * abs(error))
-            yield np.array([0.0, 0.0, math.copysign(speed, error)])
+            yield np.array([0.0, 0.0, self._turn_rate(error)])
+
+    def _turn_rate(self, error: float) -> float:
+        return math.copysign(math.sqrt(self._limits.accel[2] * abs(error)), error)
 
 
 def _wrap(angles: Floats) -> Floats:

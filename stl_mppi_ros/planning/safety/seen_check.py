@@ -23,6 +23,11 @@ _ASTRAY = 0.1
 """A body that reaches this many metres into unseen space did not drive there."""
 _LONGEST_BLIND_LANE = 1.0
 """Metres ahead of the body within which the lidar's view must have opened to the body's width."""
+_PIVOT_POSES = 64
+_CELL_STEPS = 4
+"""Poses added to a blind lane, since the edge of the view is ragged by a cell."""
+_FULL_VIEW_STEPS = 2
+"""A blind lane of no more poses than this shows a view that is wide enough from the start."""
 
 
 class SeenCheck:
@@ -30,15 +35,23 @@ class SeenCheck:
 
     That is what the map or a beam has shown, and where the body stood when it was put down. A body
     that cannot turn within its own outline cannot look beside its nose either. It takes those two
-    blind wedges to be free, straight ahead of that one place. Stepping thread only.
+    blind wedges to be free, straight ahead of that one place. From then on it keeps them out of
+    unseen space, since it could neither drive on nor look if they came to lie there. Stepping
+    thread only.
     """
 
-    def __init__(self, body: Body, can_look_round: bool) -> None:
-        self._body, self._can_look_round = body, can_look_round
+    def __init__(self, body: Body, pivots: bool) -> None:
+        self._body, self._pivots = body, pivots
         self._outline = body.outline(_OUTSET, SPACING)
         lengths = np.hypot(*self._outline.T)[:, None]
         self._core = self._outline * np.maximum(1 - (_OUTSET + _ASTRAY) / lengths, 0)
+        # The probes that one step forward puts on new ground. A taper has them along its flanks.
+        stepped = self._outline + np.array([SPACING, 0.0])
+        self._leading = stepped[
+            body.distance(stepped[:, 0], stepped[:, 1], np.zeros((3, 1)))[0] > _OUTSET + _ROUNDING
+        ]
         self._granted = np.empty((3, 0))
+        self._keeps_way_open = False
         self._world = WorldSnapshot()
         self._distances: Raster | None = None
         self._pose = np.zeros((3, 1))
@@ -47,15 +60,29 @@ class SeenCheck:
         """Takes this period's world, and the x, y and yaw that paths start from."""
         self._world, self._distances, self._pose = world, distances, pose[:, None]
         if world.observed is None:
+            self._keeps_way_open = False
             return
         (x,), (y,) = place(self._core, self._pose)
         if not self._granted.size or self._is_unknown(x, y, self._granted, _PLAY).any():
             self._granted = self._pose
-        if self._granted.shape[1] == 1 and not self._can_look_round:
+        if self._granted.shape[1] == 1 and not (self._pivots and self._body.is_round):
             self._granted = self._blind_lane(self._granted)
+        is_narrow = self._granted.shape[1] > _FULL_VIEW_STEPS
+        self._keeps_way_open = (
+            is_narrow
+            and not self.can_pivot(self._pose)
+            and not len(self._dead_end(self._pose, 0.0))
+        )
+
+    def can_pivot(self, pose: Floats) -> bool:
+        """Whether the robot can turn all the way round there, within seen space."""
+        turns = pose + np.outer((0, 0, 1), np.linspace(0, math.tau, _PIVOT_POSES))
+        return self._pivots and not len(self.unseen(turns))
 
     def veto(self, poses: Floats) -> Veto | None:
         unseen = self.unseen(poses)
+        if self._keeps_way_open and not len(unseen) and not _is_straight(poses):
+            unseen = self._dead_end(poses[:, -1:], _PLAY / 2)
         return Veto(Hindrance.UNSEEN, *unseen[0]) if len(unseen) else None
 
     def unseen(self, poses: Floats) -> Floats:
@@ -73,6 +100,20 @@ class SeenCheck:
             x, y = x[is_new], y[is_new]
         return np.column_stack([x, y])
 
+    def _dead_end(self, pose: Floats, spare: float) -> Floats:
+        """The unseen points [n, 2] in the blind lane of a pose, up to the first obstacle."""
+        x, y = place(
+            self._widened(spare), _lane(pose, SPACING * np.arange(self._granted.shape[1] - 1))
+        )
+        if self._distances:
+            is_clear = np.logical_and.accumulate((self._distances.at(x, y) > 0).all(axis=1))
+            x, y = x[is_clear], y[is_clear]
+        x, y = x.ravel(), y.ravel()
+        return np.column_stack([x, y])[self._is_unknown(x, y, self._granted, _PLAY)]
+
+    def _widened(self, spare: float) -> Floats:
+        return self._leading + np.sign(self._leading) * (0.0, spare)
+
     def _is_unknown(self, x: Floats, y: Floats, poses: Floats, play: float) -> NDArray[np.bool_]:
         unknown = ~self._world.has_seen(x, y)
         if unknown.any():
@@ -86,12 +127,21 @@ class SeenCheck:
 
     def _blind_lane(self, pose: Floats) -> Floats:
         """Poses straight ahead, up to the first from which the next step is in full view."""
-        ahead = np.arange(0, _LONGEST_BLIND_LANE, SPACING)
-        yaw = float(pose[2, 0])
-        lane = pose + np.outer((math.cos(yaw), math.sin(yaw), 0.0), ahead)
-        nose, (right, left) = self._outline[:, 0].max(), np.sort(self._outline[:, 1])[[0, -1]]
-        across = np.linspace(right, left, math.ceil((left - right) / SPACING) + 1)
-        x, y = place(np.column_stack([np.full_like(across, nose), across]), lane)
+        lane = _lane(pose, np.arange(0, _LONGEST_BLIND_LANE + self._body.radius, SPACING))
+        x, y = place(self._widened(_PLAY), lane)
         in_view = ~self._is_unknown(x.ravel(), y.ravel(), pose, 0.0).reshape(x.shape).any(axis=1)
         # Without a full view ahead this is one pose, and the next period tries again.
-        return lane[:, : in_view.argmax() + 2] if in_view.any() else pose
+        if not in_view.any():
+            return pose
+        return lane[:, : _FULL_VIEW_STEPS if in_view[0] else in_view.argmax() + _CELL_STEPS]
+
+
+def _lane(pose: Floats, metres: Floats) -> Floats:
+    """Poses that far straight ahead of one."""
+    yaw = float(pose[2, 0])
+    return pose + np.outer((math.cos(yaw), math.sin(yaw), 0.0), metres)
+
+
+def _is_straight(poses: Floats) -> bool:
+    (dx, dy, dyaw), yaw = poses[:, -1] - poses[:, 0], poses[2, 0]
+    return bool(abs(dyaw) + abs(dy * math.cos(yaw) - dx * math.sin(yaw)) < _ROUNDING)
