@@ -102,6 +102,7 @@ class Planner:
                 isinstance(robot, KinematicRobot) and robot.commands_acceleration
             )
         self._latency = Latency(robot, self._dynamics, self.settings, commands_acceleration)
+        self._commands_acceleration = commands_acceleration
         self._uncertainty = MarginEstimator(robot, self.settings)
         # Where accelerations are commanded, each period already starts from the measured velocity.
         self._overspeed: Overspeed | None = None
@@ -325,9 +326,10 @@ class Planner:
             state, command, after = self._overspeed.corrected(state, command, after)
         velocity, before = robot.twist_over(state, after, dt), robot.twist(state)
         ax, ay, az, turn = [(new - old) / dt for new, old in zip(velocity, before, strict=True)]
+        noise = self._uncertainty.margins.velocity
         at_rest = (
-            max(map(abs, velocity + before)) < _STOPPED
-            and max(map(abs, robot.twist(measured))) < _STILL + self._uncertainty.margins.velocity
+            max(map(abs, velocity + before)) < _STOPPED + noise * self._commands_acceleration
+            and max(map(abs, robot.twist(measured))) < _STILL + noise
         )
         self._step = Step(
             command,

@@ -19,6 +19,8 @@ _FACING = 0.1
 """Radians within which a point is straight ahead, so that turning will show no more of it."""
 _ADVANCE_SHARE = 0.5
 """An advance is this share of the body's radius long, at up to this share of the top speed."""
+_RETREAT_RADII = 1.5
+"""From this many body radii further back, a 70-degree view takes in the body's width."""
 _LONGEST_LOOK = 10.0
 """Seconds after which a look is given up, as when the base does not turn."""
 _LANE_RADII = 3
@@ -30,7 +32,8 @@ class Lookout:
 
     Rollouts cannot know what a beam will show, so MPPI would ask for the same refused move for
     ever. A body that can turn where it stands turns until it has seen the lane that it wants.
-    Any other drives a little way into what it has seen. Stepping thread only.
+    Any other drives a little way into what it has seen, or backs up if it cannot.
+    Stepping thread only.
 
     Attributes:
         veto: what the robot is looking round for; None while it is not.
@@ -44,6 +47,7 @@ class Lookout:
         self._lane: Floats | None = None
         self._faced: list[float] = []
         self._advance_from: Floats | None = None
+        self._backs_up, self._last_advance = False, (math.inf, math.inf)
         self._bearing: float | None = None
 
     def note(self, t: float, state: Floats, veto: Veto, refused: Floats) -> None:
@@ -59,6 +63,10 @@ class Lookout:
         pose, shift = refused[:, :1], refused[:2, -1] - refused[:2, 0]
         if not (shift.any() and self._seen.can_pivot(pose)):
             self._advance_from = state[:2].copy()
+            # It backs up when the last advance got nowhere, and never twice running.
+            is_stuck = math.dist(state[:2], self._last_advance) < SPACING / 2
+            self._backs_up = is_stuck and not self._backs_up and self._limits.low[0] < 0
+            self._last_advance = state[0], state[1]
             # MPPI has no reason to turn a robot that can move sideways.
             sidesteps = self._limits.high[1] and shift.any()
             self._bearing = math.atan2(shift[1], shift[0]) if sidesteps else None
@@ -77,6 +85,9 @@ class Lookout:
             return
         if self._lane is not None:
             yield from self._turn(state, self._lane)
+        elif self._advance_from is not None and self._backs_up:
+            if math.dist(state[:2], self._advance_from) < _RETREAT_RADII * self._body.radius:
+                yield np.array([_ADVANCE_SHARE * self._limits.low[0], 0.0, 0.0])
         elif self._advance_from is not None:
             left = _ADVANCE_SHARE * self._body.radius - math.dist(state[:2], self._advance_from)
             if left > 0:

@@ -18,12 +18,16 @@ _OUTSET = 0.05
 """Metres from the body to its probes. A cell is seen once a beam has crossed any part of it."""
 _PLAY = 0.02
 """Metres that the body may stray from where it was put down, so that it need not start exactly."""
+_BETWEEN_PROBES = SPACING / 2
+"""Metres by which the corner of an unseen cell can reach in between two probes."""
 _ROUNDING = 1e-5
 _ASTRAY = 0.1
 """A body that reaches this many metres into unseen space did not drive there."""
 _LONGEST_BLIND_LANE = 1.0
 """Metres ahead of the body within which the lidar's view must have opened to the body's width."""
 _PIVOT_POSES = 64
+_PASSING_PERIODS = 20
+"""A curve may pass dead ends on its way. After this long the robot is in one, and may turn out."""
 _CELL_STEPS = 4
 """Poses added to a blind lane, since the edge of the view is ragged by a cell."""
 _FULL_VIEW_STEPS = 2
@@ -51,7 +55,7 @@ class SeenCheck:
             body.distance(stepped[:, 0], stepped[:, 1], np.zeros((3, 1)))[0] > _OUTSET + _ROUNDING
         ]
         self._granted = np.empty((3, 0))
-        self._keeps_way_open = False
+        self._patience = 0  # While it is above 0, paths must end where the way ahead is open.
         self._world = WorldSnapshot()
         self._distances: Raster | None = None
         self._pose = np.zeros((3, 1))
@@ -60,7 +64,7 @@ class SeenCheck:
         """Takes this period's world, and the x, y and yaw that paths start from."""
         self._world, self._distances, self._pose = world, distances, pose[:, None]
         if world.observed is None:
-            self._keeps_way_open = False
+            self._patience = 0
             return
         (x,), (y,) = place(self._core, self._pose)
         if not self._granted.size or self._is_unknown(x, y, self._granted, _PLAY).any():
@@ -68,11 +72,12 @@ class SeenCheck:
         if self._granted.shape[1] == 1 and not (self._pivots and self._body.is_round):
             self._granted = self._blind_lane(self._granted)
         is_narrow = self._granted.shape[1] > _FULL_VIEW_STEPS
-        self._keeps_way_open = (
-            is_narrow
-            and not self.can_pivot(self._pose)
-            and not len(self._dead_end(self._pose, 0.0))
-        )
+        if not is_narrow or self.can_pivot(self._pose):
+            self._patience = 0
+        elif len(self._dead_end(self._pose, 0.0)):
+            self._patience = max(self._patience - 1, 0)
+        else:
+            self._patience = _PASSING_PERIODS
 
     def can_pivot(self, pose: Floats) -> bool:
         """Whether the robot can turn all the way round there, within seen space."""
@@ -81,8 +86,8 @@ class SeenCheck:
 
     def veto(self, poses: Floats) -> Veto | None:
         unseen = self.unseen(poses)
-        if self._keeps_way_open and not len(unseen) and not _is_straight(poses):
-            unseen = self._dead_end(poses[:, -1:], _PLAY / 2)
+        if self._patience and not len(unseen) and not _is_straight(poses):
+            unseen = self._dead_end(poses[:, -1:], _BETWEEN_PROBES)
         return Veto(Hindrance.UNSEEN, *unseen[0]) if len(unseen) else None
 
     def unseen(self, poses: Floats) -> Floats:
@@ -128,7 +133,7 @@ class SeenCheck:
     def _blind_lane(self, pose: Floats) -> Floats:
         """Poses straight ahead, up to the first from which the next step is in full view."""
         lane = _lane(pose, np.arange(0, _LONGEST_BLIND_LANE + self._body.radius, SPACING))
-        x, y = place(self._widened(_PLAY), lane)
+        x, y = place(self._widened(_BETWEEN_PROBES), lane)
         in_view = ~self._is_unknown(x.ravel(), y.ravel(), pose, 0.0).reshape(x.shape).any(axis=1)
         # Without a full view ahead this is one pose, and the next period tries again.
         if not in_view.any():

@@ -9,11 +9,12 @@ from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.safety.body import Hindrance, Veto
 from stl_mppi_ros.planning.schedule.execution.executive import Mode
 from stl_mppi_ros.planning.standstill.causes import Hold, Standing, explain
-from stl_mppi_ros.planning.standstill.detector import StandstillDetector
+from stl_mppi_ros.planning.standstill.detector import SECONDS, StandstillDetector
 from stl_mppi_ros.robots.base import Twist
 from stl_mppi_ros.world.snapshot import WorldSnapshot
 
 _NOT_HELD = Hold("", is_planned=True)
+_SETTING_OUT = Hold("standing: about to set out", is_planned=True)
 _REVIEW_PERIOD = 0.5
 """Seconds for which an explanation stands, as finding one costs about a control step."""
 _BETWEEN_LOOKS = 3.0
@@ -27,7 +28,7 @@ class StandstillReporter:
         self._mission, self._robot = mission, mission.controller.robot
         self._detector = StandstillDetector(self._robot.top_speed)
         self._on_the_spot = StandstillDetector(self._robot.top_speed)
-        self._unseen_until = -math.inf
+        self._unseen_until = self._excused_until = -math.inf
         self._hold, self._reviewed = _NOT_HELD, -math.inf
 
     @property
@@ -61,6 +62,10 @@ class StandstillReporter:
                 mission.executive.mode is Mode.RESCHEDULING,
             )
             self._hold, self._reviewed = explain(standing), t
+            if self._hold.is_planned:
+                self._excused_until = t + SECONDS
+            elif t < self._excused_until:
+                self._hold = _SETTING_OUT
         return self._hold.text
 
     def _is_looking(
