@@ -208,7 +208,10 @@ class Dispatcher:
             leaves = network.event(departure(later + 1)).among(latest)
             ends = [min(witness.end.among(latest), leaves) for witness in self._served[later]]
             end = max(filter(math.isfinite, ends), default=start)
-            visits.append(self._visit(later, start, max(end, start + self._guard)))
+            end = max(end, start + self._guard)
+            # A crossing on the way may be due sooner than the stop itself.
+            start = min(start, self._due) if later == index and not waiting else start
+            visits.append(self._visit(later, start, end))
         lifts = self._lifts(t, earliest, latest)
         keep_outs = (self._keep_out(w, t, earliest, latest, lifts) for w in self.keep_outs)
         self.obligations = (*visits, *filter(None, keep_outs))

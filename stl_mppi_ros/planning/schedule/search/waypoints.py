@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.schedule.satisfaction import Truth
@@ -89,15 +90,15 @@ def _passing(leg: Leg, leg_cache: LegCache) -> Leg:
     shares = leg.times / leg.times[-1] if leg.times[-1] else leg.times
     runs = dict(leg.runs)
     for leaf in filter(leg_cache.poses.is_planar, set(leg_cache.leaves) - leg.walls):
-        runs[leaf] = tuple(_runs(leg_cache.zone(leaf).depth(leg.points), shares))
+        runs[leaf] = tuple(_runs(leg_cache.holds_along(leaf, leg.points), shares))
     return replace(leg, runs={leaf: spans for leaf, spans in runs.items() if spans})
 
 
-def _runs(depths: Floats, shares: Floats) -> Iterator[tuple[float, float]]:
+def _runs(inside: NDArray[np.bool_], shares: Floats) -> Iterator[tuple[float, float]]:
     """Only the runs at the ends of a leg: the robot may well miss a set that its route crosses."""
-    edges = np.flatnonzero(np.diff(depths >= 0, prepend=False, append=False)).reshape(-1, 2)
+    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2)
     for first, after in edges:
-        if after == len(depths):
+        if after == len(inside):
             yield float(shares[first]), 1.0
         elif first == 0:
             yield 0.0, float(shares[after - 1])

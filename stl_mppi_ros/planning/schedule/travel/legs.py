@@ -10,6 +10,7 @@ from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.numerics.arrays import Floats
@@ -186,10 +187,21 @@ class LegCache:
             return ()
         return self._runs(leaf, leg.points, leg.times / leg.times[-1], leg.end)
 
+    def holds_along(self, leaf: Leaf, path: Floats) -> NDArray[np.bool_]:
+        """At which points of a route a leaf holds.
+
+        It does not at a seam, where two of its parts only touch: no barrier lets a robot across.
+        """
+        depths = self.zone(leaf).depth(path)
+        inside, middle = depths >= 0, depths[1:-1]
+        is_dip = (middle <= depths[:-2]) & (middle < depths[2:])
+        inside[1:-1] &= ~(is_dip & (middle < self.router.resolution))
+        return inside
+
     def _runs(self, leaf: Leaf, path: Floats, shares: Floats, end: Pose) -> Spans:
         if not self.poses.allows(leaf, end):
             return ()
-        inside = self.zone(leaf).depth(path) >= 0
+        inside = self.holds_along(leaf, path)
         # A rule slows the robot for as long as it lasts, but nothing else does.
         if self.poses.is_paced(leaf) and not leaf.rule and len(path) > 1:
             inside = inside & self.poses.holds_at_speed(leaf, path, end.z)
