@@ -108,3 +108,12 @@ def test_a_robot_that_keeps_what_is_dispatched_satisfies_the_formula(lattice):
 def test_such_a_robot_exposes_keep_outs_that_are_not_dispatched(lattice):
     runs = (drive(seed, lattice, lambda o: o.approach) for seed in range(MISSIONS))
     assert any(run and run.has_kept and run.verdict is Verdict.VIOLATED for run in runs)
+
+
+def test_a_keep_out_that_is_grazed_before_it_lifts_stays_in_force(lattice):
+    formula = parse("always[0,8] x <= 0.2 and eventually[0,20] x >= 2")
+    executive = Executive(formula, ROBOT, lattice, ROBOT.state(), SETTINGS, PERIOD, JobRunner())
+    for tick, x in enumerate((0, 0.1, 0.21, 0.21, 0.19, 0.19)):
+        state = ROBOT.state(x=x)
+        executive.update(tick * PERIOD, state, ROBOT.signals(state))
+        assert any(o.end >= 8 and not o.approach for o in executive.obligations)

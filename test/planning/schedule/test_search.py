@@ -1,9 +1,12 @@
 """Missions that can be met, of kinds for which a search easily finds nothing."""
 
+import numpy as np
 import pytest
 
 from stl_mppi_ros.bench.witnessed.visits import timed_visits
 from stl_mppi_ros.geometry.regions import Box, Circle
+from stl_mppi_ros.planning.routing.lattice import Lattice
+from stl_mppi_ros.planning.schedule.tasks import Leaf
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.integrators import SingleIntegrator
@@ -11,6 +14,7 @@ from stl_mppi_ros.sim.loop import run
 from stl_mppi_ros.sim.preview import preview
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.stl.mission import Mission
+from stl_mppi_ros.stl.parser import parse
 
 REGIONS = {
     "home": Circle((0, 0), 0.6),
@@ -82,3 +86,11 @@ def test_split_and_joined_windows_get_the_same_schedule(joined, apart):
         for spec in (joined, apart)
     )
     assert first and first == pytest.approx(second, abs=0.01)
+
+
+def test_a_route_across_the_seam_between_two_parts_does_not_keep_a_condition():
+    robot = SingleIntegrator(max_speed=1)
+    legs = LegCache(Lattice(robot, (-2, -2, 2, 2), PlannerSettings()), robot.limits, ())
+    path = np.linspace((-1, 0), (1, 0), 100)
+    assert legs.holds_along(Leaf(parse("x <= 0.3 or x >= -0.3")), path).all()
+    assert not legs.holds_along(Leaf(parse("x <= 0 or x >= 0")), path).all()
