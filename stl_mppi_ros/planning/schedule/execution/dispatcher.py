@@ -22,6 +22,8 @@ _DEEP_ENOUGH, _DEEP_WITH_TIME = 0.7, 0.95
 """The share of an approach's depth at which a visit counts; and the same with time to spare."""
 _SETTLING_SECONDS = 0.5
 """Allowed for getting deep into a place, beyond creeping there and stopping."""
+_NO_DEEPER = 0.005
+"""Metres. A robot whose depth changes by less in that time has settled."""
 _STALL = 1e4
 """Seconds. A time that moves on as far while nothing happens is waiting for an event."""
 _CREEP = 0.15
@@ -76,6 +78,7 @@ class Dispatcher:
         self._counted_on: list[tuple[Leaf, float]] = []
         self._now = self._entered = self._since = self._ready = self._due = self._review = -math.inf
         self._later_slack, self._haste = math.inf, 0.0
+        self._sinking = -math.inf, -math.inf  # The depth in the place, and when it last changed.
 
     @property
     def leg(self) -> Leg | None:
@@ -139,6 +142,7 @@ class Dispatcher:
             return False
         if self.activity is Activity.TRAVELLING:
             self.activity, self._entered = Activity.SETTLING, t
+            self._sinking = -math.inf, t
         if self._pending:
             for crossing in self._pending:
                 network.fix(crossing, t)
@@ -159,11 +163,20 @@ class Dispatcher:
         )
         if t + self._guard + self._haste_to(self.index + 1) >= self._due or spent >= creep:
             return True
-        enough = depth * (_DEEP_WITH_TIME if leg.field.approach.berth else _DEEP_ENOUGH)
         if leg_cache.poses.is_planar(leg.place):
-            position = np.array([signals["x"], signals["y"], signals["z"]])
-            return bool(leg.field.target.depth(position) >= enough)
-        return bool(margin(leg.place.condition, signals) >= enough)
+            reached = float(leg.field.target.depth(np.array([signals[axis] for axis in "xyz"])))
+        else:
+            reached = float(margin(leg.place.condition, signals))
+        if abs(reached - self._sinking[0]) > _NO_DEEPER:
+            self._sinking = reached, t
+        if not leg.field.approach.berth or t - self._sinking[1] >= _SETTLING_SECONDS:
+            return reached >= _DEEP_ENOUGH * depth
+        # A hold waits for the robot to slow down, or an overshoot would fall within it.
+        is_hold = any(
+            w.end.offset - w.start.offset > 2 * self._guard for w in self._served[self.index]
+        )
+        is_fast = signals.get("speed", 0.0) > _CREEP * leg_cache.limits.high[0]
+        return reached >= _DEEP_WITH_TIME * depth and not (is_hold and is_fast)
 
     def _haste_to(self, index: int) -> float:
         """Seconds of apparent slack that the leg to a stop may need, and that must not be spent."""
