@@ -95,3 +95,11 @@ def test_a_router_grows_to_find_a_way_round_a_wall(lattice):
     points, outside = field.route((2, 0, 0))
     assert bound.from_point((2, 0, 0)) <= 1.5 == pytest.approx(outside, abs=0.05)
     assert field.target.depth(points[-1]) >= field.approach.depth > 0
+
+
+def test_a_target_is_not_approached_where_a_wall_just_covers_it():
+    coarse = Lattice(DiffDrive(), (-30, -30, 30, 30), PlannerSettings())
+    for x in (0.0, 0.03, 0.06, 0.09):  # Across a cell.
+        goal = parse(f"in(circle({x}, 0, 1))")
+        cover = walls(f"dist(box({x - 0.705}, -1.5, 0.2, 1.5)) >= 0.3")
+        assert coarse.cost_to_go(goal, cover).route((-3, 0, 0))[-1, 0] > 0.5

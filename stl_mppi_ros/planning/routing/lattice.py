@@ -168,7 +168,9 @@ class Lattice:
         no route.
         """
         key = "cost to go", target, walls
-        return self._cached(key, lambda: self._march(self.zone(target), self._slowness(walls)))
+        return self._cached(
+            key, lambda: self._march(self.zone(target), walls, self._slowness(walls))
+        )
 
     def cost_to_go_along(self, path: Floats, target: Formula, walls: frozenset[Formula]) -> Field:
         """Like `cost_to_go`, with a metre costing more the further it lies from a path [n, 2]."""
@@ -184,7 +186,9 @@ class Lattice:
         if np.isinf(slowness[..., rows, columns]).reshape(-1, len(rows)).all(axis=0).any():
             ease[slowness > 1] = _DETOUR_SHARE
         astray = np.clip(grid.march(on_path, ease) - grid.cell, 0, 1)
-        cost_to_go = self._march(self.zone(target), slowness * (1 + _PER_METRE_ASTRAY * astray))
+        cost_to_go = self._march(
+            self.zone(target), walls, slowness * (1 + _PER_METRE_ASTRAY * astray)
+        )
         # A penalty on both sides keeps rollouts from cutting corners. It is never as steep as
         # the cost to go itself, so it makes no local minimum.
         return Field(cost_to_go + _PER_METRE_ASTRAY / 2 * astray**2, grid)
@@ -204,7 +208,7 @@ class Lattice:
         margins = np.where(np.isfinite(slowness), np.minimum(target.depths.values, room), 0)
         best = min(berth, _CORE_SHARE * float(margins.max()))
         if best <= depth or signals_read(target.condition) - SPATIAL:
-            return Field(self._march(target, slowness), self.grid), depth
+            return Field(self._march(target, walls, slowness), self.grid), depth
         checkpoint()
         seeds = np.where(margins >= best, np.float32(0), _INFINITE)
         return Field(self.grid.march(seeds, slowness), self.grid), best
@@ -231,11 +235,15 @@ class Lattice:
         wide = [depths for depths in fields if depths.max() > self.grid.cell]
         return any((first + second).max() <= TOUCHING for first, second in combinations(wide, 2))
 
-    def _march(self, target: GridZone, slowness: Floats32) -> Floats32:
+    def _march(self, target: GridZone, walls: frozenset[Formula], slowness: Floats32) -> Floats32:
         depths = target.depths.values
         # Nodes just outside are seeds too, so a target smaller than a cell is not lost.
         reach = math.sqrt(depths.ndim + 1 / 4) * self._depths.half_step(depths)
-        seeds = np.where(depths > -reach, np.abs(np.minimum(depths, 0)), _INFINITE)
+        is_near, outside = depths > -reach, np.abs(np.minimum(depths, 0))
+        # From a node that is nearer to a wall, the last step may be barred.
+        room = np.minimum(self._inside(walls).depths.values, self._depths.gaps)
+        is_sure = is_near & (outside <= room - self._settings.margin) & np.isfinite(slowness)
+        seeds = np.where(is_sure if is_sure.any() else is_near, outside, _INFINITE)
         checkpoint()
         return self.grid.march(seeds, slowness)
 
