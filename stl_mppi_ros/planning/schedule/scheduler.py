@@ -169,11 +169,12 @@ class Scheduler:
             leg_cache, situation = premise.legs(known), premise.situation
             search = self._search(leg_cache, driving)
             # Waypoints take long to fail, and a robot that is to react cannot wait for that often.
-            first, *rest = (a for a in attempts if a.widths or premise is premises[-1])
+            is_thorough = premise is premises[-1] and not premise.shut
+            first, *rest = (attempt for attempt in attempts if attempt.widths or is_thorough)
             schedule = search.find(situation, [first])
             if not (schedule or is_impossible(situation, TravelBounds(leg_cache, self.dt))):
                 schedule = search.find(situation, (*rest, *HURRIED))
-            if schedule:
+            if schedule and premise.is_served_by(schedule):
                 return self._plan(schedule, premise)
         return None
 

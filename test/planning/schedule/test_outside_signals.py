@@ -67,6 +67,14 @@ def test_a_door_that_stays_shut_is_waited_at_until_the_deadline_is_lost():
     assert len(waiting) > 80 and all("waiting for open to change" in s.reason for s in waiting)
 
 
+def test_errands_on_this_side_of_a_shut_door_come_first():
+    behind = "in(circle(-3, 0, 0.4))"
+    spec = f"always (open < 1 implies {GATE}) and eventually[0,60] {NEAR}"
+    spec += f" and eventually[0,60] {behind}"
+    orders = [preview(scenario(spec, open=[[0, value]])).summary.visits for value in (0, 1)]
+    assert [visits[0].clauses for visits in orders] == [(2,), (1,)]
+
+
 def test_what_no_signal_could_make_possible_is_refused():
     with pytest.raises(api.InfeasibleError, match="impossible: clause 2"):
         preview(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stl_mppi_ros.planning.routing.extent import mission_extent
+from stl_mppi_ros.planning.schedule.search.schedule import Schedule
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, leaves_of
 from stl_mppi_ros.planning.schedule.travel.legs import LegCache
@@ -25,12 +26,14 @@ class Assumption(NamedTuple):
         postponed: seconds that are let pass before a moving set is met.
         is_hopeful: every other fact turns out as the mission needs it, and no moving set is in
             the way.
+        shut_for: seconds that pass before such a hope lifts a keep-out.
         is_best_case: nor does the robot have to go to a moving set, or to see to a past operator.
     """
 
     triggers_last: float = math.inf
     postponed: float = 0.0
     is_hopeful: bool = False
+    shut_for: float = 0.0
     is_best_case: bool = False
 
 
@@ -39,7 +42,7 @@ _WHILE_ON = 3.0
 ASSUMPTIONS = (
     *(Assumption(postponed=seconds) for seconds in (0.0, 3.0, 8.0, 20.0, 45.0)),
     Assumption(_WHILE_ON),
-    Assumption(_WHILE_ON, is_hopeful=True),
+    *(Assumption(_WHILE_ON, is_hopeful=True, shut_for=seconds) for seconds in (20.0, 0.0)),
     Assumption(0.0, is_hopeful=True, is_best_case=True),
 )
 """From "all stays as it is" to "all goes well". Only the last one can support a proof."""
@@ -55,6 +58,7 @@ class Premise:
         frozen: for a predicate that shows a moving set at one time, the set and that time.
         hopes: the signals that have to change for the schedule to work.
         unlifted: the `until`s that a hope would end, whose keep-outs stand meanwhile.
+        shut: the keep-outs that are only taken to last a while, to put other errands first.
         expiry: when it has to be made afresh, even if no signal changes.
     """
 
@@ -64,7 +68,13 @@ class Premise:
     frozen: Mapping[Formula, tuple[Predicate, float]] = field(default_factory=dict)
     hopes: frozenset[str] = frozenset()
     unlifted: tuple[Duty, ...] = ()
+    shut: tuple[Leaf, ...] = ()
     expiry: float = math.inf
+
+    def is_served_by(self, schedule: Schedule) -> bool:
+        """False if the robot would begin by waiting for a made-up time, and not at the door."""
+        first = schedule.stops[0].leg.runs if schedule.stops else {}
+        return all(first.get(leaf) == ((0.0, 1.0),) for leaf in self.shut)
 
     def holding(self, holding: Set[Leaf], signals: Mapping[str, float]) -> Set[Leaf]:
         """The mission's leaves that hold, and those of the premise that do."""

@@ -38,6 +38,8 @@ _MEETING_PACES, _MEETING_LEAD = (0.7, 0.95), 1.0
 """Shares of the top speed at which to make for it, and seconds for turning and speeding up."""
 _MEETING_WINDOW = 1.5
 """Seconds by which the robot may be late for that."""
+_MOST_RAISINGS = 4
+"""How many separate times at which a trigger was on are each given a duty."""
 _REVIEW_PERIOD = 1.0
 """Seconds for which a premise stands that counts on a change."""
 
@@ -91,6 +93,7 @@ class _Specialiser:
         self._meetings: list[float] = []
         self._hopes: set[str] = set()
         self._unlifted: list[Duty] = []
+        self._shut: list[Leaf] = []
 
     def premise(self) -> Premise:
         situation = self._situation
@@ -108,6 +111,7 @@ class _Specialiser:
             self._frozen,
             frozenset(self._hopes),
             tuple(self._unlifted),
+            tuple(self._shut),
             math.inf if lasts else self._now + _REVIEW_PERIOD,
         )
 
@@ -140,15 +144,23 @@ class _Specialiser:
                 yield Duty(self._leaf(leaf, condition), start, end, duty.clause)
         if is_hopeful:
             self._note_hopes(leaf)
+            closed = self._leaf(leaf, self._assumed(leaf, self._now, False, True))
+            opens = min(self._now + self._assumption.shut_for, duty.end)
+            if duty.start <= self._now < opens and not isinstance(closed.condition, Constant):
+                self._shut.append(closed)
+                yield Duty(closed, self._now, opens, duty.clause)
             for cause in self._causes(leaf):
-                closed = self._leaf(leaf, self._assumed(leaf, self._now, False, True))
                 errand = UntilTask(0.0, math.inf, self._cause_leaf(cause), closed)
                 yield Duty(errand, self._now, self._now, duty.clause)
 
     def _trigger(self, leaf: Leaf, duty: Duty) -> list[_Piece]:
         """When a trigger was on, is on, and is taken to be on; as the condition that it is off."""
         now, ends = self._now, self._now + self._assumption.triggers_last
-        gaps = _gaps(self._situation.history[leaf], duty.start, min(now, duty.end))
+        gaps = list(_gaps(self._situation.history[leaf], duty.start, min(now, duty.end)))
+        if len(gaps) > _MOST_RAISINGS:
+            # A trigger that flickers counts as on throughout, but a proof may only leave some out.
+            is_relaxed = self._assumption.is_best_case
+            gaps = [gaps[0], gaps[-1]] if is_relaxed else [(gaps[0][0], gaps[-1][1])]
         pieces = [_Piece(first, last, FALSE) for first, last in gaps]
         for start, end in self._between_switches(leaf, max(duty.start, now), duty.end):
             if start <= ends:
