@@ -132,15 +132,21 @@ class MissionRun:
 
     @property
     def notice(self) -> str:
-        """What the robot is waiting for, or does not know; else empty."""
+        """The `caveat`, and what the robot is giving way to."""
+        if (clause := self.executive.reaction.gives_way_for) is None:
+            return self.caveat
+        passing = f"letting the set of {clause_name(self.formula, clause)} pass"
+        return "; ".join(filter(None, (self.caveat, passing)))
+
+    @property
+    def caveat(self) -> str:
+        """What has to change for the schedule to work, and what is not known; else empty."""
         unknown, executive = self.outlook.unknown, self.executive
         parts = [executive.blocked]
         if unknown:
             action = "stands" if executive.reaction.is_in_doubt else "takes the safe side"
             names = f"s {', '.join(unknown)} are" if unknown[1:] else f" {unknown[0]} is"
             parts.append(f"the signal{names} unknown, so the robot {action}")
-        if (clause := executive.reaction.gives_way_for) is not None:
-            parts.append(f"letting the set of {clause_name(self.formula, clause)} pass")
         if hopes := sorted(executive.hopes.difference(unknown)):
             parts.append(f"waiting for {' or '.join(hopes)} to change")
         return "; ".join(filter(None, parts))

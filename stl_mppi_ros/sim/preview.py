@@ -29,6 +29,6 @@ def preview(scenario: Scenario, seed: int = 0) -> Preview:
         show_world(planner, scenario, simulator.scan())
         prepared = planner.prepare(scenario.mission, simulator.sensed_state())
     dispatcher = prepared.executive.dispatcher
-    warnings = tuple(filter(None, (prepared.notice, *prepared.executive.foresee())))
+    warnings = tuple(filter(None, (prepared.caveat, *prepared.executive.foresee())))
     summary = summarise(dispatcher) if dispatcher else None
     return Preview(summary, prepared.executive.problem, warnings)

@@ -23,6 +23,7 @@ from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.engines.problem import Problem, Segments
 from stl_mppi_ros.planning.obligation import Approach, Obligation, next_visit
+from stl_mppi_ros.planning.outside.outlook import encloses
 from stl_mppi_ros.planning.program import layout as rows
 from stl_mppi_ros.planning.program.compiler import Compiler, X, Y
 from stl_mppi_ros.planning.program.instructions import Linear, Program
@@ -212,7 +213,7 @@ class Barrier:
         if rules or has_tracks or any(TIME in term.inputs for term in local.terms):
             tracks = [Linear.row(rows.TRACK_MARGIN)] if has_tracks else []
             margins = chain((self._gated(c, local, term) for term in rules), tracks)
-            margins = chain(margins, self._foreseen(c, local))
+            margins = chain(margins, self._foreseen(c, local, signals))
             c.store(rows.RULE, c.least(margins))
 
         leading = None
@@ -313,14 +314,17 @@ class Barrier:
             if term.is_wall and not in_raster:
                 yield self._gated(c, local, term)
 
-    def _foreseen(self, c: Compiler, local: _LocalProblem) -> Iterator[Linear]:
+    def _foreseen(
+        self, c: Compiler, local: _LocalProblem, signals: Mapping[str, float]
+    ) -> Iterator[Linear]:
         """g(x, t + s) + v s for each moving keep-out g: the robot can make way in time, at speed v.
 
         Without it, a rollout runs ahead of a set that will catch it beyond the horizon.
         """
         speed = _MAKING_WAY * self._robot.top_speed
         for term in local.terms:
-            if TIME in term.inputs and term.inputs & SPATIAL and not term.obligation.approach:
+            moves = TIME in term.inputs and term.inputs & SPATIAL
+            if moves and not (term.obligation.approach or encloses(term.condition, signals)):
                 opens, closes = self._window(local, term.obligation)
                 for seconds in _FORESIGHT:
                     c.epoch = local.epoch + seconds

@@ -36,6 +36,7 @@ _COASTING = 20.0
 _NUDGE = 1e-3 * np.array([[0.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 0.0], [0.0, 0.0, 0.0, 1.0]])
 """Offsets in x, y and z for a gradient by differences, m."""
 _FAR = 1e4 * np.array([[1.0, -1.0, 0.0, 0.0], [0.0, 0.0, 1.0, -1.0]])
+"""Offsets in x and y that are outside any place, m."""
 _NEWTON_STEPS = 6
 
 
@@ -139,7 +140,7 @@ class Outlook:
             courses[name] = Call("add", (now, Call("mul", (Number(rate), since)))) if rate else now
         expression = _substituted(predicate.margin, courses)
         # Room around something that stands would shut gaps. Room inside a set shuts none.
-        if courses and (self.moves(predicate) or self.encloses(predicate)):
+        if courses and (self.moves(predicate) or encloses(predicate, self.signals)):
             position = np.array([[self.signals[axis]] for axis in "xyz"])
             slope = float(np.linalg.norm(_linearised(predicate, self.signals, position)[1]))
             growing = Call("mul", (Number(slope * _SWERVE), since))
@@ -157,15 +158,15 @@ class Outlook:
             points -= gradient * np.minimum(inside, 0.0) / np.where(steep > 1e-12, steep, np.inf)
         return points
 
-    def encloses(self, condition: Formula) -> bool:
-        """Whether a condition is a place to be in, rather than the outside of one."""
-        far = {"x": self.signals["x"] + _FAR[0], "y": self.signals["y"] + _FAR[1]}
-        is_placed = "x" in signals_read(condition)
-        return is_placed and not holds(condition, {**self.signals, **far}).any()
-
 
 NO_OUTLOOK = Outlook()
 """That of a mission which reads the robot alone."""
+
+
+def encloses(condition: Formula, signals: Mapping[str, float]) -> bool:
+    """Whether a condition is a place to be in, rather than the outside of one."""
+    far = {"x": signals["x"] + _FAR[0], "y": signals["y"] + _FAR[1]}
+    return "x" in signals_read(condition) and not holds(condition, {**signals, **far}).any()
 
 
 def _linearised(

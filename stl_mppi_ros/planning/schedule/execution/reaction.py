@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from stl_mppi_ros.planning.jobs import JobRunner
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
-from stl_mppi_ros.planning.outside.outlook import FALSE, TRUE, Outlook
+from stl_mppi_ros.planning.outside.outlook import FALSE, TRUE, Outlook, encloses
 from stl_mppi_ros.planning.routing.router import Router
 from stl_mppi_ros.planning.schedule.execution.moving_sets import KEEPING_UP, Escort, should_give_way
 from stl_mppi_ros.planning.schedule.premises.premise import Premise
@@ -146,5 +146,5 @@ def _is_along(obligation: Obligation, start: float, outlook: Outlook) -> bool:
         outlook.stamp >= start - _CLOSING_IN
         and _has_moving_set(condition, outlook)
         and bool(holds(condition, outlook.signals))
-        and outlook.encloses(condition)
+        and encloses(condition, outlook.signals)
     )

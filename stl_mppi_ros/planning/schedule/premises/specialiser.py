@@ -6,11 +6,11 @@ import math
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from stl_mppi_ros.planning.outside.outlook import FALSE, TRUE
+from stl_mppi_ros.planning.schedule.premises.pieces import Piece, gaps_in, joined, up_to
 from stl_mppi_ros.planning.schedule.premises.premise import ASSUMPTIONS, Assumption, Premise
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import (
@@ -24,7 +24,6 @@ from stl_mppi_ros.planning.schedule.tasks import (
     split,
     subtasks,
 )
-from stl_mppi_ros.planning.schedule.temporal.intervals import TOLERANCE, Spans, extended
 from stl_mppi_ros.stl.evaluate import holds
 from stl_mppi_ros.stl.formula import Constant, Formula, Once, Predicate, Signal, walk
 from stl_mppi_ros.stl.rewrite import negation_normal_form, positive
@@ -42,12 +41,6 @@ _MOST_RAISINGS = 4
 """How many separate times at which a trigger was on are each given a duty."""
 _REVIEW_PERIOD = 1.0
 """Seconds for which a premise stands that counts on a change."""
-
-
-class _Piece(NamedTuple):
-    start: float
-    end: float
-    condition: Formula
 
 
 def premises_of(situation: Situation, top_speed: float) -> list[Premise]:
@@ -137,9 +130,9 @@ class _Specialiser:
         for start, end in self._between_switches(leaf, max(duty.start, self._now), duty.end):
             if start > self._now and self._outlook.moves(leaf.condition) and not is_hopeful:
                 # The robot has to be on the right side of a moving set when its window opens.
-                pieces.append(_Piece(start, start, self._assumed(leaf, start, False, False)))
-            pieces.append(_Piece(start, end, self._assumed(leaf, start, is_hopeful, True)))
-        for start, end, condition in _joined(pieces):
+                pieces.append(Piece(start, start, self._assumed(leaf, start, False, False)))
+            pieces.append(Piece(start, end, self._assumed(leaf, start, is_hopeful, True)))
+        for start, end, condition in joined(pieces):
             if condition != TRUE:
                 yield Duty(self._leaf(leaf, condition), start, end, duty.clause)
         if is_hopeful:
@@ -153,21 +146,21 @@ class _Specialiser:
                 errand = UntilTask(0.0, math.inf, self._cause_leaf(cause), closed)
                 yield Duty(errand, self._now, self._now, duty.clause)
 
-    def _trigger(self, leaf: Leaf, duty: Duty) -> list[_Piece]:
+    def _trigger(self, leaf: Leaf, duty: Duty) -> list[Piece]:
         """When a trigger was on, is on, and is taken to be on; as the condition that it is off."""
         now, ends = self._now, self._now + self._assumption.triggers_last
-        gaps = list(_gaps(self._situation.history[leaf], duty.start, min(now, duty.end)))
+        gaps = list(gaps_in(self._situation.history[leaf], duty.start, min(now, duty.end)))
         if len(gaps) > _MOST_RAISINGS:
             # A trigger that flickers counts as on throughout, but a proof may only leave some out.
             is_relaxed = self._assumption.is_best_case
             gaps = [gaps[0], gaps[-1]] if is_relaxed else [(gaps[0][0], gaps[-1][1])]
-        pieces = [_Piece(first, last, FALSE) for first, last in gaps]
+        pieces = [Piece(first, last, FALSE) for first, last in gaps]
         for start, end in self._between_switches(leaf, max(duty.start, now), duty.end):
             if start <= ends:
-                pieces.append(_Piece(start, min(end, ends), self._assumed(leaf, start, False)))
+                pieces.append(Piece(start, min(end, ends), self._assumed(leaf, start, False)))
             if end > ends:
-                pieces.append(_Piece(max(start, ends), end, self._assumed(leaf, start, True)))
-        return _joined(pieces)
+                pieces.append(Piece(max(start, ends), end, self._assumed(leaf, start, True)))
+        return joined(pieces)
 
     def _between_switches(self, leaf: Leaf, start: float, end: float) -> list[tuple[float, float]]:
         """A span, cut wherever the clock changes one of a leaf's facts."""
@@ -245,7 +238,7 @@ class _Specialiser:
             return None
         spans = self._between_switches(leaf, max(origin + task.start, self._now), origin + task.end)
         hoped = self._assumption.is_hopeful
-        pieces = _joined([_Piece(a, b, self._assumed(leaf, a, hoped)) for a, b in spans])
+        pieces = joined([Piece(a, b, self._assumed(leaf, a, hoped)) for a, b in spans])
         options = tuple(
             UntilTask(a - origin, b - origin, self._leaf(leaf, condition, follows=hoped), task.left)
             for a, b, condition in pieces
@@ -324,7 +317,7 @@ class _Specialiser:
             self._originals[leaf], is_true = original, original in self._holding
         else:
             is_true = bool(holds(condition, self._outlook.signals))
-        self._history[leaf] = _up_to(self._situation.history[original], self._now, is_true)
+        self._history[leaf] = up_to(self._situation.history[original], self._now, is_true)
         return leaf
 
 
@@ -337,33 +330,4 @@ def _shape(task: Task) -> Hashable:
     if isinstance(task, Leaf):
         return task
     window = () if isinstance(task, AndTask | OrTask) else (task.start, task.end)
-    return type(task), window, tuple(map(_shape, subtasks(task)))
-
-
-def _up_to(spans: Spans, now: float, is_true: bool) -> Spans:
-    """A history, with its last instant changed to `is_true`."""
-    if is_true:
-        return extended(spans, now, now)
-    return tuple((start, min(end, now - TOLERANCE / 2)) for start, end in spans if start < now)
-
-
-def _gaps(spans: Spans, start: float, end: float) -> Iterator[tuple[float, float]]:
-    """The parts of [start, end] that no span covers."""
-    for first, last in spans:
-        if start + TOLERANCE < first and start <= end:
-            yield start, min(first, end)
-        if last >= end:
-            return
-        start = max(start, last + TOLERANCE / 2)
-    if start <= end:
-        yield start, end
-
-
-def _joined(pieces: list[_Piece]) -> list[_Piece]:
-    """Pieces in order of time, with neighbours of one condition made one."""
-    joined: list[_Piece] = []
-    for start, end, condition in pieces:
-        if joined and joined[-1].condition == condition and joined[-1].end >= start - TOLERANCE:
-            start = joined.pop().start
-        joined.append(_Piece(start, end, condition))
-    return joined
+    return type(task).__name__, window, tuple(map(_shape, subtasks(task)))

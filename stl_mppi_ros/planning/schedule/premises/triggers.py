@@ -66,7 +66,7 @@ def _moments(start: Pose, summary: ScheduleSummary) -> Iterator[tuple[float, Pos
         shares = np.linspace(0, 1, count + 1)
         points = np.column_stack([np.interp(shares * along[-1], along, a) for a in visit.route.T])
         for share, point, step in zip(shares[1:], points[1:], np.diff(points, axis=0), strict=True):
-            x, y, z, *_ = *point.tolist(), start.z
+            x, y, z = np.append(point, start.z)[:3].tolist()
             pose = Pose(x, y, z, math.atan2(step[1], step[0]))
             yield visit.departs + share * (visit.arrives - visit.departs), pose
         if visit.arrives < visit.leaves < math.inf:
