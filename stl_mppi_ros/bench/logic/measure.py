@@ -46,7 +46,7 @@ def measure_planner(scenario: Scenario, seeds: int, step: float = 1.0) -> Row:
     slowest = max(result.prepare_ms + float(result.step_ms[0]) for result in results) / 1000
     worst = min(result.robustness for result in results)
     formula = scenario.mission.formula(scenario.robot.radius)
-    times = step * np.arange(math.ceil(last_window(formula) / step) + 1)
+    times = step * np.arange(math.ceil(last_window(formula) / step) + 1, dtype=np.float64)
     coarse = min(
         _robustness(formula, trace.times, np.column_stack([trace.columns[a] for a in "xy"]), times)
         for trace in (result.trace for result in results)

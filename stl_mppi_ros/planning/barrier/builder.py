@@ -223,8 +223,8 @@ class Barrier:
             c.blend = 0.0  # Smoothing would take away a small target.
             c.store(rows.TARGET, c.condition(positive(visit.condition)))
         if goal:
-            leading = goal.cost_to_go and local.near(goal.cost_to_go)
-        target = goal.core if goal else approach and float(approach.depth)
+            leading = local.near(goal.cost_to_go) if goal.cost_to_go else None
+        target = goal.core if goal else float(approach.depth) if approach else None
         steering = None
         if self._steering and leading and target is not None:
             steering = self._steering.leading(c.program, local.anchor, signals, leading, target)

@@ -113,11 +113,12 @@ class Steering:
         low = np.array([x.min(), y.min()]) - self._radius
         at = np.linspace(0, max(np.ptp(x), np.ptp(y)) + 2 * self._radius, _NODES)
         dx, dy = (
-            np.float32(at - (p - first)[:, None]) for p, first in zip((x, y), low, strict=True)
+            (at - (p - first)[:, None]).astype(np.float32)
+            for p, first in zip((x, y), low, strict=True)
         )
         lane = _LANE * self._radius
         away = np.sqrt(dx[:, None] ** 2 + dy[:, :, None] ** 2 + lane**2) - lane
-        values = (np.float32(left)[:, None, None] + _PER_METRE_ASTRAY * away).min(axis=0)
+        values = (left.astype(np.float32)[:, None, None] + _PER_METRE_ASTRAY * away).min(axis=0)
         return Raster(values, (float(low[0]), float(low[1])), float(at[1]))
 
 
@@ -132,7 +133,8 @@ def forward_path(start: Floats, radius: float, gap: float, margins: Margins) -> 
     half = round(RANGE / _CELL)
     is_seen = np.zeros((2 * half + 1, 2 * half + 1, _HEADINGS), bool)
     gap = min(gap, float(margins(start[:, None])[0][0]))
-    poses, levels = start[:, None], []
+    poses = start[:, None]
+    levels: list[tuple[Floats, np.ndarray]] = []
     for _ in range(_MOST_ARCS):
         x, y, yaw = poses[:, None, :, None]
         bearings, lengths = yaw + turns[:, None] / 2, chords[:, None]

@@ -12,7 +12,7 @@ from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from stl_mppi_ros.geometry.regions import Region
 from stl_mppi_ros.numerics.arrays import Floats
@@ -143,7 +143,7 @@ def _power(base: Interval, exponent: float) -> Interval:
 def _cos(a: Interval) -> Interval:
     ends = np.cos(np.nan_to_num(a[0])), np.cos(np.nan_to_num(a[1]))
 
-    def holds(angle: float) -> Floats:
+    def holds(angle: float) -> NDArray[np.bool_]:
         return np.ceil((a[0] - angle) / math.tau) <= np.floor((a[1] - angle) / math.tau)
 
     least = np.where(holds(math.pi), -1.0, np.minimum(*ends))

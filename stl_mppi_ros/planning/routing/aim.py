@@ -33,7 +33,7 @@ def depth_to_aim_for(target: GridZone, is_free: NDArray[np.bool_], top_speed: fl
     if len(best) < _PROBED_NODES:
         for region in (part.region for part in parts if isinstance(part, Distance)):
             heights = region.heights or grid.box[:, -1]
-            middle = np.mean([region.bounds[::2], region.bounds[1::2], heights], axis=1)
+            middle = np.array([region.bounds[::2], region.bounds[1::2], heights]).mean(axis=1)
             points = np.vstack([points, middle[: len(grid.axes)]])
     position = dict(zip("xyz", points.T[:, :, None], strict=False))
     # Heading and velocity are tried at spread values, rest among them.

@@ -99,7 +99,7 @@ class Depths:
             slopes = np.pad(slopes, [(0, 0)] * (depths.ndim - 1) + [(1, 1)])
             steepest = np.moveaxis(np.maximum(slopes[..., 1:], slopes[..., :-1]), -1, -1 - axis)
             np.maximum(most, steepest * spacing.astype(np.float32), out=most)
-        return most / 2
+        return most / np.float32(2)
 
     def may_hold_beyond(self, condition: Formula, box: Floats) -> NDArray[np.bool_]:
         """[2, axes]: False where a condition surely fails beyond that side of a box."""

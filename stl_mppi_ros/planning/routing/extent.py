@@ -55,7 +55,8 @@ def mission_extent(formula: Formula, start: Sequence[float], flies: bool) -> tup
 
     A keep-out that is not near is left out, since a lattice grows if a route needs it to.
     """
-    places, keep_outs = [np.array([start, start], float)], []
+    places = [np.array([start, start], float)]
+    keep_outs: list[Floats] = []
     for node in dict.fromkeys(n for n in walk(formula) if isinstance(n, Predicate)):
         checkpoint()
         if found := as_region(node.margin):

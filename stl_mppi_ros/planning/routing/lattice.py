@@ -203,7 +203,8 @@ class Lattice:
     ) -> tuple[Field, float]:
         """The cost to go to the target's best points, wide of the walls, and their depth."""
         inside = self._inside(walls).depths.values
-        slowness = self._slowness(walls) + BERTH_SLOWNESS * np.maximum(1 - inside / berth, 0)
+        closeness = np.maximum(1 - inside / berth, 0)
+        slowness = (self._slowness(walls) + BERTH_SLOWNESS * closeness).astype(np.float32)
         room = np.minimum(inside, self._depths.gaps * (berth / self._settings.comfort))
         margins = np.where(np.isfinite(slowness), np.minimum(target.depths.values, room), 0)
         best = min(berth, _CORE_SHARE * float(margins.max()))

@@ -169,7 +169,7 @@ class LegCache:
                 float(np.interp(outside, stations, fast)),
             )
             bearing, heading = (math.atan2(*(coarse[i + 1] - coarse[i])[1::-1]) for i in (0, -2))
-        x, y, z, *_ = *path[-1].tolist(), origin.z
+        x, y, z = [*path[-1].tolist(), origin.z][:3]
         arrival = Pose(x, y, z, heading, depth=field.approach.depth)
         end, settling = self.poses.settle(arrival, place, walls)
         shares = times / times[-1] if times[-1] else times
