@@ -17,6 +17,8 @@ _ACCELERATION_NOISE = 0.3
 """The spectral density of the white acceleration, in m^2/s^3."""
 _FIRST_SPEED_STDDEV = 1.2
 _GATE, _GATE_SIGMAS, _MAX_GATE = 0.25, 3.0, 1.0
+_PAIR_GATE = 0.13
+"""Metres, plus a deviation, within which the middle of its two legs is from a target."""
 _SURPRISE = 9.0
 """A squared innovation over this many variances is taken for a turn or a stop."""
 _BOTH_LEGS = 0.2
@@ -33,7 +35,7 @@ _ON_TARGET = 0.08
 """A stray cluster within this many metres of a target's disc is part of that target."""
 _ROUNDS = 3
 _SETTLED, _STILL = 4, 0.15
-"""After this many sightings, a target that is slower in m/s stands still."""
+"""After this many sightings a target's velocity is known, and below these m/s it stands still."""
 
 
 @kernel
@@ -137,12 +139,21 @@ def _other_leg(target: Record, index: int, clusters: Records, leg: int) -> int:
         other = clusters[number]
         is_free_leg = other.target == NOBODY and other.half_width <= LEG_RADIUS
         if is_free_leg and length(other.x - one.x, other.y - one.y) < _STRIDE:
-            miss = length((one.x + other.x) / 2 - target.x, (one.y + other.y) / 2 - target.y)
+            miss = _miss_of_pair(target, one, other)
             if miss < least:
                 best, least = number, miss
     if best != NOBODY:
         clusters[best].target = index
     return best
+
+
+@inner_kernel
+def _miss_of_pair(target: Record, one: Record, other: Record) -> float:
+    """How far the middle of two legs is from a target; inf if one must be a neighbour's."""
+    miss = length((one.x + other.x) / 2 - target.x, (one.y + other.y) / 2 - target.y)
+    gate = _PAIR_GATE + math.sqrt(target.position_variance)
+    is_known = target.has_legs and target.sightings > _SETTLED
+    return math.inf if is_known and miss > gate else miss
 
 
 @inner_kernel
@@ -155,7 +166,11 @@ def _join_legs(targets: Records, clusters: Records, taken: Records, time: float)
         for younger in range(older + 1, len(targets)):
             if _has_one_leg(targets[younger], clusters, taken[younger], time):
                 other = clusters[taken[younger, 0]]
-                if length(other.x - one.x, other.y - one.y) < _STRIDE:
+                if (
+                    length(other.x - one.x, other.y - one.y) < _STRIDE
+                    and _miss_of_pair(targets[older], one, other) < math.inf
+                    and _miss_of_pair(targets[younger], one, other) < math.inf
+                ):
                     taken[older, 1], taken[younger, 0] = taken[younger, 0], NOBODY
                     other.target, targets[younger].sightings = older, 0
                     break

@@ -180,3 +180,17 @@ def test_a_planner_tracks_before_its_mission_and_through_the_start_of_it():
             assert apart(world.tracks[0], simulator.crowd.tracks()[0]) < 0.04
             assert not len(world.points)
         simulator.advance(np.zeros(2))
+
+
+def test_people_who_walk_abreast_on_legs_each_have_a_track_close_by():
+    walkers = [
+        {"path": [[2 + 0.55 * place, -3], [2 + 0.55 * place, 9]], "speed": speed, "legs": True}
+        for place, speed in enumerate((1.0, 1.05, 0.95, 1.1))
+    ]
+    errors = [
+        min((apart(walker, track) for track in world.tracks), default=math.inf)
+        for t, truth, world, _ in watch(simulate(walkers), 6)
+        for walker in truth
+        if t > 1
+    ]
+    assert np.quantile(errors, 0.9) < 0.35
