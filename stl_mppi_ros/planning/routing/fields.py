@@ -155,7 +155,9 @@ class GridLowerBound:
 
     def from_zone(self, zone: Zone) -> float:
         assert isinstance(zone, GridZone)
-        return _least(np.append(self.metres.values.take(zone.nodes), self.beyond[zone.open_sides]))
+        return min(
+            _least(self.metres.values.flat[zone.nodes]), _least(self.beyond[zone.open_sides])
+        )
 
     def after(self, shut: LowerBound, gate: Zone, point: Sequence[float], metres: float) -> float:
         assert isinstance(shut, GridLowerBound) and isinstance(gate, GridZone)
