@@ -82,6 +82,18 @@ def test_the_soak_sees_a_keep_out_crossed_between_samples(keep_out, is_broken):
     assert soak.breaks(keep_out, Scenario("test", Mission("true")), trace) == is_broken
 
 
+def test_the_soak_draws_every_flaw_unless_told_not_to():
+    worlds = [random_mission(index).document["world"] for index in range(50)]
+    assert {"twist_noise", "pose_noise", "delay", "lag", "speed_gain", "min_speed"} <= set().union(
+        *worlds
+    )
+    lidars = set().union(*(world.get("lidar", ()) for world in worlds))
+    assert {"noise", "strays", "dropouts", "sweep_time", "posts", "fov"} <= lidars
+    assert all(
+        set(random_mission(index, True).document["world"]) == {"obstacles"} for index in range(5)
+    )
+
+
 def test_a_short_soak_is_clean_and_can_be_replayed():
     report = bench("soak", "--missions", 10)
     assert report["broken_keep_outs"] == report["broken_limits"] == report["denied_offline"] == 0

@@ -73,7 +73,7 @@ def soak(
     from stl_mppi_ros.bench.trials import run_trials
 
     if replay is not None:
-        records = [{"index": replay, **_replay(replay, plot, flawless)}]
+        records = [{"index": replay, "flawless": flawless, **_replay(replay, plot, flawless)}]
     elif plot:
         raise typer.BadParameter("--plot needs --replay")
     else:

@@ -15,7 +15,7 @@ from stl_mppi_ros.robots.base import Robot, Twist
 
 _SIGMAS = 4.0
 """Gaussian noise exceeds this many standard deviations in one sample of 30,000."""
-_POSITION_STEP, _VELOCITY_STEP = 0.01, 0.004
+_POSITION_STEP, _VELOCITY_STEP = 0.01, 0.002
 """Margins move in steps, of m and m/s, since each change compiles the barrier again."""
 _STEP_SHARE = 0.05
 """A margin stays as it is while it is no more than two steps, or this share, too wide."""
