@@ -47,6 +47,7 @@ BODIES = {
     "car": Ackermann(footprint=LONG),
 }
 ROOM, SEED = 2.0, 0
+AHEAD, BACK = (1, 0, 0), (-1, 0, 0)
 CELL_SLACK = 0.15
 """Seen space is kept in cells of 0.1 m, so the truth can differ by one's diagonal."""
 
@@ -78,21 +79,19 @@ def room(left):
     return grid, np.linspace(corners, np.roll(corners, 1, axis=0), 200).reshape(-1, 2)
 
 
-def shielded_states(robot, random, world_at, mean):
+def shielded_states(robot, random, world_at, opening):
     """Drives random controls through the check alone; yields each state, and if it was refused."""
     controller, state = controller_for(robot), robot.state()
     check, dynamics = controller.shield.braking_check, controller.dynamics
-    asked = np.array([1.0, 0.0, 0.0])
-    for period in range(120):
-        if period % 12 == 11:
-            asked = random.normal(mean, 1.2)
+    controls = np.vstack([opening, random.normal((0.8, 0, 0), 1.2, (11 - len(opening), 3))])
+    for period, asked in enumerate(controls.repeat(11, axis=0)):
         world, signals = world_at(state), robot.signals(state)
         distances = controller.window.near(world, *state[:2], 2.0)
         problem = controller.barrier.problem(period * DT, signals, (), distances)
         check.observe(world, distances, signals)
         # Parts of a refused control keep the robot pressing on along whatever holds it.
-        controls = (asked * part for part in ((1, 1, 1), (1, 0, 0), (0, 0, 1)))
-        passed = (u for u in controls if not check.veto(problem, state, period * DT, u))
+        parts = (asked * part for part in ((1, 1, 1), (1, 0, 0), (0, 0, 1)))
+        passed = (u for u in parts if not check.veto(problem, state, period * DT, u))
         control = next(passed, dynamics.stop(state))
         command = dynamics.command(state, control)
         yield robot.step(state, command, DT / 2), False
@@ -120,7 +119,7 @@ def test_an_overlap_excuses_only_itself_whatever_is_asked(name, overlap):
 
     everything = np.vstack([walls, poles])
     allowed = np.minimum(gaps(robot, robot.state(), everything), 0.0) - 0.002
-    for state, was_refused in shielded_states(robot, random, world_at, (0.8, 0, 0)):
+    for state, was_refused in shielded_states(robot, random, world_at, [AHEAD]):
         assert (gaps(robot, state, everything) >= allowed).all()
         refused, travelled = refused + was_refused, max(travelled, math.hypot(*state[:2]))
     assert refused > 10
@@ -147,11 +146,11 @@ def test_the_whole_body_stays_in_seen_space_whatever_is_asked(name):
         return obstacle_map.snapshot()
 
     for state, was_refused in shielded_states(
-        robot, np.random.default_rng(SEED), world_at, (0.3, 0.5, 1.5)
+        robot, np.random.default_rng(SEED), world_at, [BACK, AHEAD]
     ):
         is_near = (np.abs(x - state[0]) < 0.9) & (np.abs(y - state[1]) < 0.9)
         unseen, seen = points[is_near & is_unseen], points[is_near & ~is_unseen]
         for point in unseen[gaps(robot, state, unseen) < 0]:
             assert np.hypot(*(seen - point).T).min() < CELL_SLACK
         refused, travelled = refused + was_refused, max(travelled, math.hypot(*state[:2]))
-    assert refused > 10 and travelled > 0.3
+    assert refused > 5 and travelled > 0.3

@@ -11,16 +11,16 @@ _SAMPLES = 400
 _FEWEST = 2
 _REVIEW_SHARE = 0.1
 """The estimate is renewed whenever this share of its samples is new."""
-_MEDIAN_PER_SIGMA = 0.6745 * math.sqrt(6)
-"""The median size of a second difference of white Gaussian noise."""
-_DOUBT = 2.5
-"""The median of n samples may fall short by this over sqrt(n), as a share."""
+_OUTLIER = 3.7
+"""Times the median size, which is 2.5 standard deviations. Larger samples count as that large."""
+_DOUBT = 1.7
+"""An estimate from n samples may fall short by this over sqrt(n), as a share."""
 
 
 class NoiseEstimator:
-    """sigma = median |x[k] - 2 x[k-1] + x[k-2]| / 1.65, for the noisiest axis.
+    """sigma = rms(x[k] - 2 x[k-1] + x[k-2]) / sqrt(6), for the noisiest axis.
 
-    Second differences take out steady acceleration, and the median takes out jumps and changes of
+    Second differences take out steady acceleration, and clipping takes out jumps and changes of
     acceleration. Stepping thread only.
 
     Attributes:
@@ -48,5 +48,6 @@ class NoiseEstimator:
         if kept >= _FEWEST and self._count - self._reviewed >= _REVIEW_SHARE * kept:
             self._reviewed = self._count
             ranked = np.sort(self._sizes[:kept], axis=0)  # Quicker than np.median, at this size.
-            median = float((ranked[kept // 2] + ranked[(kept - 1) // 2]).max()) / 2
-            self.sigma = median / _MEDIAN_PER_SIGMA * (1 + _DOUBT / math.sqrt(kept))
+            most = _OUTLIER * (ranked[kept // 2] + ranked[(kept - 1) // 2]) / 2
+            power = float(np.square(np.minimum(ranked, most)).sum(axis=0).max()) / kept
+            self.sigma = math.sqrt(power / 6) * (1 + _DOUBT / math.sqrt(kept))
