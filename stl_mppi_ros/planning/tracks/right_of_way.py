@@ -121,7 +121,7 @@ class RightOfWay:
         if not any(_gives_way(one, held) for one in met):
             return None
         field = way_out(place, met[0], others, room, robot.radius)
-        return field and ObjectiveTarget((place.real, place.imag), field)
+        return ObjectiveTarget((place.real, place.imag), field) if field else None
 
 
 def _gives_way(other: Encounter, held: float) -> bool:
