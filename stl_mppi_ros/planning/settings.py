@@ -24,7 +24,7 @@ class PlannerSettings(Schema):
         "auto", description="auto takes fused, unless the robot, a cost or a signal is in torch."
     )
     device: str = Field("cpu", description="The torch engine's device.")
-    threads: int = Field(1, ge=1, le=64, description="Threads of the fused engine.")
+    threads: int = Field(1, ge=1, le=64, description="Threads for the rollouts.")
     samples: int = Field(1000, ge=8, le=200_000, description="Rollouts in each step.")
     horizon: int = Field(56, ge=2, le=2000, description="Steps in each rollout.")
     noise: float = Field(

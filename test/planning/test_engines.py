@@ -6,6 +6,7 @@ import pytest
 from controller_rig import ROBOTS, controller_for, each_robot, random_keep_out, visit
 
 from stl_mppi_ros.planning.obligation import Obligation
+from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.routing.objective import ObjectiveTarget
 from stl_mppi_ros.planning.settings import PlannerSettings
@@ -77,3 +78,15 @@ def test_torch_rollouts_never_read_from_the_device(robot):
     engine = controller_for(robot, engine="torch", device="meta").engine
     costs = engine.device_costs(problem, state, 0.0, on_host.mppi.samples, True)
     assert costs.is_meta and costs.shape == (50,)
+
+
+def test_torch_keeps_to_the_threads_setting_and_leaves_its_own():
+    torch, seen = pytest.importorskip("torch"), set()
+
+    def cost(signals, command):
+        seen.add(torch.get_num_threads())
+        return 0 * signals["x"]
+
+    before = torch.get_num_threads()
+    Planner(ROBOTS[0], PlannerSettings(samples=16, threads=before + 1), cost=cost)
+    assert seen == {before + 1} and torch.get_num_threads() == before

@@ -1,148 +1,124 @@
-"""The time of a whole planning step, beside pytorch_mppi and our torch engine."""
+"""The time of a whole planning step, beside two other MPPIs and our torch engine."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
-from stl_mppi_ros.geometry.regions import Circle, Region
+from stl_mppi_ros.bench.speed.peers import JaxPeer, TorchPeer
+from stl_mppi_ros.bench.speed.workloads import with_settings
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.planning.engines.dynamics import KinematicDynamics
 from stl_mppi_ros.planning.planner import Planner
-from stl_mppi_ros.robots.integrators import DoubleIntegrator, SingleIntegrator
-from stl_mppi_ros.robots.wheeled import Ackermann, Omni
-from stl_mppi_ros.sim.scenario import Scenario, Start, load_scenario
-from stl_mppi_ros.stl.mission import Mission
-from stl_mppi_ros.world.map_file import load_map
-from stl_mppi_ros.world.obstacle_map import ObstacleMap
+from stl_mppi_ros.robots.kinematic import KinematicRobot
+from stl_mppi_ros.sim.loop import run
+from stl_mppi_ros.sim.scenario import Scenario
 
 _DEADLINE = 60.0
-_ROUNDS = 4
+_STEPS_A_TURN = 50
 """The contenders take turns this often, so that a change in the machine's load hits all alike."""
-_STEPS_A_ROUND = 100
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Milliseconds a step: medians, and one mean, which counts the occasional recompiling."""
+    """Milliseconds a step: medians, unless named otherwise. The peers cannot use sensors."""
 
     workload: str
     sample_steps: int
     fused: float
     fused_mean: float
-    torch: float
-    pytorch_mppi: float
-    """At the better of one and two threads."""
+    fused_p99: float
+    unsolved: tuple[str, ...]
+    """The contenders that touched an obstacle, or missed the goal."""
+    torch: float | None = None
+    pytorch_mppi: float | None = None
+    jax: float | None = None
 
 
-def workloads(map_file: Path | None = None) -> Iterator[Scenario]:
-    """The reference first, then one thing varied at a time."""
-    reference = load_scenario("speed/reference")
-    yield reference
-    for samples in (250, 1000, 5000, 20_000):
-        yield _with(reference, f"{samples} samples", samples=samples)
-    yield _with(reference, "20000 samples, 2 threads", samples=20_000, threads=2)
-    yield _with(reference, "horizon 112", horizon=112)
-    for count in (10, 100, 1000):
-        yield replace(reference, name=f"{count} obstacles", mission=_boulder_field(count))
-    for robot in (
-        Omni(radius=0.22),
-        Ackermann(radius=0.22),
-        SingleIntegrator(radius=0.22, max_speed=0.5),
-        DoubleIntegrator(radius=0.22, max_speed=0.5, max_accel=1.0),
-    ):
-        yield replace(reference, name=robot.model, robot=robot)
-    if map_file:
-        yield _on_map(reference, map_file)
+class Drive:
+    """One contender's own closed loop, until it is in the goal, hits a rock or is late."""
 
+    def __init__(self, scenario: Scenario, command: Callable[[float, Floats], Floats]) -> None:
+        self._scenario, self._command = scenario, command
+        self._rocks = dict(scenario.mission.regions)
+        self._goal = self._rocks.pop("goal")
+        self._path = [scenario.start_state()]
+        self.ms: list[float] = []
 
-def measure(scenario: Scenario, seconds: float) -> Timing:
-    """Times each contender for about `seconds` on states from one closed-loop run."""
-    import torch
+    @property
+    def is_over(self) -> bool:
+        return self._has_arrived or len(self.ms) * self._scenario.dt > _DEADLINE
 
-    from stl_mppi_ros.bench.speed.peer import Peer
+    @property
+    def is_solved(self) -> bool:
+        x, y = np.array(self._path).T[:2]
+        gap = min((rock.distance(x, y).min() for rock in self._rocks.values()), default=math.inf)
+        return self._has_arrived and gap > self._scenario.robot.radius
 
-    fused = _started(scenario)
-    ours_in_torch = _started(_with(scenario, scenario.name, engine="torch"))
-    peer = Peer(scenario, _DEADLINE)
-    contenders: list[tuple[Callable[[float, Floats], object], int]] = [
-        (ours_in_torch.step, 1),
-        (peer.step, 1),
-        (peer.step, 2),
-    ]
-    ours: list[float] = []
-    theirs: list[list[float]] = [[] for _ in contenders]
-    state, threads_before = scenario.start_state(), torch.get_num_threads()
-    for _ in range(_ROUNDS):
-        visited = []
-        for _ in range(_STEPS_A_ROUND):
-            visited.append((len(ours) * scenario.dt, state))
+    @property
+    def _has_arrived(self) -> bool:
+        return bool(self._goal.distance(*self._path[-1][:2]) <= 0)
+
+    def take_turn(self, seconds: float = math.inf) -> None:
+        """Stops early once all its steps have taken that long."""
+        robot, dt = self._scenario.robot, self._scenario.dt
+        for _ in range(_STEPS_A_TURN):
+            if self.is_over or sum(self.ms) > 1000 * seconds:
+                return
             began = perf_counter()
-            step = fused.step(*visited[-1])
-            ours.append(perf_counter() - began)
-            state = scenario.robot.step(state, step.command, scenario.dt)
-        for (contender, threads), times in zip(contenders, theirs, strict=True):
-            torch.set_num_threads(threads)
-            until = perf_counter() + seconds / _ROUNDS
-            for moment in visited:
-                began = perf_counter()
-                contender(*moment)
-                times.append(perf_counter() - began)
-                if perf_counter() > until:
-                    break
-    torch.set_num_threads(threads_before)
-    in_torch, *peers = (1000 * float(np.median(times)) for times in theirs)
-    size = scenario.settings.samples * scenario.settings.horizon
-    median, mean = 1000 * float(np.median(ours)), 1000 * float(np.mean(ours))
-    return Timing(scenario.name, size, median, mean, in_torch, min(peers))
+            command = self._command(len(self.ms) * dt, self._path[-1])
+            self.ms.append(1000 * (perf_counter() - began))
+            self._path.append(robot.step(self._path[-1], command, dt))
 
 
-def _started(scenario: Scenario) -> Planner:
+def beside_peers(scenario: Scenario, seconds: float) -> Timing:
+    """Ours and both peers drive the whole way. Our torch engine is timed for `seconds`."""
+    drives = {
+        "fused": _ours(scenario),
+        "pytorch_mppi": peer_drive(scenario, TorchPeer),
+        "jax": peer_drive(scenario, JaxPeer),
+    }
+    in_torch = _ours(with_settings(scenario, scenario.name, engine="torch"))
+    while not all(drive.is_over for drive in drives.values()):
+        for drive in drives.values():
+            drive.take_turn()
+        in_torch.take_turn(seconds)
+    unsolved = tuple(name for name, drive in drives.items() if not drive.is_solved)
+    ours = drives.pop("fused").ms
+    others = {name: float(np.median(d.ms)) for name, d in (drives | {"torch": in_torch}).items()}
+    return _timing(scenario, np.array(ours), unsolved, **others)
+
+
+def alone(scenario: Scenario) -> Timing:
+    """A simulated run. A period includes taking in its scan, and the renewal of fields."""
+    result = run(scenario)
+    return _timing(scenario, result.step_ms, () if result.verdict == "satisfied" else ("fused",))
+
+
+def peer_drive(scenario: Scenario, kind: type[TorchPeer | JaxPeer]) -> Drive:
+    robot, peer = scenario.robot, kind(scenario)
+    assert isinstance(robot, KinematicRobot)
+    dynamics = KinematicDynamics(robot, scenario.settings, scenario.dt)
+
+    def command(t: float, state: Floats) -> Floats:
+        velocity = np.zeros(3)
+        velocity[robot.axes] = peer.step(t, state)
+        return dynamics.command(state, velocity)
+
+    return Drive(scenario, command)
+
+
+def _ours(scenario: Scenario) -> Drive:
     planner = Planner(scenario.robot, scenario.settings, dt=scenario.dt)
-    planner.set_obstacle_map(ObstacleMap(scenario.grid))
     planner.start(planner.prepare(scenario.mission, scenario.start_state()))
-    return planner
+    return Drive(scenario, lambda t, state: planner.step(t, state).command)
 
 
-def _with(scenario: Scenario, name: str, **settings: object) -> Scenario:
-    return replace(scenario, name=name, settings=scenario.settings.model_copy(update=settings))
-
-
-def _mission(goal: tuple[float, float], rocks: dict[str, Region], deadline: float) -> Mission:
-    clauses = [f"always ({' and '.join(f'clear({name})' for name in rocks)})"] if rocks else []
-    clauses.append(f"eventually[50,{deadline}] in(goal)")
-    return Mission(" and ".join(clauses), rocks | {"goal": Circle(goal, 0.5)})
-
-
-def _boulder_field(count: int) -> Mission:
-    """Discs on both sides of the way, in the same 20 x 20 m whatever their number."""
-    random = np.random.default_rng(count)
-    x = random.uniform(-12, 8, count)
-    y = random.choice([-1, 1], count) * (0.8 + 9.2 * random.uniform(0, 1, count) ** 2)
-    rocks: dict[str, Region] = {f"rock{i}": Circle((x[i], y[i]), 0.2) for i in range(count)}
-    return _mission((4.0, 0.0), rocks, _DEADLINE)
-
-
-def _on_map(reference: Scenario, map_file: Path) -> Scenario:
-    """From the map's most open place to the furthest open one in the same free space."""
-    from scipy.ndimage import label
-
-    grid = load_map(map_file)
-    distances = grid.distances()
-    areas, _ = label(distances.values > 0.5)
-    start = np.unravel_index(distances.values.argmax(), areas.shape)
-    rows, columns = np.nonzero(areas == areas[start])
-    far = np.hypot(rows - start[0], columns - start[1]).argmax()
-    (x, goal_x), (y, goal_y) = np.array(
-        distances.points([start[1], columns[far]], [start[0], rows[far]])
-    ).tolist()
-    return replace(
-        reference,
-        name=f"map {map_file.stem}",
-        mission=_mission((goal_x, goal_y), {}, 3600),
-        start=Start(x=(x, x), y=(y, y)),
-        grid=grid,
-    )
+def _timing(scenario: Scenario, ms: Floats, unsolved: tuple[str, ...], **others: float) -> Timing:
+    size = scenario.settings.samples * scenario.settings.horizon
+    median, p99 = np.percentile(ms, (50, 99)).tolist()
+    return Timing(scenario.name, size, median, float(ms.mean()), p99, unsolved, **others)

@@ -73,7 +73,9 @@ class Samples(NamedTuple):
         knots = self.knots[:, :, chosen].transpose(1, 0, 2)
         before, after = knots[self.segment], knots[self.segment + 1]
         noise = before + self.fraction[:, None, None] * (after - before)
-        return noise + self.bases[:, : len(noise)].transpose(1, 2, 0) @ self.mix[:, chosen]
+        # Not a matrix product, for which BLAS would start threads of its own.
+        (warm, guide), mix = self.bases[:, : len(noise), :, None], self.mix[:, chosen]
+        return noise + warm * mix[0] + guide * mix[1]
 
 
 class Engine(Protocol):

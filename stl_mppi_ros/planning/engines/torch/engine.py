@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 import torch
@@ -46,6 +47,19 @@ from stl_mppi_ros.robots.kinematic import KinematicRobot
 from stl_mppi_ros.robots.torch_robot import TorchRobot
 
 
+@contextmanager
+def limited_threads(count: int) -> Iterator[None]:
+    """By default torch takes every core, and then waits for whichever of them is busy."""
+    before = torch.get_num_threads()
+    if before != count:
+        torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        if before != count:
+            torch.set_num_threads(before)
+
+
 class TorchEngine:
     """Computes the fused engine's costs in torch, with the user's model, cost and signals.
 
@@ -78,12 +92,14 @@ class TorchEngine:
         self._weights = Weights(
             *map(float, Weights.of(settings, robot.limits, self.dynamics.rollout_dt))
         )
+        self._threads = settings.threads
         self._interpreter = TorchInterpreter(self._device)
 
     def costs(
         self, problem: Problem, state: Floats, t: float, samples: Samples, may_reverse: bool
     ) -> Floats32:
-        return self.device_costs(problem, state, t, samples, may_reverse).cpu().numpy()
+        with limited_threads(self._threads):
+            return self.device_costs(problem, state, t, samples, may_reverse).cpu().numpy()
 
     @torch.inference_mode()
     def device_costs(
