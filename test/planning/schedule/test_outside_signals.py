@@ -58,6 +58,12 @@ def test_the_mission_is_met(spec, signals):
     assert (result.verdict, result.reason) == ("satisfied", "")
 
 
+def test_a_leader_behind_a_wall_is_followed_round_it():
+    spec = "always[0,14] norm(x + 0.5, y - leader) <= 3.5 and always clear(box(-9, 0.5, 1.5, 0.6))"
+    result, _ = drive(spec, leader=[[0, 1.5], [20, 5.5]])
+    assert (result.verdict, result.reason) == ("satisfied", "")
+
+
 def test_a_door_that_stays_shut_is_waited_at_until_the_deadline_is_lost():
     spec = f"always (open < 1 implies {GATE}) and eventually[0,6] {NEAR}"
     result, steps = drive(spec, open=[[0, 0]])

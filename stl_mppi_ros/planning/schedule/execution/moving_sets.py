@@ -16,7 +16,8 @@ from stl_mppi_ros.planning.outside.outlook import Outlook
 from stl_mppi_ros.planning.routing.aim import MAX_DEPTH
 from stl_mppi_ros.planning.routing.router import Router
 from stl_mppi_ros.stl.evaluate import margin
-from stl_mppi_ros.stl.formula import Formula
+from stl_mppi_ros.stl.formula import And, Call, Formula, Number, Or, Predicate
+from stl_mppi_ros.stl.rewrite import positive
 
 KEEPING_UP = Approach(Raster(np.zeros((2, 2), np.float32), (0.0, 0.0), 1.0), MAX_DEPTH)
 """For a robot that is inside a moving set, where the margin alone leads it."""
@@ -30,10 +31,10 @@ _ROOM = 0.1
 """The margin that makes a crossing clear."""
 _GUIDE_PERIOD, _GUIDE_LEAD = 0.5, 1.0
 """Seconds between routes to a set that is followed, and by which each is ahead of it."""
-_GUIDE_DEPTH = 0.5
-"""Metres into the set that such a route goes, where there is room."""
-_DETOUR = 1.5
-"""Such a route is needed once it is this many times as long as the depth that it gains."""
+_CORE = 0.4
+"""Such a route ends within this many metres of the set's deepest point."""
+_DETOUR = 1.15
+"""It is needed once it is this many times as long as the straight way."""
 
 
 def should_give_way(
@@ -94,10 +95,20 @@ class Escort:
 def _guide(
     router: Router, target: Formula, walls: Sequence[Formula], position: Sequence[float]
 ) -> Approach | None:
-    field = router.towards(target, frozenset(walls), _GUIDE_DEPTH)
+    zone = router.zone(target)
+    core = _shrunk(target, max(zone.overlap(zone) - _CORE, 0.0))
+    field = router.towards(core, frozenset(walls))
     if field is None or not field.reaches(position):
         return None
     points, length = field.route(position)
-    gained = np.diff(field.target.depth(points[[0, -1]]))[0]
-    is_round_a_corner = length > _DETOUR * gained + _ROOM
+    is_round_a_corner = length > _DETOUR * math.dist(points[0], points[-1]) + _ROOM
     return Approach(field.approach.cost_to_go, MAX_DEPTH) if is_round_a_corner else None
+
+
+def _shrunk(condition: Formula, metres: float) -> Formula:
+    match positive(condition):
+        case And(operands) | Or(operands) as joined:
+            return type(joined)(tuple(_shrunk(part, metres) for part in operands))
+        case Predicate(expression):
+            return Predicate(Call("sub", (expression, Number(metres))))
+    return condition
