@@ -106,7 +106,8 @@ class Perception:
         """The base's poses over the last `duration` seconds."""
         if not duration:
             return np.array([self._pose(self._states[-1][1])])
-        began, known = self.now - duration, []
+        began = self.now - duration
+        known: list[tuple[float, ...]] = []
         for time, state in reversed(self._states):
             known.append((time, *self._pose(state)))
             if time <= began:

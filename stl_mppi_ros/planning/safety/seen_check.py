@@ -108,7 +108,8 @@ class SeenCheck:
     def _dead_end(self, pose: Floats, spare: float) -> Floats:
         """The unseen points [n, 2] in the blind lane of a pose, up to the first obstacle."""
         x, y = place(
-            self._widened(spare), _lane(pose, SPACING * np.arange(self._granted.shape[1] - 1))
+            self._widened(spare),
+            _lane(pose, SPACING * np.arange(self._granted.shape[1] - 1, dtype=float)),
         )
         if self._distances:
             is_clear = np.logical_and.accumulate((self._distances.at(x, y) > 0).all(axis=1))
@@ -138,7 +139,8 @@ class SeenCheck:
         # Without a full view ahead this is one pose, and the next period tries again.
         if not in_view.any():
             return pose
-        return lane[:, : _FULL_VIEW_STEPS if in_view[0] else in_view.argmax() + _CELL_STEPS]
+        first = int(in_view.argmax())
+        return lane[:, : first + _CELL_STEPS if first else _FULL_VIEW_STEPS]
 
 
 def _lane(pose: Floats, metres: Floats) -> Floats:

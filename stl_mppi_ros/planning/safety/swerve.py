@@ -60,7 +60,7 @@ class Swerve:
         at_once = dynamics.braking_path(problem, state, t, controls[0])
         if check.path_veto(problem, at_once, minds_tracks=False):
             return False
-        driven = []
+        driven: list[Floats32] = []
         for count, control in enumerate(controls, 1):
             path = dynamics.braking_path(problem, state, t, control)
             if count in counts and not check.path_veto(problem, np.hstack([*driven, path])):
