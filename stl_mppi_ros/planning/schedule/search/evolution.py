@@ -71,7 +71,7 @@ class Evolution:
             )
             fitness[taken], meets[taken] = values[rows], met[rows]
             improved[fitness > best + 1] = generation
-            best = np.where(improved == generation, fitness, best)
+            np.copyto(best, fitness, where=improved == generation)
             spent = (generation - improved > _STALE) & ~meets
             polished += bool(meets.any())
             if polished >= _POLISH or generation == generations - 1:
@@ -87,7 +87,7 @@ class Evolution:
         scores = self._model.judge(timing)
         cost = _PER_WAYPOINT * np.isfinite(drives.times).sum(axis=1)
         cost += _PER_TRAVEL * timing.travel.sum(axis=1) / self._seconds
-        return scores.sum(axis=0, dtype=float) - cost, (scores > 0).all(axis=0)
+        return scores.sum(axis=0, dtype=float) - cost, np.asarray((scores > 0).all(axis=0))
 
     def _children(self, parents: Drives) -> Drives:
         random, count = self._random, _PARENTS * _CHILDREN
@@ -108,7 +108,8 @@ class Evolution:
         at = (random.random(count) * used).astype(int)
         kinds = random.choice([*_MUTATIONS], count, p=_shares([*_MUTATIONS.values()]))
         kinds[used == 0], kinds[~chosen] = "add", ""
-        steps = np.exp(random.uniform(*np.log(_STEP_SHARES), count))
+        least, most = np.log(_STEP_SHARES)
+        steps = np.exp(random.uniform(least, most, count))
         moves = model.span * steps[:, None] * random.normal(size=points[:, 0].shape)
         delays = self._seconds * steps * random.normal(size=count)
         drawn = model.nodes[np.searchsorted(self._cumulative[:-1], random.random(count))]
