@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.jit import exact_kernel, inner_kernel
 
 UNREACHABLE = 1e5
 """A field is at least this where there is no way."""
@@ -37,16 +37,18 @@ def march(
     """
     cost_to_go = np.pad(np.where(np.isfinite(slowness), seeds, np.inf), 1, constant_values=np.inf)
     step = np.pad(slowness * np.float32(cell), 1, constant_values=np.nan)
-    _march(cost_to_go.reshape(-1), step.reshape(-1), cost_to_go.shape[1])
-    _extend(cost_to_go.reshape(-1), step.reshape(-1), cost_to_go.shape[1], BLOCKED_SLOWNESS * cell)
+    flat = cost_to_go.reshape(-1)
+    _march(flat, flat.view(np.int32), step.reshape(-1), cost_to_go.shape[1])
+    _extend(flat, step.reshape(-1), cost_to_go.shape[1], BLOCKED_SLOWNESS * cell)
     return np.minimum(cost_to_go[1:-1, 1:-1], np.float32(2 * UNREACHABLE))
 
 
-@njit(cache=True, nogil=True)
-def _march(cost_to_go: NDArray[np.float32], step: NDArray[np.float32], width: int) -> None:
+@exact_kernel
+def _march(
+    cost_to_go: NDArray[np.float32], bits: NDArray[np.int32], step: NDArray[np.float32], width: int
+) -> None:
     # Heap entries hold a float's bits above a node's index: non-negative floats sort as integers.
     heap, size = np.empty(4 * cost_to_go.size, np.int64), 0
-    bits = cost_to_go.view(np.int32)
     settled = np.full(cost_to_go.size, np.inf, np.float32)
     for node in range(width, cost_to_go.size - width):
         if cost_to_go[node] < np.inf:
@@ -73,7 +75,7 @@ def _march(cost_to_go: NDArray[np.float32], step: NDArray[np.float32], width: in
                 size = push(heap, size, (np.int64(bits[near]) << 32) | near)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _extend(
     cost_to_go: NDArray[np.float32], step: NDArray[np.float32], width: int, steep: float
 ) -> None:
@@ -103,7 +105,7 @@ def _extend(
                 cost_to_go[near] = max(cost_to_go[near], cost_to_go[node] + steep)
 
 
-@njit(cache=True)
+@inner_kernel
 def push(heap: NDArray[np.int64], size: int, entry: np.int64) -> int:
     at = size
     while at and heap[(at - 1) >> 1] > entry:
@@ -113,7 +115,7 @@ def push(heap: NDArray[np.int64], size: int, entry: np.int64) -> int:
     return size + 1
 
 
-@njit(cache=True)
+@inner_kernel
 def pop(heap: NDArray[np.int64], size: int) -> int:
     size -= 1
     at, entry = 0, heap[size]
@@ -138,7 +140,19 @@ def route(cost_to_go: Raster, x: float, y: float, length: float = math.inf) -> F
     return points
 
 
-@njit(cache=True, nogil=True)
+def load_kernels() -> None:
+    field = march(np.eye(3, dtype=np.float32), np.ones((3, 3), np.float32), 1.0)
+    route(Raster(field, (0, 0), 1.0), 0.5, 0.5)
+    slope_at(field, 0.5, 0.5)
+
+
+@exact_kernel
+def slope_at(values: NDArray[np.float32], u: float, v: float) -> tuple[float, float, float]:
+    """`slope`, for callers in Python."""
+    return slope(values, u, v)
+
+
+@inner_kernel
 def slope(values: NDArray[np.float32], u: float, v: float) -> tuple[float, float, float]:
     """A field's value at column u and row v, and the unit vector down it (zero where flat).
 
@@ -162,7 +176,7 @@ def slope(values: NDArray[np.float32], u: float, v: float) -> tuple[float, float
     return value, du / length, dv / length
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _descend(values: NDArray[np.float32], u: float, v: float, most: int) -> Floats:
     rows, columns = values.shape
     nodes = np.empty((most, 2))

@@ -48,9 +48,10 @@ class Field:
     def slope(self, point: Sequence[float]) -> tuple[float, float, float, float]:
         """The value at a point (x, y, z), and the unit vector down the field."""
         if not self.grid.is_raster:
-            return graded_marching.slope(*self._in_space, *map(float, point))
+            return graded_marching.slope_at(*self._in_space, *map(float, point))
         (x, y), cell = self._whole.origin, self.grid.cell
-        return *fast_marching.slope(self.values, (point[0] - x) / cell, (point[1] - y) / cell), 0.0
+        column, row = (point[0] - x) / cell, (point[1] - y) / cell
+        return *fast_marching.slope_at(self.values, column, row), 0.0
 
     def route(self, point: Sequence[float]) -> Floats:
         """Points [n, axes] from (x, y, z) down the field to where it is 0."""
@@ -106,3 +107,11 @@ def _locate(axis: Floats, at: ArrayLike) -> tuple[np.ndarray, Floats]:
     index = np.interp(np.asarray(at, float), axis, np.arange(len(axis)))
     node = np.minimum(index.astype(int), len(axis) - 2)
     return node, index - node
+
+
+def load_graded_kernels() -> None:
+    grid = Grid.even(np.zeros(3), np.full(3, 2.0), 1.0)
+    ones = np.ones(grid.shape, np.float32)
+    field = Field(grid.march(ones, ones), grid)
+    field.route((0.5, 0.5, 0.5))
+    field.at_point(0.5, 0.5, 0.5)

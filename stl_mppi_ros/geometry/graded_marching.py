@@ -10,7 +10,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
+from numpy.typing import NDArray
 
 from stl_mppi_ros.geometry.fast_marching import (
     BLOCKED_BAND,
@@ -20,6 +20,7 @@ from stl_mppi_ros.geometry.fast_marching import (
     push,
 )
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.numerics.jit import exact_kernel, inner_kernel
 
 Axes = tuple[Floats, Floats, Floats]
 _STALLED_STEPS = 6
@@ -41,17 +42,23 @@ def march(seeds: Floats32, slowness: Floats32, axes: Sequence[Floats]) -> Floats
         row[1 : len(axis)] = np.diff(axis)
     sizes = np.array(cost.shape[::-1])
     strides = np.append(1, sizes[:-1].cumprod())
-    _march(cost.reshape(-1), padded, gaps, strides, sizes)
-    _extend(cost.reshape(-1), padded, gaps, strides, sizes)
+    flat = cost.reshape(-1)
+    _march(flat, flat.view(np.int32), padded, gaps, strides, sizes)
+    _extend(flat, padded, gaps, strides, sizes)
     return np.minimum(cost[(slice(1, -1),) * cost.ndim], np.float32(2 * UNREACHABLE))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@exact_kernel
 def _march(
-    cost: Floats32, slowness: Floats32, gaps: Floats, strides: Floats, sizes: Floats
+    cost: Floats32,
+    bits: NDArray[np.int32],
+    slowness: Floats32,
+    gaps: Floats,
+    strides: Floats,
+    sizes: Floats,
 ) -> None:
     count = len(strides)
-    heap, size, bits = np.empty(2 * count * cost.size + 2, np.int64), 0, cost.view(np.int32)
+    heap, size = np.empty(2 * count * cost.size + 2, np.int64), 0
     settled = np.full(cost.size, np.inf, np.float32)
     for node in range(cost.size):
         if cost[node] < np.inf:
@@ -91,7 +98,7 @@ def _march(
                 size = push(heap, size, (np.int64(bits[near]) << 32) | near)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _extend(
     cost: Floats32, slowness: Floats32, gaps: Floats, strides: Floats, sizes: Floats
 ) -> None:
@@ -118,16 +125,19 @@ def _extend(
                 cost[near] = max(cost[near], cost[node] + BLOCKED_SLOWNESS * edge)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner_kernel
 def _locate(axis: Floats, at: float) -> tuple[int, float]:
     """The node before a coordinate, and the share of the way from it to the next."""
     if len(axis) == 1:
         return 0, 0.0
-    index = min(max(int(np.searchsorted(axis, at)) - 1, 0), len(axis) - 2)
+    index, beyond = 0, len(axis) - 1
+    while beyond - index > 1:
+        middle = (index + beyond) >> 1
+        index, beyond = (middle, beyond) if axis[middle] < at else (index, middle)
     return index, min(max((at - axis[index]) / (axis[index + 1] - axis[index]), 0.0), 1.0)
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _fall(values: Floats32, axis: Floats, index: int) -> float:
     """The slope towards a node's lower neighbour on a line; negative if that comes before it."""
     back = forth = 0.0
@@ -138,7 +148,15 @@ def _fall(values: Floats32, axis: Floats, index: int) -> float:
     return max(forth, 0.0) if forth >= back else -max(back, 0.0)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
+def slope_at(
+    values: Floats32, axes: Axes, x: float, y: float, z: float
+) -> tuple[float, float, float, float]:
+    """`slope`, for callers in Python."""
+    return slope(values, axes, x, y, z)
+
+
+@inner_kernel
 def slope(
     values: Floats32, axes: Axes, x: float, y: float, z: float
 ) -> tuple[float, float, float, float]:
@@ -158,14 +176,14 @@ def slope(
     return value, dx / length, dy / length, dz / length
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def descend(values: Floats32, axes: Axes, start: Floats) -> Floats:
     """Points [n, 3], under a cell apart, from `start` down a field to where it is 0."""
     points = np.empty((16 * (values.shape[0] + values.shape[1] + values.shape[2]), 3))
-    at, nearest = start.copy(), np.zeros(3, np.int64)
+    at, nearest = np.empty(3), np.zeros(3, np.int64)
     count, lowest, stalled = 1, np.inf, 0
     for axis in range(3):
-        points[0, axis] = start[axis]
+        points[0, axis] = at[axis] = start[axis]
     while count < len(points) and stalled < _STALLED_STEPS:
         value, dx, dy, dz = slope(values, axes, at[0], at[1], at[2])
         down, cells_per_metre = (dx, dy, dz), 0.0

@@ -12,15 +12,20 @@ from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable, typeof_impl
+import numpy as np
+from numba.extending import typeof_impl
 
-from stl_mppi_ros.numerics import elementwise, lanes
+from stl_mppi_ros.numerics import elementwise, first_start, lanes
+from stl_mppi_ros.numerics.pipeline import KernelCompiler, compile_into_callers
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
     "fastmath": set(lanes.FAST_MATH),
     "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
 }
 
 _PACKAGE = __name__.partition(".")[0]
@@ -32,7 +37,17 @@ def kernel(function: _Function, **options: Any) -> _Function:
         helper(elementwise.UNREGISTERED.pop())
     # numba's cache notices changes only to a kernel's own file; this covers the ones it calls.
     function.__qualname__ += f"_{fingerprint(sys.modules[function.__module__]):08x}"
-    return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS, **options)(function))
+    compiled = numba.njit(**_OPTIONS | options)(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # numba has found no folder that it may write to.
+        first_start.note_no_cache()
+    return cast(_Function, compiled)
+
+
+def exact_kernel(function: _Function) -> _Function:
+    """A kernel that rounds each operation as it is written."""
+    return kernel(function, fastmath=False)
 
 
 def lean_kernel(function: _Function) -> _Function:
@@ -43,20 +58,26 @@ def lean_kernel(function: _Function) -> _Function:
 def fingerprint(module: ModuleType) -> int:
     """A checksum of all that a module's kernels can have compiled into them.
 
-    That is its source and its numeric constants, and the same of every module of this package
-    from which it takes a function, a named tuple or an enumeration.
+    That is its source and its numbers and record types, and the same of every module of this
+    package from which it takes a function, a named tuple or an enumeration.
     """
     reached, pending, parts = {module, lanes}, [module, lanes], set()
     while pending:
         current = pending.pop()
         parts.add(Path(str(current.__file__)).read_bytes())
         for name, value in vars(current).items():
-            if isinstance(value, int | float):
+            if _is_constant(value):
                 parts.add(f"{name}={value!r}".encode())
             elif (source := _defined_in(value)) and source not in reached:
                 reached.add(source)
                 pending.append(source)
     return zlib.crc32(b"".join(sorted(parts)))
+
+
+def _is_constant(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, int | float | np.generic | np.dtype | np.ndarray)
 
 
 def _defined_in(value: object) -> ModuleType | None:
@@ -70,17 +91,15 @@ def _defined_in(value: object) -> ModuleType | None:
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """A kernel for inner loops: it may not allocate, and so counts no references to arrays."""
-    options: dict[str, Any] = {**_OPTIONS, "_nrt": False}
-    return cast(_Function, numba.njit(**options)(function))
+    """Makes a function callable from kernels. It may not allocate, and counts no references."""
+    compile_into_callers(function, inline=False)
+    return function
 
 
 def helper(function: _Function) -> _Function:
-    """Makes a function callable from kernels, inlined so that the loop around it vectorises.
-
-    Like an inner kernel, it may not allocate.
-    """
-    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    """An inner kernel that is always inlined, so that the loop around it vectorises."""
+    compile_into_callers(function, inline=True)
+    return function
 
 
 typeof_impl.register(elementwise.const)(lambda value, context: numba.float32)

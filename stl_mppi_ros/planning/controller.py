@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from stl_mppi_ros.errors import InputError
-from stl_mppi_ros.geometry.fast_marching import march, route
 from stl_mppi_ros.geometry.field import Field
 from stl_mppi_ros.geometry.grid import Grid
 from stl_mppi_ros.geometry.raster import Raster
@@ -117,33 +116,19 @@ class Controller:
         return self.shield.decide(problem, state, t, self.mppi)
 
     def load_kernels(self) -> None:
-        """Runs every kernel once, so that no later step waits for the compiler or its cache."""
-        cost_to_go = Raster(
-            march(np.eye(3, dtype=np.float32), np.ones((3, 3), np.float32), 1.0), (0, 0), 1.0
-        )
-        route(cost_to_go, 0.5, 0.5)
-        self._load_spatial_kernels()
+        """Runs its own kernels once, so that no later step waits for the compiler or its cache."""
         evaluate(Assembler((0, 0, 0), 0).program(), np.zeros((2, 1), np.float32))
         state = self.robot.state()
         signals = dict.fromkeys(self.own_signals, 0.0) | self.robot.signals(state)
-        visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(cost_to_go, 0.0))
-        self.mppi.reset(state)
-        self.decide(0.0, state, signals, (visit,), WorldSnapshot())
-        self.describe(PlannerSnapshot(0.0, None, WorldSnapshot()), 1)
-
-    def _load_spatial_kernels(self) -> None:
-        """Those for graded grids, and for flight if the robot can fly."""
-        grid = Grid.even(np.zeros(3), np.full(3, 2.0), 1.0)
-        ones = np.ones(grid.shape, np.float32)
-        field = Field(grid.march(ones, ones), grid)
-        field.route((0.5, 0.5, 0.5))
-        field.at_point(0.5, 0.5, 0.5)
+        fields: list[Raster | Field] = [Raster(np.eye(3, dtype=np.float32), (0, 0), 1.0)]
         if self.robot.limits.flies:
-            state = self.robot.state()
-            signals = dict.fromkeys(self.own_signals, 0.0) | self.robot.signals(state)
+            grid = Grid.even(np.zeros(3), np.full(3, 2.0), 1.0)
+            fields.append(Field(np.ones(grid.shape, np.float32), grid))
+        for field in fields:
             visit = Obligation(Constant(True), 1.0, 1.0, 0, Approach(field, 0.0))
             self.mppi.reset(state)
             self.decide(0.0, state, signals, (visit,), WorldSnapshot())
+        self.describe(PlannerSnapshot(0.0, None, WorldSnapshot()), 1)
 
     def describe(self, snapshot: PlannerSnapshot, rollouts: int) -> PlannerSnapshot:
         """Adds the last step's plan and funnel, and some rollouts spread over their ranks."""

@@ -12,8 +12,12 @@ from numpy.typing import ArrayLike
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import quote
+from stl_mppi_ros.geometry import fast_marching
+from stl_mppi_ros.geometry.field import load_graded_kernels
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.first_start import loading
 from stl_mppi_ros.planning.controller import Controller, Extensions, UserCost, UserSignal
+from stl_mppi_ros.planning.engines.fused import dynamics as moving
 from stl_mppi_ros.planning.estimation.margins import MarginEstimator
 from stl_mppi_ros.planning.estimation.overspeed import Overspeed
 from stl_mppi_ros.planning.jobs import JobRunner, log_error
@@ -94,8 +98,9 @@ class Planner:
         bounded = robot
         if isinstance(robot, Integrator) and not robot.max_speed:
             bounded = robot.limited_to(_ANY_SPEED)
-        idle = Controller(bounded, self.settings, dt, seed, self._extensions)
-        idle.load_kernels()
+        with loading(moving.load_kernels, load_graded_kernels, fast_marching.load_kernels):
+            idle = Controller(bounded, self.settings, dt, seed, self._extensions)
+            idle.load_kernels()
         self._dynamics = idle.dynamics
         if commands_acceleration is None:
             commands_acceleration = (

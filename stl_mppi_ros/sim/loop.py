@@ -15,6 +15,7 @@ from stl_mppi_ros.monitor.offline import judge
 from stl_mppi_ros.monitor.online import Monitor
 from stl_mppi_ros.monitor.verdict import Judgement, Verdict
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.first_start import loading
 from stl_mppi_ros.planning.perception import sensing_of
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
@@ -78,9 +79,8 @@ class RunResult:
 
 
 def make_planner(scenario: Scenario, seed: int = 0) -> Planner:
-    if scenario.world.lidar:
-        load_kernels()
-    return Planner(scenario.robot, scenario.settings, dt=scenario.dt, seed=seed)
+    with loading(load_kernels) if scenario.world.lidar else loading():
+        return Planner(scenario.robot, scenario.settings, dt=scenario.dt, seed=seed)
 
 
 def show_world(planner: Planner, scenario: Scenario, first_scan: Scan | None) -> None:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.jit import exact_kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@exact_kernel
 def cast_at_shapes(
     ranges: Floats, cos: Floats, sin: Floats, circles: Floats, edges: Floats
 ) -> None:
@@ -37,7 +37,7 @@ def cast_at_shapes(
                     ranges[ray] = min(ranges[ray], along)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@exact_kernel
 def cast_at_cells(
     blocked: NDArray[np.bool_],
     edge_is_wall: bool,

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.jit import exact_kernel, inner_kernel
 
 MERGE_RADIUS = 0.01
 """A hit this close to a point is that point."""
@@ -16,10 +16,8 @@ MERGE_RADIUS = 0.01
 _SWEEP_STEP = 0.7
 """Cells between two samples of a beam: under 1 / sqrt(2), so a diagonal one skips none."""
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
 
-
-@_kernel
+@exact_kernel
 def sweep(
     cells: NDArray[np.bool_],
     corner: tuple[int, int],
@@ -45,7 +43,7 @@ def sweep(
             along += _SWEEP_STEP * cell
 
 
-@_kernel
+@exact_kernel
 def look_up(
     cells: NDArray[np.bool_], corner: tuple[int, int], cell: float, x: Floats, y: Floats
 ) -> NDArray[np.bool_]:
@@ -56,7 +54,7 @@ def look_up(
     return result
 
 
-@_kernel
+@exact_kernel
 def lower_to_points(values: NDArray[np.float32], u: Floats, v: Floats, cell: float) -> None:
     """Lowers each node of a raster to its distance from the points at columns u and rows v.
 
@@ -92,7 +90,7 @@ def lower_to_points(values: NDArray[np.float32], u: Floats, v: Floats, cell: flo
             values[i, j] = min(values[i, j], distance)
 
 
-@_kernel
+@inner_kernel
 def _take_from_row(
     du: NDArray[np.float32],
     dv: NDArray[np.float32],
@@ -110,7 +108,7 @@ def _take_from_row(
         du[j], dv[j] = (a if is_nearer else du[j]), (b if is_nearer else dv[j])
 
 
-@_kernel
+@inner_kernel
 def _spread_along_row(du: NDArray[np.float32], dv: NDArray[np.float32]) -> None:
     for step in (1, -1):
         first = 0 if step == 1 else len(du) - 1

@@ -1,9 +1,13 @@
-"""A node's background threads."""
+"""A node's background threads, and what reaches its log from the core."""
 
 from __future__ import annotations
 
+import logging
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rclpy.node import Node
 
 from stl_mppi_ros.errors import StlMppiError
 from stl_mppi_ros.files.text import printable
@@ -29,3 +33,19 @@ def error_logger(endpoints: Endpoints) -> Callable[[Exception], None]:
             logger.error("".join(traceback.format_exception(error)))
 
     return report
+
+
+@contextmanager
+def warnings_to(node: Node) -> Iterator[None]:
+    """For the length of the block, the core's warnings go to the node's log."""
+
+    class Forwarder(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            node.get_logger().warning(record.getMessage())
+
+    logger, handler = logging.getLogger("stl_mppi_ros"), Forwarder(logging.WARNING)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

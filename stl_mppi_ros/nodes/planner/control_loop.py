@@ -32,9 +32,11 @@ from stl_mppi_ros.nodes.planner.requests.goal_pose import objective_from_path
 from stl_mppi_ros.nodes.planner.requests.queue import RequestQueue
 from stl_mppi_ros.nodes.planner.requests.request import MissionRequest, Outcome
 from stl_mppi_ros.nodes.planner.snapshot import LoopSnapshot, StartedMission
+from stl_mppi_ros.numerics.first_start import loading
 from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.planner import Planner
 from stl_mppi_ros.planning.step import Phase, Step
+from stl_mppi_ros.world.obstacle_map import load_kernels
 
 _OVERRUN_PERIODS = 2.0
 """A step that takes more periods than this is followed by one of braking."""
@@ -79,17 +81,18 @@ class ControlLoop:
         self._robot = parameters.robot_model
         parameters.check_output()
         commands = Commands(endpoints, parameters.command_type, parameters.wheelbase)
-        self._planner = Planner(
-            self._robot,
-            parameters.planner,
-            dt=parameters.period,
-            seed=parameters.seed,
-            background=True,
-            cost=parameters.plugins.load_cost(),
-            signals=parameters.plugins.load_signals(),
-            report=error_logger(endpoints),
-            commands_acceleration=commands.are_accelerations,
-        )
+        with loading(load_kernels):
+            self._planner = Planner(
+                self._robot,
+                parameters.planner,
+                dt=parameters.period,
+                seed=parameters.seed,
+                background=True,
+                cost=parameters.plugins.load_cost(),
+                signals=parameters.plugins.load_signals(),
+                report=error_logger(endpoints),
+                commands_acceleration=commands.are_accelerations,
+            )
         endpoints.callback(self._planner.close)
         self.driver = Driver(commands, self._planner, self._robot, parameters.period)
         self.inputs = PlannerInputs(endpoints, parameters, self._on_odometry)

@@ -12,6 +12,7 @@ from nav_msgs.msg import Path
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 
 from stl_mppi_ros.errors import StlMppiError
+from stl_mppi_ros.nodes.common.background import warnings_to
 from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
 from stl_mppi_ros.nodes.common.parameters import Parameters
 from stl_mppi_ros.nodes.planner.nav2.adapter import Nav2Adapter
@@ -71,13 +72,14 @@ class PlannerNode(LifecycleNode):
                 raise StlMppiError("the robot is still being braked; try again")
             self._settings.show_defaults()
             self._nav2 = self._nav2 or Nav2Adapter(self, self)
-            self._session = Session(
-                self,
-                self._settings.read,
-                self._action.report,
-                self._nav2.update,
-                may_resume=not self._last_session,
-            )
+            with warnings_to(self):
+                self._session = Session(
+                    self,
+                    self._settings.read,
+                    self._action.report,
+                    self._nav2.update,
+                    may_resume=not self._last_session,
+                )
             self._session.limit_speed(self._speed_limit)
         except StlMppiError as error:
             self.get_logger().error(f"cannot configure: {error}")

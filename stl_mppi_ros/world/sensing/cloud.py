@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.jit import exact_kernel
 from stl_mppi_ros.world.scan import Readings, Scan
 from stl_mppi_ros.world.sensing.cleaner import MAX_RANGE
 from stl_mppi_ros.world.sensing.own_body import Beams, Body
@@ -97,7 +97,7 @@ def _bridged(free: Floats) -> Floats:
     return np.asarray(np.minimum(*sides))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@exact_kernel
 def _bin(
     points: NDArray[np.float32], mount: Floats, edge: Floats, low: float, high: float, height: float
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, float]:

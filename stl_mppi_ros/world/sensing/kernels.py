@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.jit import exact_kernel, inner_kernel
 from stl_mppi_ros.world.scan_kernels import MERGE_RADIUS
 
 LIVES = 90
@@ -43,10 +43,8 @@ _NEAR = 0.015
 _MAX_PATIENCE = 6
 """Scans for which a lone return waits for another, where beams are far enough apart to miss it."""
 
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
 
-
-@_kernel
+@exact_kernel
 def count_support(
     ranges: Floats, increment: float, noise: float
 ) -> tuple[NDArray[np.int64], Floats]:
@@ -84,7 +82,7 @@ def count_support(
     return support, smooth
 
 
-@_kernel
+@exact_kernel
 def confirm(
     support: NDArray[np.int64],
     ranges: Floats,
@@ -125,7 +123,7 @@ def confirm(
     return is_stray, kept[:count].copy()
 
 
-@_kernel
+@inner_kernel
 def _beam_at(x: float, y: float, origins: Floats, angles: Floats, increment: float) -> float:
     """The fractional index of the beam through a point, from a sensor that may be moving."""
     last = len(angles) - 1
@@ -142,7 +140,7 @@ def _beam_at(x: float, y: float, origins: Floats, angles: Floats, increment: flo
     return position
 
 
-@_kernel
+@exact_kernel
 def weigh_points(
     points: Floats,
     lives: NDArray[np.int8],

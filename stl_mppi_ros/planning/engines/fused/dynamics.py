@@ -9,10 +9,17 @@ import numpy as np
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.elementwise import ZERO, Value
 from stl_mppi_ros.numerics.jit import helper, kernel
-from stl_mppi_ros.planning.program.layout import COS, SIN, TIME, V0, V1, V2, YAW, X, Y, Z
+from stl_mppi_ros.planning.program.layout import COS, DEFAULTS, SIN, TIME, V0, V1, V2, YAW, X, Y, Z
 from stl_mppi_ros.robots.equations import StepLimits, displacement, track
 
 MAX_PATH_POINTS = 20_000
+
+
+def load_kernels() -> None:
+    limits = StepLimits(*np.ones(len(StepLimits._fields), np.float32))
+    successors(DEFAULTS, np.zeros((1, 3)), 1, limits)
+    braking_path(DEFAULTS, np.zeros(3), limits, 1.0)
+    positions(DEFAULTS, np.zeros((1, 3, 1), np.float32), limits)
 
 
 @helper
