@@ -151,7 +151,7 @@ class KinematicDynamics:
             state = np.concatenate([state[:4], control])
         return moving.braking_path(
             self.column(problem, state, t),
-            self._below_top_speed(control),
+            np.ascontiguousarray(self._below_top_speed(control)),  # Or numba would compile again.
             self._period,
             self._spacing,
         )
