@@ -95,7 +95,7 @@ def test_a_scan_that_comes_during_prepare_reaches_the_shield(planner, monkeypatc
         scanned.set()
         prepared = preparing.result()
     planner.start(prepared)
-    clearance = prepared.signals(ROBOT.state(), planner.snapshot().world)["clearance"]
+    clearance = prepared.signals(0.0, ROBOT.state(), planner.snapshot().world)["clearance"]
     assert clearance == pytest.approx(0.1, abs=0.02)
     assert planner.step(0.0, ROBOT.state()).barrier < 0.1
 
