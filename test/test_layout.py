@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-CORE = "files geometry world robots stl monitor planning traces sim viz".split()  # noqa: SIM905
+CORE = "files numerics geometry world robots stl monitor planning traces sim viz".split()  # noqa: SIM905
 
 
 def test_no_folder_holds_over_a_dozen_modules():

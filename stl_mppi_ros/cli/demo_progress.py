@@ -17,8 +17,10 @@ from rich.text import Text
 from stl_mppi_ros.files.text import printable
 from stl_mppi_ros.monitor.verdict import Verdict
 from stl_mppi_ros.nodes.bringup.demo import RoverRun
+from stl_mppi_ros.numerics.first_start import NOTICE
 
-_STARTING = "Starting planner, monitor and simulator. The first start compiles the kernels."
+_STARTING = "Starting planner, monitor and simulator."
+_COMPILING = f"They are {NOTICE}."
 _MARKS = {
     Verdict.UNDECIDED: Text("undecided", "yellow"),
     Verdict.SATISFIED: Text("satisfied", "bold green"),
@@ -34,13 +36,22 @@ def show_progress() -> Iterator[Callable[[Sequence[RoverRun]], None]]:
     if console.is_terminal:
         spinner = Spinner("dots", _STARTING)
         with Live(spinner, console=console, auto_refresh=False) as live:
-            yield lambda runs: live.update(_board(runs) or spinner, refresh=True)
+
+            def draw(runs: Sequence[RoverRun]) -> None:
+                if _is_compiling(runs):
+                    spinner.update(text=f"{_STARTING} {_COMPILING}")
+                live.update(_board(runs) or spinner, refresh=True)
+
+            yield draw
         return
     console.print(_STARTING)
-    printed_at = -math.inf
+    printed_at, has_told = -math.inf, False
 
     def print_lines(runs: Sequence[RoverRun]) -> None:
-        nonlocal printed_at
+        nonlocal printed_at, has_told
+        if _is_compiling(runs) and not has_told:
+            has_told = True
+            console.print(_COMPILING)
         if _has_begun(runs) and time.monotonic() - printed_at > _LINE_PERIOD:
             printed_at = time.monotonic()
             for run in runs:
@@ -49,6 +60,10 @@ def show_progress() -> Iterator[Callable[[Sequence[RoverRun]], None]]:
                 console.print(f"{_status(run)}  {met}/{len(clauses)} clauses met", soft_wrap=True)
 
     yield print_lines
+
+
+def _is_compiling(runs: Sequence[RoverRun]) -> bool:
+    return any(run.waits_for_compiler for run in runs)
 
 
 def _has_begun(runs: Sequence[RoverRun]) -> bool:

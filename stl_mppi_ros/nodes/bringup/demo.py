@@ -25,6 +25,7 @@ from stl_mppi_ros.nodes.common.conversions import (
     seconds_from_stamp,
 )
 from stl_mppi_ros.nodes.inputs.odometry import StampedState, state_from_msg
+from stl_mppi_ros.numerics.first_start import NOTICE
 from stl_mppi_ros.sim.true_world import TrueWorld
 from stl_mppi_ros.traces.trace import Trace
 
@@ -43,6 +44,7 @@ class RoverRun(MissionClient):
         self.scenario = rover.scenario
         self.states: list[StampedState] = []
         self.start = math.inf
+        self.waits_for_compiler = False
         self._is_recording = True
         self._clock = clock
         self._odometry_pulse = clock.pulse(1 / rover.odometry_rate)
@@ -145,8 +147,12 @@ def run_demo(
                     output = "".join(process.log for process in processes)
                     raise StlMppiError(f"the mission did not start in {limit:g} s:\n{output}")
 
+        def is_ready(run: RoverRun) -> bool:
+            run.waits_for_compiler = any(NOTICE in process.log for process in processes)
+            return run.is_ready()
+
         with suppress(KeyboardInterrupt):
-            wait_for(RoverRun.is_ready, _START_UP_LIMIT)
+            wait_for(is_ready, _START_UP_LIMIT)
             for run in runs:
                 run.publish(run.scenario.mission)
             wait_for(RoverRun.is_accepted, _START_UP_LIMIT)
