@@ -16,8 +16,6 @@ from stl_mppi_ros.geometry.fast_marching import (
     BLOCKED_BAND,
     BLOCKED_SLOWNESS,
     UNREACHABLE,
-    pop,
-    push,
 )
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.jit import exact_kernel, inner_kernel
@@ -62,12 +60,12 @@ def _march(
     settled = np.full(cost.size, np.inf, np.float32)
     for node in range(cost.size):
         if cost[node] < np.inf:
-            size = push(heap, size, (np.int64(bits[node]) << 32) | node)
+            size = _push(heap, size, (np.int64(bits[node]) << 32) | node)
     at = np.empty(count, np.int64)
     while size:
         node = heap[0] & 0xFFFFFFFF
         stale = heap[0] >> 32 != bits[node]
-        size = pop(heap, size)
+        size = _pop(heap, size)
         if stale:
             continue
         settled[node] = base = cost[node]
@@ -95,7 +93,7 @@ def _march(
             value = np.float32(base + max(rise, 0.0))
             if value < cost[near]:
                 cost[near] = value
-                size = push(heap, size, (np.int64(bits[near]) << 32) | near)
+                size = _push(heap, size, (np.int64(bits[near]) << 32) | near)
 
 
 @exact_kernel
@@ -203,3 +201,28 @@ def descend(values: Floats32, axes: Axes, start: Floats) -> Floats:
             points[count, axis] = at[axis]
         count += 1
     return points[:count]
+
+
+@inner_kernel
+def _push(heap: NDArray[np.int64], size: int, entry: np.int64) -> int:
+    at = size
+    while at and heap[(at - 1) >> 1] > entry:
+        heap[at] = heap[(at - 1) >> 1]
+        at = (at - 1) >> 1
+    heap[at] = entry
+    return size + 1
+
+
+@inner_kernel
+def _pop(heap: NDArray[np.int64], size: int) -> int:
+    size -= 1
+    at, entry = 0, heap[size]
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        child += heap[child + 1] < heap[child]
+        if entry <= heap[child]:
+            break
+        heap[at] = heap[child]
+        at = child
+    heap[at] = entry
+    return size

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stl_mppi_ros.geometry.bounds import Bounds
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.effort import PASS, pieces
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,16 @@ class Raster:
         above = self.values[i + 1, j] * (1 - u) + self.values[i + 1, j + 1] * u
         return below * (1 - v) + above * v
 
+    def resampled(self, columns: Floats, rows: Floats) -> NDArray[np.float32]:
+        """The values at every pair of some rising fractional columns and rows."""
+        values = np.empty((len(rows), len(columns)), np.float32)
+        last = self.values.shape[1] - 1
+        left, right = min(max(int(columns[0]), 0), last), min(max(int(columns[-1]) + 1, 0), last)
+        source, columns = self.values[:, left : right + 1], columns - left
+        for part in pieces(len(rows), len(columns), 8 * PASS):
+            values[part] = _interpolated(_interpolated(source, rows[part], 0), columns, 1)
+        return values
+
     def at_point(self, x: float, y: float, z: float = 0.0) -> float:
         """Like `at`, without NumPy's overhead on the one point that a control step asks for."""
         rows, columns = self.values.shape
@@ -59,6 +70,11 @@ class Raster:
         (a, b), (c, d) = self.values[i : i + 2, j : j + 2].tolist()
         u, v = u - j, v - i
         return float((a + (b - a) * u) * (1 - v) + (c + (d - c) * u) * v)
+
+    def is_aligned_with(self, other: Raster) -> bool:
+        """Whether both have their nodes in the same places."""
+        mine, theirs = ((r.values.shape, r.origin, r.cell, r.yaw) for r in (self, other))
+        return mine == theirs
 
     def near(self, point: Sequence[float], half: float) -> Raster:
         """As `Field.near`: a raster is already what the engines need."""
@@ -80,3 +96,20 @@ class Volume(Raster):
 
     layers: NDArray[np.float32]
     floor: float
+
+
+def _interpolated(values: NDArray[np.float32], at: Floats, axis: int) -> NDArray[np.float32]:
+    """Linear at fractional indices along an axis; beyond the ends, the values there."""
+    last = values.shape[axis] - 1
+    at = np.minimum(np.maximum(at, 0), last)
+    before = at.astype(int)
+    first, share = _take(values, before, axis), (at - before).astype(np.float32)
+    if not share.any():
+        return first
+    second = _take(values, np.minimum(before + 1, last), axis)
+    return first + (second - first) * (share if axis else share[:, None])
+
+
+def _take(values: NDArray[np.float32], at: NDArray[np.intp], axis: int) -> NDArray[np.float32]:
+    # `take` would first copy all of a view whose rows are cut short.
+    return values.take(at, 1) if axis else values[at]
