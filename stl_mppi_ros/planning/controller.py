@@ -81,6 +81,11 @@ class Controller:
         self._last: tuple[Problem, Floats, float, tuple[Obligation, ...]] | None = None
         self._ends: tuple[tuple[Obligation, ...], float] = ((), math.inf)
 
+    @property
+    def leading(self) -> Raster | None:
+        """The field that the last step went down."""
+        return self._last[0].leading if self._last else None
+
     def set_margins(self, margins: Margins) -> None:
         self.barrier.set_margins(margins)
         self.shield.braking_check.margin = margins.position
@@ -99,7 +104,10 @@ class Controller:
     ) -> Decision:
         x, y, rollout_radius = signals["x"], signals["y"], self.dynamics.rollout_radius
         body = self.robot.radius
-        obstacles = self.window.near(world, x, y, min(rollout_radius, _MAX_WINDOW) + body)
+        # No cost or check asks how far off an obstacle is beyond this, but a condition may.
+        exact = body + self.shield.braking_check.margin + self._settings.comfort
+        exact = math.inf if "clearance" in signals else exact
+        obstacles = self.window.near(world, x, y, min(rollout_radius, _MAX_WINDOW) + body, exact)
         problem = self.barrier.problem(t, signals, obligations, obstacles, goal, bool(world.tracks))
         steps = self._steps(t, obligations)
         if world.tracks:
@@ -109,7 +117,7 @@ class Controller:
         may_reverse = True
         if obstacles and self.robot.limits.turn_time:
             back, yaw = self.robot.radius + _SEEN_BEHIND, signals["yaw"]
-            may_reverse = bool(world.has_seen(x - back * math.cos(yaw), y - back * math.sin(yaw)))
+            may_reverse = world.has_seen_point(x - back * math.cos(yaw), y - back * math.sin(yaw))
         self.mppi.improve(problem, state, t, steps, may_reverse)
         self._last = problem, state, t, obligations
         self.shield.braking_check.observe(world, obstacles, signals)

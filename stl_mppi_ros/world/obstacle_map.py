@@ -33,8 +33,12 @@ def load_kernels() -> None:
     obstacle_map = ObstacleMap()
     for time in (0.0, 0.1):
         obstacle_map.add_scan(Scan((0.0, 0.0, 0.0), 0.0, 0.1, 0.0, 2.0, [1.0, 1.0, 1.0]), time)
-    DistanceWindow().near(obstacle_map.snapshot(), 0.0, 0.0, 0.1)
-    obstacle_map.snapshot().has_seen(0.0, 0.0)
+    world, window = obstacle_map.snapshot(), DistanceWindow()
+    for points in (np.zeros((1, 2)), np.zeros((2, 2))):
+        window.near(world.but(points=points), 0.0, 0.0, 0.1, 0.1)
+    assert world.observed
+    world.observed.holds(np.zeros((1, 2)), np.zeros((3, 1)))
+    world.has_seen(0.0, 0.0)
 
 
 class ObstacleMap:
@@ -62,7 +66,7 @@ class ObstacleMap:
     def snapshot(self, now: float | None = None) -> WorldSnapshot:
         """The world at `now`, or else as of the last scan. The planner adds the stamp."""
         world, tracks = self._world, self._tracker.movers.tracks(now)
-        return replace(world, tracks=tracks) if tracks else world
+        return world.but(tracks=tracks) if tracks else world
 
     def add_scan(self, scan: Scan, time: float = 0.0, base: ArrayLike | None = None) -> None:
         """Takes in a scan whose last beam was at `time`.
@@ -113,8 +117,9 @@ class ObstacleMap:
         )
 
     def _is_mapped(self, hits: Floats) -> NDArray[np.bool_] | bool:
-        mapped = self._world.mapped
-        return mapped.at(*np.nan_to_num(hits).T) <= _MAPPED_WITHIN if mapped else False
+        if not (mapped := self._world.mapped):
+            return False
+        return mapped.at(*np.where(np.isnan(hits), 0.0, hits).T) <= _MAPPED_WITHIN
 
     def _age(self, time: float, base: tuple[float, float]) -> None:
         self._aged, sensing = time, self.sensors.sensing
@@ -137,8 +142,7 @@ class ObstacleMap:
                 revision = next(_revisions)
         elif len(points) != len(world.points):
             revision = next(_revisions)
-        self._world = replace(
-            world,
+        self._world = world.but(
             points=points,
             observed=observed,
             revision=revision,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,8 +19,11 @@ _CELL = 0.05
 _WINDOW_NODES = 400
 _WORLD_NODES = 2200
 """A raster that would have more nodes a side than these gets larger cells."""
-_WINDOW_SLACK = 0.3
-"""Metres that the robot can move before an unchanged window is computed again."""
+_WINDOW_SLACK, _WIDER = 0.3, 1.12
+"""The robot can move these metres before a window is computed again. The window is wider still by
+this factor, if its cells need not grow for that."""
+_PATCHED_NODES = 10
+"""Lowering this many times a window's nodes takes as long as computing it again."""
 _WORLD_BORDER = 3.0
 """Metres of raster around the outermost sensed points."""
 _NO_OBSTACLES = Raster(np.full((2, 2), NO_OBSTACLE, np.float32), (0.0, 0.0), _CELL)
@@ -50,9 +54,12 @@ class WorldSnapshot:
     unseen_hint: str = ""
 
     def at(self, stamp: float, tracks: tuple[Track, ...]) -> WorldSnapshot:
+        return self.but(stamp=stamp, tracks=tracks)
+
+    def but(self, **changes: object) -> WorldSnapshot:
         """As `dataclasses.replace`, in a fifth of its time."""
         world = object.__new__(WorldSnapshot)
-        vars(world).update(vars(self), stamp=stamp, tracks=tracks)
+        vars(world).update(vars(self), **changes)
         return world
 
     def distances(self) -> Raster | None:
@@ -65,7 +72,7 @@ class WorldSnapshot:
         low, high = indices.min(axis=1) - border, indices.max(axis=1) + border
         if self.mapped:
             low, high = np.minimum(low, 0), np.maximum(high, base.values.shape[::-1])
-        return _with_points(base, self.points, low, high, _WORLD_NODES)
+        return _with_points(base, self.points, low, high, _stride(base, high - low, _WORLD_NODES))
 
     def clearance(self, x: float, y: float) -> float:
         """The distance from a point to the nearest obstacle, or `NO_OBSTACLE`."""
@@ -84,43 +91,82 @@ class WorldSnapshot:
         seen = self.observed.contains(x, y)
         return seen | self.grid.is_known_free(x, y) if self.grid else seen
 
+    def has_seen_point(self, x: float, y: float) -> bool:
+        """Like `has_seen`, and much quicker where a beam has been."""
+        return bool((self.observed and self.observed.contains_point(x, y)) or self.has_seen(x, y))
+
+
+class _Window(NamedTuple):
+    world: WorldSnapshot
+    raster: Raster
+    centre: tuple[float, float]
+    covered: float
+    exact: float
+
 
 class DistanceWindow:
     """Signed distance to the obstacles around the robot, cached. Each reader keeps its own."""
 
     def __init__(self) -> None:
-        self._cached: tuple[WorldSnapshot, Raster, float, float, float] | None = None
+        self._last: _Window | None = None
 
-    def near(self, world: WorldSnapshot, x: float, y: float, radius: float) -> Raster | None:
-        """A raster that is valid within `radius` of a point.
+    def near(
+        self, world: WorldSnapshot, x: float, y: float, radius: float, exact: float = math.inf
+    ) -> Raster | None:
+        """A raster that is valid within `radius` of a point, with every point of `world` in it.
 
-        It is the same object while nothing has changed, and None with no map and no scan.
+        Distances over `exact` may be too high, which lets new points be added to a copy of the
+        last raster. It is the same object while nothing has changed, and None with no map and no
+        scan.
         """
         if not len(world.points):
             return world.mapped or (None if world.observed is None else _NO_OBSTACLES)
-        if self._cached:
-            source, raster, centre_x, centre_y, covered = self._cached
-            if (
-                source.points is world.points
-                and source.mapped is world.mapped
-                and math.hypot(x - centre_x, y - centre_y) + radius <= covered
-            ):
+        base, last = world.mapped or _NO_OBSTACLES, self._last
+        if (
+            last
+            and last.world.mapped is world.mapped
+            and math.dist((x, y), last.centre) + radius <= last.covered
+            and exact <= last.exact
+        ):
+            if last.world.points is world.points:
+                return last.raster
+            if raster := _patched(last.raster, last.world.points, world.points, exact):
+                self._last = _Window(world, raster, last.centre, last.covered, exact)
                 return raster
-        base, covered = world.mapped or _NO_OBSTACLES, radius + _WINDOW_SLACK
-        centre, half = np.array(base.indices(x, y)), covered / base.cell
-        raster = _with_points(base, world.points, centre - half, centre + half, _WINDOW_NODES)
-        self._cached = world, raster, x, y, covered
+        centre, half = np.array(base.indices(x, y)), (radius + _WINDOW_SLACK) / base.cell
+        stride = _stride(base, np.array(2 * half), _WINDOW_NODES)
+        half = min(_WIDER * half, stride * _WINDOW_NODES / 2)
+        raster = _with_points(base, world.points, centre - half, centre + half, stride)
+        self._last = _Window(world, raster, (x, y), half * base.cell, math.inf)
         return raster
 
 
-def _with_points(base: Raster, points: Floats, low: Floats, high: Floats, max_nodes: int) -> Raster:
+def _patched(raster: Raster, before: Floats, points: Floats, exact: float) -> Raster | None:
+    """The raster of the points `before`, with those that have come since; None if any has gone."""
+    from stl_mppi_ros.world.scan_kernels import lower_around
+
+    known = len(before)
+    if exact == math.inf or len(points) < known or not (points[:known] == before).all():
+        return None
+    values, (u, v) = raster.values.copy(), raster.indices(points[known:, 0], points[known:, 1])
+    cells = math.ceil(exact / raster.cell) + 1
+    if not lower_around(values, u, v, raster.cell, cells, _PATCHED_NODES * values.size):
+        return None
+    return Raster(values, raster.origin, raster.cell, raster.yaw)
+
+
+def _stride(base: Raster, sides: Floats, max_nodes: int) -> float:
+    """The cells of `base` in one cell of a raster that spans so many of them."""
+    # A power of two keeps the new nodes in line with the map's, and the same from step to step.
+    return 2.0 ** max(
+        round(math.log2(_CELL / base.cell)), math.ceil(math.log2(sides.max() / max_nodes))
+    )
+
+
+def _with_points(base: Raster, points: Floats, low: Floats, high: Floats, stride: float) -> Raster:
     """`base` between two (column, row) corners, lowered to the distance from the points."""
     from stl_mppi_ros.world.scan_kernels import lower_to_points
 
-    # A power of two keeps the new nodes in line with the map's, and the same from step to step.
-    stride = 2.0 ** max(
-        round(math.log2(_CELL / base.cell)), math.ceil(math.log2((high - low).max() / max_nodes))
-    )
     columns, rows = (
         np.arange(math.floor(first / stride), math.ceil(last / stride) + 2) * stride
         for first, last in zip(low, high, strict=True)
@@ -128,18 +174,8 @@ def _with_points(base: Raster, points: Floats, low: Floats, high: Floats, max_no
     if base is _NO_OBSTACLES:
         values = np.full((len(rows), len(columns)), NO_OBSTACLE, np.float32)
     else:
-        values = _resample(_resample(base.values, rows).T, columns).T.copy()
+        values = base.resampled(columns, rows)
     x, y = base.points(columns[0], rows[0])
     raster = Raster(values, (float(x), float(y)), base.cell * stride, base.yaw)
     lower_to_points(values, *raster.indices(*points.T), raster.cell)
     return raster
-
-
-def _resample(values: NDArray[np.float32], rows: Floats) -> NDArray[np.float32]:
-    """Linear interpolation at fractional rows; beyond the ends, the end rows."""
-    rows = np.clip(rows, 0, len(values) - 1)
-    below = rows.astype(int)
-    share = (rows - below).astype(np.float32)[:, None]
-    if not share.any():
-        return values[below]
-    return values[below] * (1 - share) + values[np.minimum(below + 1, len(values) - 1)] * share

@@ -104,6 +104,8 @@ class Barrier:
         self._steering = Steering(limits.min_turn_radius) if only_drives_forward(limits) else None
         self._lookahead = dynamics.rollout_dt * settings.horizon
         self._local: _LocalProblem | None = None
+        self._may_swap = False
+        """Whether nothing of the last problem depends on obstacles but its `program`."""
         self._last: tuple[Problem, Raster | None, ObjectiveTarget | None, bool] | None = None
 
     def set_margins(self, margins: Margins) -> None:
@@ -129,10 +131,22 @@ class Barrier:
         ):
             local, self._last = self._localise(t, signals, obligations), None
             self._local = local
+        if self._last and self._last[1] is not obstacles and self._may_swap:
+            self._swap(obstacles)
         if self._last is None or self._last[1:] != (obstacles, goal, has_tracks):
             problem = self._compile(local, t, signals, obstacles, goal, has_tracks)
             self._last = problem, obstacles, goal, has_tracks
         return self._last[0]
+
+    def _swap(self, obstacles: Raster | None) -> None:
+        """Puts new values of the obstacles' raster into the last problem, if that will do."""
+        assert self._last
+        problem, old, *rest = self._last
+        if not (old and obstacles and old.is_aligned_with(obstacles)):
+            return
+        if any(grid is old.values for grid in problem.program.grids):
+            program = problem.program.with_grid(old.values, obstacles.values)
+            self._last = problem._replace(program=program), obstacles, *rest
 
     def _localise(
         self, t: float, signals: Mapping[str, float], obligations: tuple[Obligation, ...]
@@ -242,6 +256,8 @@ class Barrier:
             bearing = bearing_to_turn_to(leading, robot.limits, signals)
             c.store(rows.AHEAD, uphill(c, leading, bearing))
 
+        reads_obstacles = any("clearance" in term.inputs for term in local.terms)
+        self._may_swap = bearing is None and not (self._steering or reads_obstacles)
         funnel, attraction = funnel_and_attraction(
             visit,
             robot,

@@ -63,6 +63,11 @@ class Program(NamedTuple):
     stage_length: int
     """The instructions from here on give the heading, which few steps are charged for."""
 
+    def with_grid(self, old: Floats32, new: Floats32) -> Program:
+        """The same program, reading other values on the same nodes."""
+        new = np.require(new, np.float32, ["C", "W"])
+        return self._replace(grids=tuple([new if grid is old else grid for grid in self.grids]))
+
 
 @dataclass(frozen=True)
 class Linear:

@@ -66,8 +66,9 @@ class SeenCheck:
         if world.observed is None:
             self._patience = 0
             return
-        (x,), (y,) = place(self._core, self._pose)
-        if not self._granted.size or self._is_unknown(x, y, self._granted, _PLAY).any():
+        if not self._granted.size or not (
+            world.observed.holds(self._core, self._pose) or self._is_where_it_drove()
+        ):
             self._granted = self._pose
         if self._granted.shape[1] == 1 and not (self._pivots and self._body.is_round):
             self._granted = self._blind_lane(self._granted)
@@ -78,6 +79,10 @@ class SeenCheck:
             self._patience = max(self._patience - 1, 0)
         else:
             self._patience = _PASSING_PERIODS
+
+    def _is_where_it_drove(self) -> bool:
+        (x,), (y,) = place(self._core, self._pose)
+        return not self._is_unknown(x, y, self._granted, _PLAY).any()
 
     def can_pivot(self, pose: Floats) -> bool:
         """Whether the robot can turn all the way round there, within seen space."""
@@ -97,7 +102,10 @@ class SeenCheck:
         dx, dy, dyaw = np.abs(poses[:, 1:] - poses[:, :-1]).max(axis=1, initial=0.0).tolist()
         hop = math.hypot(dx, dy) + dyaw * self._body.radius
         stride = int(min(SPACING / max(hop, _ROUNDING), poses.shape[1])) or 1
-        x, y = (part.ravel() for part in place(self._outline, poses[:, ::-stride][:, ::-1]))
+        poses = poses[:, ::-stride][:, ::-1]
+        if self._world.observed.holds(self._outline, poses):
+            return np.empty((0, 2))
+        x, y = (part.ravel() for part in place(self._outline, poses))
         unknown = self._is_unknown(x, y, self._granted, _PLAY)
         x, y = x[unknown], y[unknown]
         if len(x):

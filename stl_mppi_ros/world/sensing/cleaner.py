@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.numerics.arrays import Floats
@@ -23,6 +26,9 @@ _NO_NOISE, _MAX_NOISE = 0.003, 0.05
 """Metres. An estimate below the first is the curvature of surfaces."""
 _NOISE_GAIN = 0.2
 _NOISE_SAMPLES = 12
+_NOISE_SCANS, _NOISE_PERIOD = 20, 0.19
+"""After so many scans, the noise is estimated again only after these seconds."""
+_DIFFERENCE = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
 _ROUGHENING = math.sqrt(math.comb(8, 4))
 """The factor by which a fourth difference multiplies white noise."""
 _QUARTILE, _MEDIAN = 0.3186, 0.6745
@@ -34,6 +40,15 @@ _FEW_BEAMS = 0.02
 _SURROUNDED = 0.25
 """With returns on this share of its beams, a sensor that loses them all at once has failed."""
 _ADVICE = "if that is how it reports no return, set planner.invalid_range_is_free"
+
+
+class _Fan(NamedTuple):
+    """A scan's beams in the sensor's frame, anticlockwise. Most sensors always have the same."""
+
+    layout: tuple[float, float, int]
+    angles: Floats
+    units: NDArray[np.complex128]
+    bins: NDArray[np.intp]
 
 
 class Cleaner:
@@ -52,6 +67,8 @@ class Cleaner:
         self._sensor, self._invalid_is_free = sensor, invalid_is_free
         self.own_body = OwnBody(body)
         self._noise: float | None = None
+        self._estimates, self._estimated = 0, -math.inf
+        self._fan: _Fan | None = None
         self._waiting = np.empty((0, 4))
         self._has_returned = np.zeros(BEARINGS, bool)
         self._was_surrounded = False
@@ -63,10 +80,15 @@ class Cleaner:
         from stl_mppi_ros.world.sensing import kernels
 
         order = slice(None, None, -1 if scan.angle_increment < 0 else 1)
-        noise = self._estimate_noise(scan)
-        readings = Readings._make(part[order] for part in scan.readings(noise))
+        if self._estimates < _NOISE_SCANS or abs(time - self._estimated) >= _NOISE_PERIOD:
+            self._estimated = time
+            self._estimate_noise(scan)
+        noise = self._noise if self._noise and self._noise > _NO_NOISE else 0.0
+        readings = scan.readings(noise)
+        if scan.angle_increment < 0:
+            readings = Readings._make(part[order] for part in readings)
         free, ranges, too_close, hidden_within, is_low = readings
-        angles = scan.angles[order]
+        _, angles, units, bins = self._fan_of(scan, order)
         increment = float(abs(scan.angle_increment)) or _SINGLE_BEAM_WIDTH
         free, ranges = np.minimum(free, MAX_RANGE), np.where(ranges <= MAX_RANGE, ranges, np.nan)
 
@@ -74,35 +96,42 @@ class Cleaner:
         own, too_close_points = self.own_body.separate(
             angles, ranges, too_close, scan.range_min, noise, mount, base, world
         )
-        invalid = (free == 0) & ~too_close & ~own
-        ranges[own], free[own] = np.nan, 0.0
+        invalid, sees_itself = (free == 0) & ~(too_close | own), np.count_nonzero(own)
+        if sees_itself:
+            ranges[own], free[own] = np.nan, 0.0
         support, ranges = kernels.count_support(ranges, increment, noise)
 
-        origins, turned = _de_skew(scan, mount, path, len(ranges))
-        origins, headings = np.ascontiguousarray(origins[order]), angles + turned[order]
-        directions = np.column_stack((np.cos(headings), np.sin(headings)))
+        # As complex numbers, since NumPy is slow on rows of two.
+        if len(path) == 1:
+            starts = np.full(len(ranges), complex(*scan.pose[:2]))
+            headings, aims = angles + scan.pose[2], units * cmath.rect(1.0, scan.pose[2])
+        else:
+            starts, turned = (part[order] for part in _de_skew(mount, path, len(ranges)))
+            headings = angles + turned
+            aims = np.exp(1j * headings)
+        origins, directions, hits = map(_as_rows, (starts, aims, starts + aims * ranges))
         if len(headings) > 1:
             increment = max(float(headings[-1] - headings[0]) / (len(headings) - 1), increment / 2)
-        hits = origins + directions * ranges[:, None]
         # A beam that grazes a post reports a range between it and what lies behind.
-        is_mixed = widened(own) & (support == 1)
+        is_mixed = widened(own) & (support == 1) if sees_itself else own
         support[is_mixed] = 0
         is_stray, self._waiting = kernels.confirm(
             support, ranges, hits, directions, increment, noise, self._waiting
         )
         is_stray |= is_mixed
         free = np.where(np.isnan(ranges), free, ranges)
-        if is_stray.any():
+        if np.count_nonzero(is_stray):
             beside = (
                 np.concatenate((free[1:2], free, free[-2:-1])) if len(free) > 1 else free[[0] * 3]
             )
             free[is_stray] = np.minimum(free, np.maximum(beside[:-2], beside[2:]))[is_stray]
-            ranges[is_stray], hits[is_stray] = np.nan, np.nan
+            ranges[is_stray], hits[is_stray.nonzero()] = np.nan, np.nan
 
-        bins, returned = bearing_bins(angles), ~np.isnan(ranges)
+        returned = ~np.isnan(ranges)
         self._has_returned[bins[returned]] = True
         faded = np.zeros(len(free))
-        if self._has_sight(scan, time, invalid, own | is_stray, returned) and invalid.any():
+        has_sight = self._has_sight(scan, time, invalid, own | is_stray, returned)
+        if has_sight and np.count_nonzero(invalid):
             # A dropout among returns is no opening.
             wide, reach = ~widened(~invalid), min(scan.range_max, MAX_RANGE)
             # A sector that the driver masks has never returned.
@@ -129,21 +158,28 @@ class Cleaner:
             too_close_points,
         )
 
-    def _estimate_noise(self, scan: Scan) -> float:
+    def _fan_of(self, scan: Scan, order: slice) -> _Fan:
+        layout = scan.angle_min, scan.angle_increment, np.size(scan.ranges)
+        if not self._fan or self._fan.layout != layout:
+            angles = scan.angles[order]
+            self._fan = _Fan(layout, angles, np.exp(1j * angles), bearing_bins(angles))
+        return self._fan
+
+    def _estimate_noise(self, scan: Scan) -> None:
         """From fourth differences along the scan, in which smooth surfaces cancel."""
         ranges = np.asarray(scan.ranges, float)
         # No return may be noisy too, but a constant says nothing of the noise.
         is_measured = (ranges > 0) & (ranges < np.inf)
         is_measured[1:] &= (ranges[1:] != ranges[:-1]) | (ranges[1:] < 0.99 * scan.range_max)
-        rough = np.abs(np.diff(np.where(is_measured, ranges, np.nan), 4))
+        rough = np.abs(np.convolve(np.where(is_measured, ranges, np.nan), _DIFFERENCE)[4:-4])
         rough = np.sort(rough[rough < 3 * _MAX_NOISE * _ROUGHENING]) / _ROUGHENING
         if len(rough) >= _NOISE_SAMPLES:
             # Edges of objects give large values. The lower quartile tells which to leave out.
             smooth = np.searchsorted(rough, 3 * rough[len(rough) // 4] / _QUARTILE, "right")
             noise = min(float(rough[smooth // 2]) / _MEDIAN, _MAX_NOISE)
+            self._estimates += 1
             before = noise if self._noise is None else self._noise
             self._noise = before + _NOISE_GAIN * (noise - before)
-        return self._noise if self._noise and self._noise > _NO_NOISE else 0.0
 
     def _has_sight(
         self, scan: Scan, time: float, invalid: Mask, dropped: Mask, returned: Mask
@@ -154,7 +190,7 @@ class Cleaner:
         has_sight = not is_empty or (self._invalid_is_free and not self._was_surrounded)
         if has_sight:
             self._sighted = time
-            self._was_surrounded = bool(returned.mean() >= _SURROUNDED)
+            self._was_surrounded = bool(np.count_nonzero(returned) >= _SURROUNDED * len(returned))
         self.blind = self.unseen_hint = ""
         name = f"the sensor on {scan.sensor}" if scan.sensor else "the lidar"
         if time - self._sighted > _BLIND_AFTER:
@@ -172,12 +208,12 @@ def mount_of(scan: Scan, path: Floats) -> Transform:
     return Transform(along, left, yaw=scan.pose[2] - yaw)
 
 
-def _de_skew(scan: Scan, mount: Transform, path: Floats, beams: int) -> tuple[Floats, Floats]:
-    """The sensor's position [n, 2] and heading [n] as it took each beam."""
-    if len(path) == 1:
-        return np.full((beams, 2), scan.pose[:2], float), np.full(beams, float(scan.pose[2]))
+def _as_rows(points: NDArray[np.complex128]) -> Floats:
+    return np.ascontiguousarray(points).view(float).reshape(-1, 2)
+
+
+def _de_skew(mount: Transform, path: Floats, beams: int) -> tuple[NDArray[np.complex128], Floats]:
+    """The sensor's position and heading as it took each beam."""
     share, known = np.linspace(0, 1, beams), np.linspace(0, 1, len(path))
     x, y, yaw = (np.interp(share, known, part) for part in (*path.T[:2], np.unwrap(path[:, 2])))
-    cos, sin = np.cos(yaw), np.sin(yaw)
-    origins = (x + cos * mount.x - sin * mount.y, y + sin * mount.x + cos * mount.y)
-    return np.column_stack(origins), yaw + mount.yaw
+    return x + 1j * y + complex(mount.x, mount.y) * np.exp(1j * yaw), yaw + mount.yaw

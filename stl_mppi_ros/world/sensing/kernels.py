@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.numerics.jit import exact_kernel, inner_kernel
-from stl_mppi_ros.world.scan_kernels import MERGE_RADIUS
+from stl_mppi_ros.numerics.jit import exact_kernel, helper
+from stl_mppi_ros.world.scan_kernels import MERGE_RADIUS, angle_from
 
 LIVES = 90
 """Each scan that sees past a point takes 1 to `_PROOF` of its lives; a hit restores them all."""
@@ -53,7 +53,9 @@ def count_support(
     is_closed = increment * (beams + 0.5) > math.tau
     padded = np.full(beams + 2 * _SMOOTHED_BEAMS, np.nan)
     for index in range(-_SMOOTHED_BEAMS, beams + _SMOOTHED_BEAMS):
-        if is_closed or 0 <= index < beams:
+        if 0 <= index < beams:
+            padded[index + _SMOOTHED_BEAMS] = ranges[index]
+        elif is_closed:
             padded[index + _SMOOTHED_BEAMS] = ranges[index % beams]
     support, smooth = np.zeros(beams, np.int64), ranges.copy()
     for beam in range(beams):
@@ -123,19 +125,18 @@ def confirm(
     return is_stray, kept[:count].copy()
 
 
-@inner_kernel
+@helper
 def _beam_at(x: float, y: float, origins: Floats, angles: Floats, increment: float) -> float:
     """The fractional index of the beam through a point, from a sensor that may be moving."""
     last = len(angles) - 1
     blind = math.tau - last * increment
     lead = 0.0 if blind < 1.5 * increment else blind / 2
     is_still = origins[0, 0] == origins[last, 0] and origins[0, 1] == origins[last, 1]
-    beam, position, turn = last // 2, 0.0, 0.0
-    for attempt in range(3):
-        if attempt == 0 or not is_still:
-            bearing = math.atan2(y - origins[beam, 1], x - origins[beam, 0])
-            turn = (bearing - angles[0] + lead) % math.tau - lead
-        position = beam + (turn - (angles[beam] - angles[0])) / increment
+    is_even = abs(angles[1 if last else 0] - angles[0] - increment) < 1e-9
+    beam, position = last // 2, 0.0
+    for _ in range(1 if is_still and is_even else 3):
+        turn = angle_from(angles[0] - lead, x - origins[beam, 0], y - origins[beam, 1]) - lead
+        position = beam + (turn - (angles[beam] - angles[0])) * (1 / increment)
         beam = min(max(int(position), 0), last)
     return position
 
@@ -181,12 +182,12 @@ def weigh_points(
         spread = min(int(MERGE_RADIUS / spacing) + 1, beams)
         total, count = 0.0, 0
         for index in range(before - spread + 1, before + spread + 1):
-            beam = index % beams
+            beam = np.uint64(index if 0 <= index < beams else index % beams)
             dx, dy = x - origins[beam, 0], y - origins[beam, 1]
             beyond = ranges[beam] - (dx * directions[beam, 0] + dy * directions[beam, 1])
             across = dx * directions[beam, 1] - dy * directions[beam, 0]
             gate = MERGE_RADIUS + (3 if beyond > 0 else 2) * noise
-            if (beyond / gate) ** 2 + (across / MERGE_RADIUS) ** 2 <= 1:
+            if abs(beyond) <= gate and (beyond / gate) ** 2 + (across / MERGE_RADIUS) ** 2 <= 1:
                 hit_by[point], is_new[beam] = beam, False
                 total, count = total + beyond, count + 1
         if count:
@@ -200,7 +201,7 @@ def weigh_points(
             continue
         # The beams on both sides must end behind the point: one alone may graze a wall.
         left, right = max(before, 0), min(before + 1, beams - 1)
-        if is_closed:
+        if is_closed and right - left != 1:
             left, right = before % beams, (before + 1) % beams
         behind = distance * (1 + _PAST_POINT_SHARE) + _PAST_POINT
         if min(free[left], free[right]) > behind:

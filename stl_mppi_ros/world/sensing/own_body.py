@@ -76,6 +76,8 @@ class OwnBody:
         self._close_since = np.full((BEARINGS, 3), np.nan)
         """The base's pose when each bearing began to be too close."""
         self._is_first = True
+        self._is_blank = True
+        """Whether there is nothing to unlearn."""
         self.is_in_view = False
 
     def separate(
@@ -93,6 +95,11 @@ class OwnBody:
 
         `angles` are in the sensor's frame, which is at `mount` on a base that is at `base`.
         """
+        reach = self._body.radius + math.hypot(mount.x, mount.y) + _SKIN + 3 * noise
+        is_clear = not np.count_nonzero(too_close | (ranges <= reach))
+        if is_clear and self._is_blank:
+            self._is_first = False
+            return np.zeros(len(ranges), bool), np.empty((0, 2))
         bins, beams = bearing_bins(angles), Beams(self._body, mount, angles)
         known = widened(self._sightings >= _KNOWN)[bins]
         shown, on_skin = self._own_ranges(beams, ranges, noise)
@@ -125,7 +132,7 @@ class OwnBody:
             self.is_in_view |= bool((seen & (self._sightings >= _KNOWN)).any())
         gain = _CERTAIN if self._is_first else 1
         self._sightings = (self._sightings + np.where(seen, gain, -1)).clip(0, _CERTAIN)
-        self._is_first = False
+        self._is_first, self._is_blank = False, is_clear and not self._sightings.any()
         return own, np.concatenate(real)
 
     def _own_ranges(self, beams: Beams, ranges: Floats, noise: float) -> tuple[Mask, Mask]:

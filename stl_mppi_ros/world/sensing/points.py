@@ -46,12 +46,12 @@ class SensedPoints:
             sweep.ranges,
             sweep.noise,
         )
-        hit = np.flatnonzero(hit_by >= 0)
+        (hit,) = (hit_by >= 0).nonzero()
         self._last_hit[hit] = sweep.time
         self._hidden_within[hit] = np.minimum(
             self._hidden_within[hit], sweep.hidden_within[hit_by[hit]]
         )
-        cleared, added = self._remove(self._lives <= 0), sweep.hits[is_new]
+        cleared, added = self._remove(self._lives <= 0), sweep.hits.compress(is_new, axis=0)
         if count := len(added):
             self.points = np.concatenate((self.points, added))
             self._lives = np.concatenate((self._lives, np.full(count, kernels.LIVES, np.int8)))
@@ -74,7 +74,7 @@ class SensedPoints:
         return self._remove(is_old)
 
     def _remove(self, is_gone: NDArray[np.bool_]) -> Floats:
-        if not is_gone.any():
+        if not np.count_nonzero(is_gone):
             return self.points[:0]
         gone, kept = self.points.compress(is_gone, axis=0), ~is_gone
         self.points, self._lives = self.points.compress(kept, axis=0), self._lives[kept]
