@@ -3,15 +3,22 @@
 from __future__ import annotations
 
 import logging
+import math
 import threading
+import weakref
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import Any, Generic, TypeVar, cast
 
+from stl_mppi_ros.numerics import effort
+
 _Result = TypeVar("_Result")
 
 _running: ContextVar[Job[Any] | None] = ContextVar("running job", default=None)
+
+EFFORT_PER_SECOND = 1_100_000
+"""What gradual jobs may spend for each second of a mission: about a twentieth of a processor."""
 
 
 class Cancelled(BaseException):
@@ -74,6 +81,61 @@ class Job(Generic[_Result]):
             self._done.set()
 
 
+class _GradualJob(Job[_Result]):
+    """Runs only within `advance`, up to the `effort.spend` at which that call's share is used up.
+
+    Its thread is there only to hold its stack between two calls: the caller waits while it runs.
+    """
+
+    def __init__(self, work: Callable[[], _Result], report: Callable[[Exception], None]) -> None:
+        super().__init__(work, report)
+        self._go, self._paused = threading.Semaphore(0), threading.Semaphore(0)
+        self._share = self._left = 0.0
+        self._thread: threading.Thread | None = None
+
+    def advance(self, share: float) -> None:
+        self._share = self._left = share
+        self._go.release()
+        if not self._thread:
+            self._thread = threading.Thread(target=self._in_turns, name="gradual", daemon=True)
+            self._thread.start()
+        self._paused.acquire()
+
+    def result(self) -> _Result:
+        if self.is_cancelled:
+            raise Cancelled
+        if not self.done():
+            self.advance(math.inf)
+        return super().result()
+
+    def abandon(self) -> None:
+        """Lets the thread end, when nobody will call `advance` again."""
+        if not self.done():
+            self.cancel()
+            self._go.release()
+
+    def _in_turns(self) -> None:
+        self._go.acquire()
+        effort.meter.set(self._charge)
+        try:
+            self._run()
+        finally:
+            self._paused.release()
+
+    def _charge(self, amount: float) -> None:
+        checkpoint()
+        if amount > self._left and self._left < self._share:
+            self._paused.release()
+            self._go.acquire()
+            checkpoint()
+        self._left -= amount
+
+
+def _abandon(jobs: list[_GradualJob[Any]]) -> None:
+    while jobs:
+        jobs.pop().abandon()
+
+
 def _ignore(error: Exception) -> None:
     pass
 
@@ -88,8 +150,8 @@ class JobRunner:
     Work must hold only immutable data, or data that it alone owns.
 
     Args:
-        background: run on one thread of the runner's own. Otherwise `submit` does the work
-            itself, so that a seed fixes a run.
+        background: run on one thread of the runner's own. Otherwise a seed fixes a run: `submit`
+            does the work itself, or leaves it to `advance` if it is gradual.
         report: takes the errors of cancelled jobs, on either thread.
     """
 
@@ -101,9 +163,18 @@ class JobRunner:
         self._unfinished: list[Job[Any]] = []
         self._lock = threading.Lock()
         self.is_closed = False
+        self._gradual: list[_GradualJob[Any]] = []
+        weakref.finalize(self, _abandon, self._gradual)
 
-    def submit(self, work: Callable[[], _Result]) -> Job[_Result]:
-        """After `close`, the job is cancelled from the start."""
+    def submit(self, work: Callable[[], _Result], gradual: bool = False) -> Job[_Result]:
+        """After `close`, the job is cancelled from the start.
+
+        `gradual` work can wait some periods, and may be overtaken. Only the thread that calls
+        `advance` may submit it.
+        """
+        if gradual and not (self._thread or self.is_closed):
+            self._gradual.append(spread := _GradualJob(work, self._report))
+            return spread
         job = Job(work, self._report)
         with self._lock:
             job.is_cancelled = self.is_closed
@@ -114,6 +185,18 @@ class JobRunner:
         job._run()
         return job
 
+    def advance(self, seconds: float) -> None:
+        """Does one period's share of the oldest gradual job."""
+        while self._gradual:
+            job = self._gradual[0]
+            is_wanted = not (job.done() or job.is_cancelled)
+            if not job.done():
+                job.advance(EFFORT_PER_SECOND * seconds)
+            if job.done():
+                self._gradual.remove(job)
+            if is_wanted:
+                return
+
     def close(self) -> None:
         """Cancels every unfinished job, and lets the thread end without waiting for it."""
         with self._lock:
@@ -121,5 +204,6 @@ class JobRunner:
         for job in unfinished:
             if not job.done():
                 job.cancel()
+        _abandon(self._gradual)
         if self._thread:
             self._thread.shutdown(wait=False)

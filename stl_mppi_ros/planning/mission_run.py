@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import partial
 
 from stl_mppi_ros.errors import InfeasibleError
 from stl_mppi_ros.geometry.bounds import Bounds, span, union
-from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.controller import Controller, Extensions
-from stl_mppi_ros.planning.jobs import Job, JobRunner
+from stl_mppi_ros.planning.jobs import JobRunner
 from stl_mppi_ros.planning.obligation import Obligation, next_visit
 from stl_mppi_ros.planning.outside.outlook import NO_OUTLOOK
 from stl_mppi_ros.planning.outside.reader import OutsideReader
 from stl_mppi_ros.planning.predicates.canonical import canonical
-from stl_mppi_ros.planning.routing.extent import Detail, mission_extent, vicinity, with_obstacles
-from stl_mppi_ros.planning.routing.lattice import Lattice
+from stl_mppi_ros.planning.routing.extent import mission_extent, vicinity
 from stl_mppi_ros.planning.routing.objective import Pursuit
+from stl_mppi_ros.planning.routing.survey import Survey
 from stl_mppi_ros.planning.safety.shield import Decision
-from stl_mppi_ros.planning.schedule.execution.executive import Executive
+from stl_mppi_ros.planning.schedule.execution.executive import Executive, Mode
 from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import clause_name
 from stl_mppi_ros.planning.settings import Margins, PlannerSettings
 from stl_mppi_ros.planning.tracks.prediction import separation
@@ -34,10 +32,6 @@ from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, SEPARATION, TIME
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 from stl_mppi_ros.world.snapshot import DistanceWindow, WorldSnapshot
 
-_LATTICE_PERIOD = 0.3
-"""Seconds between new fields while the world keeps changing."""
-_QUIET_LATTICE_PERIOD = 10.0
-"""The same while scans only repeat the map, which can still shut a narrow gap."""
 _BESIDE_BODY = 1.0
 """Metres of distance raster around the body, for the `clearance` signal."""
 _SPARE_SHARE = 1 / 3
@@ -84,14 +78,10 @@ class MissionRun:
         signals = self._read(0.0, state, world, given)
         self._outside.restart()
         start, self._planned = _position(signals), canonical(self._outside.formula)
-        self._bounds, self._detail = mission_extent(self._planned, start, robot.limits.flies)
-        self._vicinity = vicinity(self._bounds)
-        self._widen_to(mission.objective)
-        self._surveyed_world, self._surveyed_margin = world, settings.margin
-        survey = _survey(robot, self._bounds, self._detail, settings, world, start, None)
-        self._lattice, self._mapped = survey
-        self._checked = self._surveyed = 0.0
-        self._renewal: Job[tuple[Lattice, Lattice]] | None = None
+        bounds, detail = mission_extent(self._planned, start, robot.limits.flies)
+        self._vicinity = vicinity(bounds)
+        bounds = self._widened(bounds, mission.objective)
+        self._survey = Survey(robot, bounds, detail, settings, world, start, jobs)
 
         self._robot, self.executive = self._schedule(state, dt)
         self.controller = Controller(self._robot, settings, dt, seed, extensions)
@@ -106,7 +96,7 @@ class MissionRun:
         if earlier:
             earlier.cancel()
         if objective and (objective.goal or objective.path):
-            self._widen_to(objective)
+            self._survey.bounds = self._widened(self._survey.bounds, objective)
             self._pursuit = Pursuit(objective, self._robot, self._jobs)
             if earlier:
                 self._pursuit.keep_leading_from(earlier)
@@ -114,8 +104,8 @@ class MissionRun:
     def set_margins(self, margins: Margins) -> None:
         """The controller keeps them at once, and routes follow."""
         self.controller.set_margins(margins)
-        if margins.position != self._settings.margin:
-            self._settings = self._settings.model_copy(update={"margin": margins.position})
+        if margins.position != self._survey.settings.margin:
+            self._survey.settings = self._settings.model_copy(update={"margin": margins.position})
 
     def cancel(self) -> None:
         """Cancels the mission's background jobs."""
@@ -124,11 +114,10 @@ class MissionRun:
             self.executive.reaction.escort,
             self._pursuit,
             self.right_of_way,
-            self._renewal,
+            self._survey,
         ):
             if work:
                 work.cancel()
-        self._renewal = None
 
     @property
     def notice(self) -> str:
@@ -175,18 +164,23 @@ class MissionRun:
         """Takes in a measured state, and whatever has changed in the world."""
         self.has_run = True
         signals = self._read(t, state, world, given)
-        self._renew_lattice(t, signals, world)
-        self.executive.update(t, state, signals, self.outlook)
+        executive, survey = self.executive, self._survey
+        # A robot that is late or has no schedule may be helped by a change anywhere.
+        is_on_course = executive.mode is Mode.FOLLOWING and executive.slack >= 0
+        leading = self.controller.leading if is_on_course else None
+        if survey.update(t, _position(signals), world, leading, executive.questions):
+            executive.set_router(survey.lattices.sensed, survey.lattices.mapped)
+        executive.update(t, state, signals, self.outlook)
 
     def decide(
         self, t: float, state: Floats, world: WorldSnapshot, limits: tuple[Obligation, ...]
     ) -> Decision:
         """`limits` bind the controller beside the mission's own obligations."""
         signals, obligations = self.signals(t, state, world), self.executive.obligations
-        goal = None
+        goal, lattice = None, self._survey.lattices.sensed
         if self._pursuit:
-            goal = self._pursuit.goal(t, signals, obligations, self.executive.slack, self._lattice)
-        goal = self.right_of_way.goal(t, signals, obligations, world, self._lattice, goal)
+            goal = self._pursuit.goal(t, signals, obligations, self.executive.slack, lattice)
+        goal = self.right_of_way.goal(t, signals, obligations, world, lattice, goal)
         if limits:
             # The controller compiles again whenever it is given another tuple.
             if self._limited != (joined := obligations + limits):
@@ -206,17 +200,17 @@ class MissionRun:
 
     def _schedule(self, state: Floats, dt: float) -> tuple[Robot, Executive]:
         found, refusal = None, None
-        for robot in _paces(self._robot, span(self._bounds)):
+        for robot in _paces(self._robot, span(self._survey.bounds)):
             try:
                 executive = Executive(
                     self._planned,
                     robot,
-                    self._lattice,
+                    self._survey.lattices.sensed,
                     state,
                     self._settings,
                     dt,
                     self._jobs,
-                    self._mapped,
+                    self._survey.lattices.mapped,
                     self.outlook,
                 )
             except InfeasibleError as error:
@@ -230,65 +224,17 @@ class MissionRun:
             raise refusal
         return found
 
-    def _widen_to(self, objective: Objective | None) -> None:
+    def _widened(self, bounds: Bounds, objective: Objective | None) -> Bounds:
         """Takes in an objective that is near. One further off gets a lattice of its own."""
-        if objective:
-            points = [*objective.path, *([objective.goal] if objective.goal else [])]
-            bounds = union([self._bounds, *((p[0], p[1], p[0], p[1]) for p in points)])
-            if union([bounds, self._vicinity]) == self._vicinity:
-                self._bounds = bounds
-
-    def _renew_lattice(self, t: float, signals: Mapping[str, float], world: WorldSnapshot) -> None:
-        if self._renewal is None and abs(t - self._checked) >= _LATTICE_PERIOD:
-            self._checked = t
-            self._bounds = union([self._bounds, (signals["x"], signals["y"]) * 2])
-            surveyed, covered = self._surveyed_world, self._lattice.bounds
-            is_old = abs(t - self._surveyed) >= _QUIET_LATTICE_PERIOD
-            is_outdated = (
-                world.mapped is not surveyed.mapped
-                or self._settings.margin != self._surveyed_margin
-                or union([covered, self._bounds]) != covered
-                or not self._lattice.covers_height(signals["z"])
-            )
-            if (
-                world.revision != surveyed.revision
-                or is_outdated
-                or (is_old and world.points is not surveyed.points)
-            ):
-                self._surveyed_world, self._surveyed = world, t
-                self._surveyed_margin = self._settings.margin
-                survey = partial(_survey, self._robot, self._bounds, self._detail, self._settings)
-                mapped = None if is_outdated else self._mapped
-                self._renewal = self._jobs.submit(
-                    partial(survey, world, _position(signals), mapped)
-                )
-        if self._renewal and self._renewal.done():
-            renewal, self._renewal = self._renewal, None
-            self._lattice, self._mapped = renewal.result()
-            self.executive.set_router(self._lattice, self._mapped)
+        if not objective:
+            return bounds
+        points = [*objective.path, *([objective.goal] if objective.goal else [])]
+        wider = union([bounds, *((p[0], p[1], p[0], p[1]) for p in points)])
+        return wider if union([wider, self._vicinity]) == self._vicinity else bounds
 
 
 def _position(signals: Mapping[str, float]) -> tuple[float, float, float]:
     return signals["x"], signals["y"], signals["z"]
-
-
-def _survey(
-    robot: Robot,
-    bounds: Bounds,
-    detail: Detail,
-    settings: PlannerSettings,
-    world: WorldSnapshot,
-    position: tuple[float, float, float],
-    mapped: Lattice | None,
-) -> tuple[Lattice, Lattice]:
-    """The lattices among all obstacles and among the map's alone, unless that is `mapped`."""
-
-    def among(obstacles: Raster | None) -> Lattice:
-        area = with_obstacles(bounds, obstacles, robot.radius)
-        return Lattice(robot, area, settings, obstacles, position[2], detail.including([position]))
-
-    mapped = mapped or among(world.mapped)
-    return among(world.distances()) if len(world.points) else mapped, mapped
 
 
 def _paces(robot: Robot, extent: float) -> Iterator[Robot]:

@@ -234,6 +234,7 @@ class Planner:
         self._uncertainty.add_twist(self.robot.twist(state), self._told, self._latency.shift)
         if self._overspeed:
             self._overspeed.observe(t, state)
+        self._jobs.advance(self.dt)
         if mission is None or self._standstill is None:
             return self._issue(state, self._latency.predict(state)[0], None, Phase.IDLE)
         world = self._world()

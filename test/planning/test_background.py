@@ -21,7 +21,6 @@ from stl_mppi_ros.api import (
     Scan,
     Verdict,
 )
-from stl_mppi_ros.planning import mission_run
 from stl_mppi_ros.planning.jobs import Cancelled, checkpoint
 from stl_mppi_ros.sim.true_world import TrueWorld
 from stl_mppi_ros.world import snapshot
@@ -52,7 +51,7 @@ def scan_of(obstacles, x=0.0, y=0.0):
 def start_renewal(planner, monkeypatch, survey):
     """Starts a mission, and changes the world so that `survey` runs as its background job."""
     planner.start(planner.prepare(GO, ROBOT.state()))
-    monkeypatch.setattr(mission_run, "_survey", lambda *_: survey())
+    monkeypatch.setattr("stl_mppi_ros.planning.routing.survey._survey", lambda *_: survey())
     planner.add_scan(scan_of([POST]))
     assert planner.step(0.5, ROBOT.state()).phase is Phase.RUNNING
 

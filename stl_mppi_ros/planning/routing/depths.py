@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from functools import cached_property, reduce
+from collections.abc import Iterable, Iterator
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from stl_mppi_ros.geometry.grid import Grid
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.geometry.regions import Region
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.numerics.effort import PASS, pieces
 from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.predicates.canonical import is_free_form
 from stl_mppi_ros.planning.predicates.distances import EVERYWHERE, signed_distances
@@ -23,6 +24,9 @@ from stl_mppi_ros.stl.evaluate import margin, signals_read
 from stl_mppi_ros.stl.formula import And, Constant, Formula, Or, Predicate, clauses
 from stl_mppi_ros.stl.rewrite import as_region
 from stl_mppi_ros.stl.signals import VELOCITY
+
+_PREDICATE, _LOOK_UP = 25 * PASS, 75 * PASS
+"""The effort at each node of a predicate's margin, and of reading a raster that is turned."""
 
 
 class Depths:
@@ -46,6 +50,7 @@ class Depths:
         self._velocities = dict.fromkeys(VELOCITY, (-top, top))
         self._body = float(robot.discs[0, 2])
         self._near = 2 * (near + max(float(spacing.max()) for spacing in grid.spacings))
+        self._gaps: Floats32 | None = None
         self._free_form: dict[Predicate, Floats32] = {}
 
     def __call__(self, condition: Formula) -> Floats32:
@@ -67,23 +72,24 @@ class Depths:
             if condition not in self._free_form:
                 self._free_form[condition] = signed_distances(condition, self.grid, self.fixed)
             return self._free_form[condition]
-        signals = self._signals | ({"clearance": self.gaps} if "clearance" in names else {})
-        values = self._filled(margin(condition, signals, -EVERYWHERE).clip(-EVERYWHERE, EVERYWHERE))
+        values = np.empty(self.grid.shape, np.float32)
+        for rows in self._bands(_PREDICATE):
+            signals = self._signals | {"y": self.grid.signals["y"][rows]}
+            signals |= {"clearance": self.gaps[..., rows, :]} if "clearance" in names else {}
+            found = margin(condition, signals, -EVERYWHERE)
+            values[..., rows, :] = found.clip(-EVERYWHERE, EVERYWHERE)
         if names <= self.fixed.keys():
             return self._filled(EVERYWHERE if values.flat[0] >= 0 else -EVERYWHERE)
         return values
 
-    @cached_property
+    @property
     def gaps(self) -> Floats32:
         """From the body to obstacles. A turning body can pass wherever its largest disc can."""
-        if self._obstacles is None:
-            return self._filled(EVERYWHERE)
-        x, y = self.grid.signals["x"], self.grid.signals["y"]
-        distances = self._obstacles.at(x, y)
-        # A scanned area has an edge; beyond it the distance to what was seen only grows.
-        x_min, y_min, x_max, y_max = self._obstacles.bounds
-        beyond = np.hypot(x - x.clip(x_min, x_max), y - y.clip(y_min, y_max))
-        return self._filled(np.where(distances > 0, distances + beyond, distances) - self._body)
+        # Not a `cached_property`, which before Python 3.12 holds a lock while it works.
+        if self._gaps is None:
+            obstacles = self._obstacles
+            self._gaps = self._gaps_to(obstacles) if obstacles else self._filled(EVERYWHERE)
+        return self._gaps
 
     def half_step(self, depths: Floats32) -> Floats32 | float:
         """Half of the most that a depth changes from each node to a neighbour.
@@ -136,6 +142,28 @@ class Depths:
             window = depths[..., rows, columns]
             np.minimum(window, np.where(patch < self._near, patch, EVERYWHERE), out=window)
         return depths
+
+    def _gaps_to(self, obstacles: Raster) -> Floats32:
+        x, y = self.grid.axes[:2]
+        # A scanned area has an edge; beyond it the distance to what was seen only grows.
+        x_min, y_min, x_max, y_max = obstacles.bounds
+        past_x = np.square(x - x.clip(x_min, x_max), dtype=np.float32)
+        past_y = np.square(y - y.clip(y_min, y_max), dtype=np.float32)[:, None]
+        columns, lines = obstacles.indices(x, y[0])[0], obstacles.indices(x[0], y)[1]
+        gaps = np.empty(self.grid.shape, np.float32)
+        for rows in self._bands(_LOOK_UP if obstacles.yaw else 6 * PASS):
+            if obstacles.yaw:
+                distances = obstacles.at(x, y[rows, None]).astype(np.float32)
+            else:
+                distances = obstacles.resampled(columns, lines[rows])
+            beyond = np.sqrt(past_x + past_y[rows]) * (distances > 0)
+            gaps[..., rows, :] = distances + beyond - self._body
+        return gaps
+
+    def _bands(self, effort: float) -> Iterator[slice]:
+        """The grid's rows, a few at a time."""
+        count = self.grid.shape[-2]
+        return pieces(count, math.prod(self.grid.shape) // count, effort)
 
     def _filled(self, value: float | Floats) -> Floats32:
         return np.full(self.grid.shape, value, np.float32)

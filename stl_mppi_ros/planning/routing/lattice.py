@@ -15,6 +15,7 @@ from stl_mppi_ros.geometry.fast_marching import UNREACHABLE
 from stl_mppi_ros.geometry.field import Field
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.numerics.effort import PASS, spend
 from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.obligation import BERTH_SLOWNESS, Approach
 from stl_mppi_ros.planning.routing.aim import MAX_DEPTH, depth_to_aim_for
@@ -22,6 +23,7 @@ from stl_mppi_ros.planning.routing.depths import Depths
 from stl_mppi_ros.planning.routing.extent import NO_DETAIL, Detail, border_width
 from stl_mppi_ros.planning.routing.fields import TOUCHING, GridCostToGo, GridLowerBound, GridZone
 from stl_mppi_ros.planning.routing.relaxation import relaxed_lengths
+from stl_mppi_ros.planning.routing.router import Question
 from stl_mppi_ros.planning.routing.spacing import grid_for
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
@@ -33,6 +35,8 @@ from stl_mppi_ros.stl.signals import SPATIAL
 __all__ = ["UNREACHABLE", "Lattice"]
 
 _CACHE_BYTES = 200_000_000
+_ANSWERS = 8
+"""The latest costs to go that are kept whole, for whoever has asked ahead."""
 _WALL_SLOWNESS = 1.5
 """What a metre right beside a wall costs extra: k in the equation of `Lattice`."""
 _PER_METRE_ASTRAY = 20.0
@@ -79,6 +83,7 @@ class Lattice:
         near = max(settings.comfort + MAX_DEPTH, settings.robustness) + settings.margin
         self._depths = Depths(self.grid, robot, obstacles, z, near)
         self._cache: dict[Hashable, Field] = {}
+        self._answers: dict[Question, GridCostToGo | None] = {}
         self._lock = threading.Lock()
 
     @property
@@ -103,6 +108,19 @@ class Lattice:
     def towards(
         self, target: Formula, walls: frozenset[Formula], berth: float = 0.0
     ) -> GridCostToGo | None:
+        question = target, walls, berth
+        with self._lock:
+            known = self._answers.get(question)
+        answer = known or self._towards(*question)
+        with self._lock:
+            self._answers[question] = answer
+            if len(self._answers) > _ANSWERS:
+                del self._answers[next(iter(self._answers))]
+        return answer
+
+    def _towards(
+        self, target: Formula, walls: frozenset[Formula], berth: float
+    ) -> GridCostToGo | None:
         zone = self.zone(target)
         depths = zone.depths.values
         tiny = depths.max() < self.grid.cell
@@ -113,7 +131,9 @@ class Lattice:
             field, depth = self._with_berth(zone, walls, berth, depth)
         else:
             field = self.cost_to_go(target, walls)
-        core = self.grid.points(np.nonzero((depths >= depth) & (field.values <= 0)))
+        self._spend(4)
+        is_core = (depths >= depth) & (field.values <= 0)
+        core = self.grid.points(np.unravel_index(np.flatnonzero(is_core), depths.shape))
         if not (len(core) or tiny):
             return None
         spot = core if len(core) else self.grid.points(np.nonzero(depths == depths.max()))
@@ -196,6 +216,7 @@ class Lattice:
     def depth(self, target: Formula, walls: frozenset[Formula]) -> float:
         """A margin of `target` worth aiming for."""
         is_free = np.isfinite(self._slowness(walls))
+        self._spend(6)
         return depth_to_aim_for(self.zone(target), is_free, self._robot.top_speed)
 
     def _with_berth(
@@ -203,8 +224,10 @@ class Lattice:
     ) -> tuple[Field, float]:
         """The cost to go to the target's best points, wide of the walls, and their depth."""
         inside = self._inside(walls).depths.values
+        self._spend(7)
         closeness = np.maximum(1 - inside / berth, 0)
         slowness = (self._slowness(walls) + BERTH_SLOWNESS * closeness).astype(np.float32)
+        self._spend(7)
         room = np.minimum(inside, self._depths.gaps * (berth / self._settings.comfort))
         margins = np.where(np.isfinite(slowness), np.minimum(target.depths.values, room), 0)
         best = min(berth, _CORE_SHARE * float(margins.max()))
@@ -238,6 +261,7 @@ class Lattice:
 
     def _march(self, target: GridZone, walls: frozenset[Formula], slowness: Floats32) -> Floats32:
         depths = target.depths.values
+        self._spend(10)
         # Nodes just outside are seeds too, so a target smaller than a cell is not lost.
         reach = math.sqrt(depths.ndim + 1 / 4) * self._depths.half_step(depths)
         is_near, outside = depths > -reach, np.abs(np.minimum(depths, 0))
@@ -252,6 +276,7 @@ class Lattice:
         def compute() -> Floats32:
             inside, gaps, least = self._inside(walls), self._depths.gaps, self._settings.margin
             spec, half_step = inside.depths.values, self._depths.half_step
+            self._spend(12)
             # Half a step keeps the march from stepping over a wall that is thinner than a cell.
             blocked = spec < np.maximum(least, half_step(spec) - _inflation(inside.condition))
             if self._obstacles is not None:
@@ -260,6 +285,9 @@ class Lattice:
             return np.where(blocked, _INFINITE, 1 + _WALL_SLOWNESS * crowding**2)
 
         return self._cached(("slowness", walls), compute).values
+
+    def _spend(self, passes: int) -> None:
+        spend(passes * PASS * math.prod(self.grid.shape))
 
     def _cached(self, key: Hashable, compute: Callable[[], Floats32]) -> Field:
         checkpoint()

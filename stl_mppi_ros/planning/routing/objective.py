@@ -76,9 +76,11 @@ class Pursuit:
         walls = [o.condition for o in obligations if not o.approach and o.start <= t]
         made_for = lattice, list(map(id, walls)), self._path.piece_end if self._path else 0
         if self._renewal is None and made_for != self._made_for:
+            # The last field will do for a while if only the world has changed.
+            gradual = self._made_for is not None and made_for[1:] == self._made_for[1:]
             self._made_for = made_for
             self._renewal = self._jobs.submit(
-                partial(_target, lattice, tuple(walls), self._point, piece, position)
+                partial(_target, lattice, tuple(walls), self._point, piece, position), gradual
             )
         if self._renewal and self._renewal.done() and not self._renewal.is_cancelled:
             renewal, self._renewal = self._renewal, None

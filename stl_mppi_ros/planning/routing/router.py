@@ -7,11 +7,14 @@ are conditions that must hold all along a route. Lengths are in metres.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.obligation import Approach
 from stl_mppi_ros.stl.formula import Formula
+
+Question: TypeAlias = tuple[Formula, frozenset[Formula], float]
+"""The arguments of `Router.towards`."""
 
 
 class Zone(Protocol):
@@ -103,3 +106,9 @@ class Router(Protocol):
         """This router if it resolves some points, or else one that does."""
 
     def lower_bound(self, target: Formula, walls: frozenset[Formula]) -> LowerBound: ...
+
+
+def ask(router: Router, questions: Sequence[Question]) -> None:
+    """Has a router work out some costs to go ahead of need. It keeps them."""
+    for question in questions:
+        router.towards(*question)

@@ -14,7 +14,7 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.outside.outlook import NO_OUTLOOK, Outlook
-from stl_mppi_ros.planning.routing.router import Router
+from stl_mppi_ros.planning.routing.router import Question, Router, ask
 from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatcher
 from stl_mppi_ros.planning.schedule.execution.progress import Progress
 from stl_mppi_ros.planning.schedule.execution.reaction import Reaction
@@ -26,7 +26,12 @@ from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.summary import summarise
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, horizon
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache
-from stl_mppi_ros.planning.schedule.travel.spare_time import LEAST_SLACK, renewed
+from stl_mppi_ros.planning.schedule.travel.spare_time import (
+    LEAST_SLACK,
+    foreseen,
+    question,
+    renewed,
+)
 from stl_mppi_ros.planning.schedule.unfolding import duties_of
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
@@ -109,6 +114,7 @@ class Executive:
         self._premise: Premise | None = None
         self._scheduled: tuple[Obligation, ...] = ()
         self._job: tuple[Job[Any], Callable[[Any, float], None]] | None = None
+        self._later_fields: Job[None] | None = None
         self._breached: tuple[Duty, ...] = ()
         self._escape: Obligation | None = None
         self._is_violated = False  # For certain: a graze of a keep-out does not count.
@@ -147,6 +153,14 @@ class Executive:
         if self._job:
             self._job[0].cancel()
             self._job = self._renewed = None
+        if self._later_fields:
+            self._later_fields.cancel()
+            self._later_fields = None
+
+    def questions(self) -> list[Question]:
+        """What a new router would be asked first."""
+        leg = self.dispatcher.leg if self.dispatcher else None
+        return foreseen(leg, self._scheduler.settings.robustness, self.slack) if leg else []
 
     def set_router(self, router: Router, mapped: Router | None = None) -> None:
         """The world has changed. Fields and schedule follow from the next `update` on."""
@@ -332,8 +346,21 @@ class Executive:
         if ahead == 0:
             return t > dispatcher.completion + _RETRY
         return self.slack < self._slack_then - _SLIPPING or (
-            moved_on and ahead > 1 and since > _RESURVEY * ahead
+            moved_on and ahead > 1 and since > _RESURVEY * ahead and self._has_fields(dispatcher)
         )
+
+    def _has_fields(self, dispatcher: Dispatcher) -> bool:
+        """Whether the costs to go to the stops ahead are ready. The first call sets about them."""
+        if self._later_fields is None:
+            stops = dispatcher.schedule.stops[dispatcher.index :]
+            questions = list(dict.fromkeys(question(stop.leg) for stop in stops))
+            work = partial(ask, self._leg_cache.router, questions)
+            self._later_fields = self._jobs.submit(work, gradual=True)
+        if not self._later_fields.done():
+            return False
+        job, self._later_fields = self._later_fields, None
+        job.result()
+        return True
 
     def _collect(self, t: float) -> bool:
         if self._job is None or not self._job[0].done() or self._job[0].is_cancelled:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.planning.routing.router import Router, Zone
+from stl_mppi_ros.planning.routing.router import Question, Router, Zone
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache, Pace
 from stl_mppi_ros.planning.schedule.travel.poses import Pose
 from stl_mppi_ros.planning.schedule.travel.time_to_go import TimeToGo
@@ -47,6 +47,18 @@ def renewed(
             ):
                 return wide
     return bare.leg(origin, leg.place, leg.walls)
+
+
+def question(leg: Leg, berth: float = 0.0) -> Question:
+    return leg.place.condition, frozenset(wall.condition for wall in leg.walls), berth
+
+
+def foreseen(leg: Leg, berth: float, slack: float) -> list[Question]:
+    """What `renewed` will ask of a router, if it comes to the same berth as the leg has."""
+    tried = [share * berth for share in _BERTHS] if berth and slack > 2 * LEAST_SLACK else []
+    now = leg.field.approach.berth
+    berths = [wide for wide in tried if wide >= now] if now and tried else [*tried, 0.0]
+    return [question(leg, wide) for wide in berths]
 
 
 def _agree(zone: Zone, planned: Floats, other: Floats, is_kept: bool) -> bool:
