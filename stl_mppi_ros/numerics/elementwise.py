@@ -30,7 +30,8 @@ class const(float):
     """A literal that kernels take as float32; a plain one would widen their loops to float64."""
 
 
-ZERO, ONE = const(0), const(1)
+ZERO: Value = const(0)
+ONE: Value = const(1)
 _SCALAR = (float, np.floating)
 
 

@@ -78,7 +78,7 @@ def test_a_region_is_asked_for_its_distance_at_the_time_of_each_sample():
     formula = Mission("in(cart)", {"cart": Cart((0, 0), 1)}).formula()
     assert margin(formula, {"x": 3, "y": 0, "t": [0, 3]}).tolist() == [-2, 1]
     assert Monitor(formula).update(0, {"x": 3, "y": 0, "t": 3}).lower == 1
-    assert Monitor(formula).update(0, {"x": 0, "y": 0}).lower == -math.inf
+    assert Monitor(formula).update(0, {"x": 3, "y": 0}).lower == -2, "t is the sample's time"
     assert (DISC.max_speed, DISC.distance(0, 0, t=9)) == (0, 1.5)
 
 

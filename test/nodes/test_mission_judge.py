@@ -2,6 +2,7 @@
 
 from stl_mppi_ros import api
 from stl_mppi_ros.msg import StlSpec, Verdict
+from stl_mppi_ros.nodes.common.plugins import SignalPlugins
 from stl_mppi_ros.nodes.inputs.frames import Frames
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
 from stl_mppi_ros.nodes.mission_judge import MissionJudge, Sample
@@ -9,7 +10,7 @@ from stl_mppi_ros.nodes.mission_judge import MissionJudge, Sample
 
 def test_a_sample_that_raises_ends_the_judging_and_not_the_node(ros):
     formula, robot = api.Mission("always[0,1] charge > 0").formula(0, ["charge"]), api.DiffDrive()
-    options = {"body": robot, "neighbour_radius": 0.0, "max_gap": 1.0}
+    options = {"body": robot, "neighbour_radius": 0.0, "max_gap": 1.0, "plugins": SignalPlugins()}
 
     def judged(charges):
         judge = MissionJudge(StlSpec(), formula, "odom", Frames(ros.node), None, None, **options)

@@ -44,7 +44,7 @@ def body_signals(
 
     A body with no transform to that frame is left out.
     """
-    values = {}
+    values: dict[str, float] = {}
     for name, (state, has_velocity) in bodies.items():
         with suppress(FrameError):
             placed = state.transformed(frames.lookup(frame, state.frame, state.stamp), frame)

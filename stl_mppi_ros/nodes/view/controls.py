@@ -50,8 +50,9 @@ class MissionControls:
             return  # The sky.
         x, y = origin[0] + x - dx * z / dz, origin[1] + y - dy * z / dz
         goal = f"eventually[0,{_CLICK_DEADLINE}] in(circle({x:.2f}, {y:.2f}, {_CLICK_RADIUS}))"
-        self._text.value = "\nand ".join([*self._rules, goal])
-        self._send(self._text.value)
+        formula = "\nand ".join([*self._rules, goal])
+        self._text.value = formula  # type: ignore[misc]  # viser's setter is untyped.
+        self._send(formula)
 
     def _send(self, spec: str) -> None:
         message = mission_to_msg(replace(self._mission, spec=spec, objective=None))

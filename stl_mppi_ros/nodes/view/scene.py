@@ -63,7 +63,7 @@ class Scene:
             fade_distance=4 * size,
             shadow_opacity=0.3,
         )
-        cameras = (client.camera for client in self._server.get_clients().values())
+        cameras: list[Any] = [client.camera for client in self._server.get_clients().values()]
         for camera in (self._server.initial_camera, *cameras):
             camera.fov = 0.7
             camera.position = target + size * np.array([0.0, -0.85, 1.15])

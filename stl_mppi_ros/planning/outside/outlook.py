@@ -84,7 +84,7 @@ class Outlook:
     def drift_from(self, earlier: Outlook, seconds: float) -> float:
         """How far a signal has left the course that was expected of it, some seconds from now."""
         now, then = self.at(self.stamp + seconds), earlier.at(self.stamp + seconds)
-        return max((float(abs(now[name] - then[name])) for name in self.rates), default=0.0)
+        return max((abs(float(now[name] - then[name])) for name in self.rates), default=0.0)
 
     def rewritten(self, condition: Formula, change: Callable[[Predicate], Formula]) -> Formula:
         """The condition with each predicate on outside signals changed; itself if it has none."""

@@ -138,7 +138,7 @@ def _roll_out(
             for k in range(count):
                 r[row, k] = start[row]
         if has_tracks:
-            meet(forecast, np.int64(0), r, totals[_COST], min(count, 1))
+            meet(forecast, 0, r, totals[_COST], min(count, 1))
         interpret(program, program.stage_length, rows, min(count, 1))
         time = start[TIME]
         h = barrier(r[WALL, 0], r[RULE, 0], r[COST_TO_GO, 0], r[TARGET, 0], time, funnel)
@@ -235,7 +235,7 @@ def _move(
     m: StepLimits,
 ) -> None:
     """Takes one step of each sample, and charges for it."""
-    row, fraction = _KNOTS + 3 * np.int64(s.segment[step]), s.fraction[step]
+    row, fraction = _KNOTS + 3 * int(s.segment[step]), s.fraction[step]
     warm, guide = _axes(s.bases[0], step), _axes(s.bases[1], step)
     price = _axes(s.price, step)
     for k in range(count):

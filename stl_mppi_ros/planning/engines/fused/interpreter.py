@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -199,7 +200,7 @@ def _trilinear(grid: Floats32, rows: int, u: float, v: float, w: float) -> float
 
 
 @helper
-def _across(grid: Floats32, row: int, column: int, u: float, v: float) -> float:
+def _across(grid: Floats32, row: Any, column: Any, u: float, v: float) -> float:
     i, j, above, right = (
         np.uint64(row),
         np.uint64(column),
