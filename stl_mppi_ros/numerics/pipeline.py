@@ -18,7 +18,7 @@ from numba.core.typed_passes import NativeLowering
 from numba.core.untyped_passes import IRProcessing
 
 from stl_mppi_ros.numerics import first_start
-from stl_mppi_ros.numerics.indexing import LeanLowering
+from stl_mppi_ros.numerics.lowering import LeanLowering
 from stl_mppi_ros.numerics.primitives import UsePrimitives, define
 
 _UNUSED_PASSES = {
@@ -59,11 +59,33 @@ class _Flags(compiler.Flags):
         return isinstance(other, _Flags) and self._values == other._values
 
 
+class _Typing:
+    """numba's typing context, which here remembers each operator's result for given operands."""
+
+    def __init__(self) -> None:
+        self._known: dict[Any, Any] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(cpu_target.typing_context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        resolve = cpu_target.typing_context.resolve_function_type
+        if getattr(getattr(function, "typing_key", function), "__module__", "") != "_operator":
+            return resolve(function, arguments, keywords)
+        key = function, *arguments
+        if self._known.get(key) is None:
+            self._known[key] = resolve(function, arguments, keywords)
+        return self._known[key]
+
+
+_TYPING = _Typing()
+
+
 class _InnerCompiler(compiler.CompilerBase):
     code: type[_KernelCode] = _InnerCode
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.flags = _Flags(self.state.flags)
+        self.state.flags, self.state.typingctx = _Flags(self.state.flags), _TYPING
         return super().compile_extra(function)
 
     def define_pipelines(self) -> list[Any]:

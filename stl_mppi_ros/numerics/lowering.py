@@ -1,10 +1,11 @@
-"""Reading and writing one element of an array, in a fifth of the instructions that numba emits.
+"""Short cuts from numba's typed code to LLVM's, for the indexing and arithmetic that fill kernels.
 
-LLVM would reduce numba's to the same, but kernels are mostly indexing, so that takes seconds.
+The machine code comes out the same. Whatever they do not cover goes numba's own way.
 """
 
 from __future__ import annotations
 
+import operator
 from typing import Any
 
 from numba import types
@@ -13,8 +14,25 @@ from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
+_PLAIN = {
+    getattr(operator, name)
+    for name in ("add", "sub", "mul", "truediv", "lt", "le", "gt", "ge", "eq")
+}
+
 
 class _Lower(Lower):
+    def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
+        """numba first tries three forms for constant operands, of which only powers have any."""
+        context, call = self.context, self.fndesc.calltypes[expression]
+        if operation not in _PLAIN or not all(isinstance(a, types.Number) for a in call.args):
+            return super().lower_binop(kind, expression, operation)
+        values = [
+            context.cast(self.builder, self.loadvar(side.name), self.typeof(side.name), wanted)
+            for side, wanted in zip((expression.lhs, expression.rhs), call.args, strict=True)
+        ]
+        result = context.get_function(operation, call)(self.builder, values)
+        return context.cast(self.builder, result, call.return_type, kind)
+
     def lower_getitem(self, kind: Any, expression: Any, array: Any, index: Any, call: Any) -> Any:
         if (address := self._address(array, index)) is None:
             return super().lower_getitem(kind, expression, array, index, call)
