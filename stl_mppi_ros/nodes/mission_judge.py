@@ -85,7 +85,7 @@ class MissionJudge:
         # A mission with no stamp, from any other source than our planner, starts at once.
         self._start = seconds_from_stamp(spec.header.stamp) or None
         self._waiting: deque[Sample] = deque()
-        self._velocity = MeasuredVelocity()
+        self._velocity = MeasuredVelocity(self._unknown)
         self._reads_velocity = not VELOCITY.isdisjoint(self._unknown)
         self._max_gap, self._plugins = max_gap, plugins
         self._last_body: tuple[float, contact.Centres, Floats] | None = None

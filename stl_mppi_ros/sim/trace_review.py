@@ -17,11 +17,14 @@ from stl_mppi_ros.sim.trace_signals import offered_signals, with_signals
 from stl_mppi_ros.stl.evaluate import TIME_TOLERANCE, signals_read
 from stl_mppi_ros.stl.formula import (
     Always,
+    And,
     Eventually,
     Expression,
     Formula,
+    Or,
     Past,
     Temporal,
+    Until,
     children,
     walk,
 )
@@ -91,6 +94,9 @@ def review(
         notes.append(f"time 0 is {delay:.3g} s into the recording, where every signal has begun")
         trace = replace(trace, times=trace.times - delay, origin=trace.origin + delay)
         judgement = judge(formula, trace.times, trace.columns, max_gap, complete=complete)
+    if complete and judgement.verdict is Verdict.UNDECIDED:
+        due = _due_by(formula, float(trace.times[-1]))
+        judgement = judge(due, trace.times, trace.columns, max_gap, complete=True)
     warnings = [*trace.warnings, *notes, *_unobserved(trace, max_gap)]
     as_whole = judgement
     has_open_end = any(
@@ -113,6 +119,16 @@ def review(
         )
     trace = replace(trace, columns={TIME: trace.times, **trace.columns})
     return Review(mission, formula, trace, max_gap, judgement, reason, tuple(warnings))
+
+
+def _due_by(formula: Formula, end: float) -> Formula:
+    """The formula with the mission's end as the deadline of each outermost goal that has none."""
+    match formula:
+        case And(operands) | Or(operands):
+            return replace(formula, operands=tuple(_due_by(part, end) for part in operands))
+        case Eventually(window) | Until(window) if window.start <= end < window.end == math.inf:
+            return replace(formula, window=replace(window, end=end))
+    return formula
 
 
 def _check_time_unit(trace: Trace, formula: Formula, recording: str | Path) -> list[str]:

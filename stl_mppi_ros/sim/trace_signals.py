@@ -16,7 +16,7 @@ from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS, POSITION, VELOCITY
 from stl_mppi_ros.traces import contact
 from stl_mppi_ros.traces.recording import Series
 from stl_mppi_ros.traces.trace import Trace
-from stl_mppi_ros.traces.twist import DENIED, poses_deny_twist
+from stl_mppi_ros.traces.twist import COMPONENTS, DENIED, poses_deny_twist
 
 _DECIMALS = 6  # Those of mission time.
 _SAMPLES_AT_ONCE = 256
@@ -41,7 +41,7 @@ def with_signals(
     """
     source = _Source(trace, scenario, max_gap, timeout)
     if names & VELOCITY:
-        source.check_twist()
+        source.check_twist(names)
     columns = trace.columns | {name: source.signal(name) for name in sorted(names)}
     times = trace.times
     if series := {name: source.series[name] for name in names if name in source.series}:
@@ -72,12 +72,13 @@ class _Source:
         self.series: dict[str, Series] = {}
         """Those that were read, by the name that was asked for."""
 
-    def check_twist(self) -> None:
-        """Forgets the recorded velocity if the poses deny any of its forms."""
+    def check_twist(self, read: frozenset[str]) -> None:
+        """Forgets the recorded velocity if the poses deny a form of it, or an axis in `read`."""
         usable = set(self._names) - self._trace.unreadable.keys()
-        for form in (("speed",), ("vx", "vy", "vz"), ("v",)):
+        alone = [(name,) for name in COMPONENTS if name in read]
+        for form in (("speed",), COMPONENTS, ("v",), *alone):
             parts = [name for name in form if name in usable]
-            if len(form) == 1:  # A forward speed says nothing of climbing.
+            if form[0] not in COMPONENTS:  # A forward speed says nothing of climbing.
                 axes = [axis for axis in ("xyz" if form == ("speed",) else "xy") if axis in usable]
             else:
                 parts = [name for name in parts if name[1] in usable]

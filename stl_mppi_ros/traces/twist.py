@@ -7,6 +7,8 @@ import numpy as np
 from stl_mppi_ros.numerics.arrays import Floats
 
 DENIED = "the poses move faster than the twist says, so velocity is estimated from the poses"
+COMPONENTS = ("vx", "vy", "vz")
+"""One that a formula reads is also tried alone, since odometry may fill in only the others."""
 SPANS = (0.6, 3.0)
 """Seconds over which the two are compared: one to be quick, and one to see a slow drive."""
 

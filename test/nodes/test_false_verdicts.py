@@ -51,3 +51,12 @@ def test_a_zero_twist_is_doubted_while_the_poses_creep_but_not_for_noise(speed, 
             break
     assert velocity.is_denied == (speed > 0)
     assert t < (1.5 if speed else 0.7)
+
+
+@pytest.mark.parametrize("read", ["vz", "vx"])
+def test_an_axis_that_is_left_at_zero_is_denied_if_the_formula_reads_it(read):
+    velocity = MeasuredVelocity([read])
+    at_rest = StampedState(**{**dict.fromkeys(StampedState._fields, 0.0), "frame": "odom"})
+    for t in np.arange(0, 1, 0.05):
+        velocity.add(at_rest._replace(stamp=t, x=t, vx=1.0, z=0.4 * t))
+    assert velocity.is_denied == (read == "vz")

@@ -234,3 +234,26 @@ def test_a_damaged_message_definition(check, tmp_path):
     path.write_bytes(path.read_bytes().replace(b"string frame_id", b"string frame_it"))
     with pytest.raises(InputError, match="'/odom' is not the usual one"):
         check(REACH, path)
+
+
+@pytest.mark.parametrize(
+    ("spec", "verdict"),
+    [
+        ("eventually docked > 0", Verdict.VIOLATED),
+        ("always x < 99 and (x < 99 until docked > 0 or eventually x > 99)", Verdict.VIOLATED),
+        ("eventually[0,99] docked > 0", Verdict.UNDECIDED),
+        ("not eventually[0,99] docked > 0", Verdict.UNDECIDED),
+        ("eventually always[0,3] x > 3.5", Verdict.UNDECIDED),
+    ],
+)
+def test_what_never_came_in_a_complete_recording(check, spec, verdict):
+    text = table("t,x,docked", lambda t, x: (t, x, "false"))
+    assert check(spec, text).judgement.verdict is Verdict.UNDECIDED
+    assert check(spec, text, complete=True).judgement.verdict is verdict
+
+
+def test_one_axis_of_a_twist_that_is_left_at_zero(check):
+    climb = table("t,x,y,z,vx,vy,vz", lambda t, x: (t, x, 0, x / 2, SPEED, 0, 0))
+    result = check("always[0,4] abs(vz) <= 0.1", climb)
+    assert (result.judgement.verdict, result.warnings) == (Verdict.VIOLATED, (DENIED,))
+    assert check("always[0,4] vx <= 1", climb).warnings == ()

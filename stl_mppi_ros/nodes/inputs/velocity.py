@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Collection
 
 import numpy as np
 
 from stl_mppi_ros.nodes.inputs.odometry import StampedState
-from stl_mppi_ros.traces.twist import PIECES, SPANS, poses_deny_twist
+from stl_mppi_ros.traces.twist import COMPONENTS, PIECES, SPANS, poses_deny_twist
 
 _MEMORY = 2 * max(SPANS)
 _PERIOD = 0.095
@@ -20,10 +21,11 @@ _STRAIGHTNESS = 0.8
 class MeasuredVelocity:
     """Watches one mission's odometry. A denial lasts for the mission. Executor thread only."""
 
-    def __init__(self) -> None:
+    def __init__(self, read: Collection[str] = ()) -> None:
+        self._forms = [[0, 1, 2], *([axis] for axis, v in enumerate(COMPONENTS) if v in read)]
         self.is_denied = False
         self._states: deque[StampedState] = deque()
-        self._was_filled = False
+        self._was_filled = np.zeros(len(COMPONENTS), bool)
         self._compared_at = -np.inf
 
     def add(self, state: StampedState) -> None:
@@ -33,20 +35,26 @@ class MeasuredVelocity:
         states.append(state)
         while len(states) > PIECES + 1 and states[0].stamp < state.stamp - _MEMORY:
             states.popleft()
-        self._was_filled |= any(_velocity(state))
+        self._was_filled |= np.array(_velocity(state), bool)
         if not self.is_denied and state.stamp >= self._compared_at + _PERIOD:
             self._compared_at = state.stamp
             table = np.array([(each.stamp, *_position(each), *_velocity(each)) for each in states])
-            speeds = np.linalg.norm(table[:, 4:], axis=1)
-            self.is_denied = poses_deny_twist(
-                table[:, 0], table[:, 1:4], speeds, was_filled=self._was_filled
+            times, positions, velocities = table[:, 0], table[:, 1:4], table[:, 4:]
+            self.is_denied = any(
+                poses_deny_twist(
+                    times,
+                    positions[:, axes],
+                    np.linalg.norm(velocities[:, axes], axis=1),
+                    was_filled=bool(self._was_filled[axes].any()),
+                )
+                for axes in self._forms
             )
 
     @property
     def is_in_doubt(self) -> bool:
         """Whether it is too soon to tell a robot at rest from a twist that is never filled in."""
         states = self._states
-        if self._was_filled or self.is_denied or not states:
+        if self._was_filled.any() or self.is_denied or not states:
             return False
         is_still = len(states) > 1 and _position(states[-1]) == _position(states[-2])
         span = states[-1].stamp - states[0].stamp
