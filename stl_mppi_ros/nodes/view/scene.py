@@ -18,6 +18,8 @@ from visualization_msgs.msg import Marker
 from stl_mppi_ros.files.text import printable
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.nodes.common.conversions import seconds_from_stamp
+from stl_mppi_ros.nodes.planner.markers.tracks import people_in
+from stl_mppi_ros.nodes.view.figure import figure
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 
@@ -32,6 +34,7 @@ _SURVEYED = 1000.0
 """Beyond this many metres from its frame's origin, the scene gets an origin of its own."""
 _UNKNOWN, _FREE, _OCCUPIED = (22, 24, 28), (44, 49, 58), (205, 212, 224)
 _SCAN, _BODY, _DECK = (255, 170, 60), (240, 243, 248), (56, 160, 255)
+_PERSON = (176, 132, 255)
 
 
 class Scene:
@@ -45,6 +48,8 @@ class Scene:
         self.origin: Floats | None = None
         self._layers: dict[str, dict[str, tuple[object, Any]]] = defaultdict(dict)
         self._expiry: dict[str, float] = {}
+        # viser's own lights leave the sides that face the camera nearly black.
+        self._scene.add_light_directional("/fill", intensity=2.5, position=(-1.0, -2.0, 1.0))
 
     def look_at(self, low: ArrayLike, high: ArrayLike) -> None:
         """Points every camera at a box in the plane, and lays the floor under it."""
@@ -90,6 +95,9 @@ class Scene:
             colours = np.repeat([_colour(m.color) for m in group], list(map(len, parts)), axis=0)
             name = f"/{layer}/lines_{number}"
             drawn[name] = self._lines(layer, name, np.concatenate(parts), colours, width)
+        for number, place in enumerate(self._placed(people_in(markers), frame)):
+            name = f"/{layer}/person_{number}"
+            drawn[name] = self._person(layer, name, place)
         for name in self._layers[layer].keys() - drawn.keys():
             self._layers[layer][name][1].remove()
         self._layers[layer] = {name: made for name, made in drawn.items() if made}
@@ -164,6 +172,13 @@ class Scene:
         q = marker.pose.orientation
         made[1].position = self._placed(_rows([marker.pose.position]), frame)[0]
         made[1].wxyz = _turned(frame.yaw + 2 * math.atan2(q.z, q.w))
+        return made
+
+    def _person(self, layer: str, name: str, place: Floats) -> tuple[object, Any]:
+        made = self._layers[layer].get(name)
+        if made is None:
+            return None, self._scene.add_mesh_simple(name, *figure(), color=_PERSON, position=place)
+        made[1].position = place
         return made
 
     def _segments(self, marker: Marker, frame: Transform) -> Floats:
