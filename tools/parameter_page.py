@@ -17,7 +17,7 @@ _OPENING = """\
 <!-- Generated: python tools/parameter_page.py > docs/reference/parameters.md -->
 
 An integer is accepted for a double. A wrong value is refused by name; the planner then stays
-unconfigured until it has been set right. [config/planner.yaml](../config/planner.yaml) is a file
+unconfigured until it has been set right. [config/planner.yaml](../../config/planner.yaml) is a file
 to start from, and the [guide](../guides/integration.md#tuning-by-symptom) says what to change when.
 
 The planner's {live} may change at any time, and hold from the next
