@@ -79,6 +79,9 @@ class Perception:
             self._said.add(notice)
             logging.getLogger("stl_mppi_ros").warning(notice)
 
+    def forget_who_may_have_left(self) -> None:
+        self.obstacle_map.forget_who_may_have_left(self.now, self._pose(self._states[-1][1])[:2])
+
     def snapshot(self) -> WorldSnapshot:
         return self.obstacle_map.snapshot(self.now)
 

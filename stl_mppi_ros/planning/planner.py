@@ -247,6 +247,8 @@ class Planner:
             return self._issue(state, ahead, None, phase, executive.problem)
         if world.blind:
             return self._issue(state, ahead, None, Phase.RUNNING, world.blind, executive.slack)
+        if executive.blocked:
+            self._perception.forget_who_may_have_left()
         if executive.reaction.is_in_doubt:
             problem, slack = executive.problem, executive.slack
             return self._issue(state, ahead, None, Phase.RUNNING, problem, slack, mission.notice)

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +17,7 @@ from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
 from stl_mppi_ros.world.sensing.points import SensedPoints
 from stl_mppi_ros.world.sensing.sensors import Sensing, Sensors
+from stl_mppi_ros.world.sensing.small_things import is_on_small_thing
 from stl_mppi_ros.world.sensing.sweep import Sweep
 from stl_mppi_ros.world.snapshot import DistanceWindow, WorldSnapshot
 from stl_mppi_ros.world.tracking.tracker import Tracker
@@ -25,6 +27,8 @@ _MAPPED_WITHIN = 0.1
 _NEVER_AGES = 0.3
 """Metres around the body. A robot that has stood for long must not back into what it forgot."""
 _AGEING_PERIOD = 1.0
+_MAY_HAVE_LEFT, _NEVER_DOUBTED = 5.0, 1.0
+"""Seconds out of sight after which a person may be gone, and metres around the body."""
 _revisions = itertools.count(1)
 
 
@@ -61,7 +65,7 @@ class ObstacleMap:
         self.sensors = Sensors(sensing or Sensing())
         self._layers: dict[Hashable, SensedPoints] = {}
         self._tracker = Tracker()
-        self._aged = -math.inf
+        self._aged = self._doubted = -math.inf
 
     def snapshot(self, now: float | None = None) -> WorldSnapshot:
         """The world at `now`, or else as of the last scan. The planner adds the stamp."""
@@ -108,6 +112,20 @@ class ObstacleMap:
             observed=self._world.observed and NOTHING_OBSERVED,
             revision=next(_revisions),
         )
+
+    def forget_who_may_have_left(self, time: float, base: tuple[float, float]) -> None:
+        """For a robot that is shut in: ages early what is out of sight and may be a person.
+
+        It would otherwise wait wherever its last detour ended, while the doorway is free again.
+        """
+        if abs(time - self._doubted) < _AGEING_PERIOD:
+            return
+        self._doubted, spared = time, self.sensors.sensing.body.radius + _NEVER_DOUBTED
+        for layer in self._layers.values():
+            among = partial(is_on_small_thing, centre=base)
+            gone = layer.age(time - _MAY_HAVE_LEFT, base, spared, among)
+            if len(gone) and self._world.observed:
+                self._publish(gone, self._world.observed.without(gone))
 
     def take_scans_from(self, other: ObstacleMap) -> None:
         """Adopts all that scans have shown `other`, which this one replaces."""

@@ -66,11 +66,19 @@ class SensedPoints:
         """Removes the points for which `covers`, given them all, is true."""
         return self._remove(covers(self.points))
 
-    def age(self, last_hit_before: float, centre: tuple[float, float], spared: float) -> Floats:
+    def age(
+        self,
+        last_hit_before: float,
+        centre: tuple[float, float],
+        spared: float,
+        among: Callable[[Floats], NDArray[np.bool_]] | None = None,
+    ) -> Floats:
         """Removes the points that no beam has hit since, but for those near `centre`."""
         is_old = self._last_hit < last_hit_before
         if is_old.any():
             is_old &= np.hypot(*(self.points - centre).T) > spared
+        if among and is_old.any():
+            is_old &= among(self.points)
         return self._remove(is_old)
 
     def _remove(self, is_gone: NDArray[np.bool_]) -> Floats:

@@ -38,3 +38,23 @@ def test_the_robot_gives_up_only_when_the_deadline_is_lost():
     gave_up = 0.05 * [step.phase for step in steps].index(api.Phase.FAILED)
     left = 2.7 - np.interp(gave_up, result.trace.times, result.trace.columns["x"])
     assert gave_up == pytest.approx(9 - left / 0.5, abs=1.0)
+
+
+def test_a_person_who_has_been_out_of_sight_is_looked_for_again():
+    """The robot is shut in a room, and no longer sees the doorway, which the person has left."""
+    robot, planner_settings = api.DiffDrive(radius=0.2), api.PlannerSettings(samples=128)
+    planner, state = api.Planner(robot, planner_settings), robot.state()
+    angles = np.radians(np.arange(-180, 180, 0.5))
+    room = 2 / np.maximum(abs(np.cos(angles)), abs(np.sin(angles)))
+    aside = abs(room * np.sin(angles)) + (np.cos(angles) < 0)
+    shut = np.where((aside > 0.2) & (aside < 0.45), np.inf, room)
+    planner.add_scan(api.Scan((0, 0, 0), angles[0], np.radians(0.5), 0.1, 3.0, shut))
+    planner.start(planner.prepare(api.Mission("eventually[0,60] in(circle(4, 0, 0.3))"), state))
+    behind = api.Scan((0, 0, 0), angles[0], np.radians(0.5), 0.1, 3.0, room[:90])
+    is_blocked = []
+    for period in range(160):
+        planner.add_scan(behind)
+        is_blocked.append("unless the way clears" in planner.step(0.05 * period, state).reason)
+    assert all(is_blocked[:90]) and not is_blocked[-1]
+    x, y = planner.snapshot().world.points.T
+    assert (y > 1.99).sum() > 100 and not ((x > 0) & (abs(y) < 0.3)).any()
