@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
-from stl_mppi_ros.bench.node_timing.measure import measure, timing
+from stl_mppi_ros.bench.node_timing.measure import measure, scene, timing
+from stl_mppi_ros.errors import InputError
+from stl_mppi_ros.files.schema import validate
+from stl_mppi_ros.sim.scenario import ScenarioFile
+from stl_mppi_ros.sim.simulator import Simulator
 
 
 def test_timing_counts_the_step_late_commands_and_missing_ones():
@@ -27,3 +31,12 @@ def test_the_benchmark_hears_commands_and_pictures(ros_domain):
     assert figures["planner"]["periods"] > 5 and figures["bare_timer"]["periods"] > 5
     assert figures["pictures"] > 0
     assert 50 < figures["resident_mb_when_active"] < 400
+
+
+def test_the_hall_is_a_scenario_whose_walkers_the_lidar_sees():
+    scenario = validate(ScenarioFile, scene(720, 10), "hall").scenario("hall")
+    empty = validate(ScenarioFile, scene(720, 0), "hall").scenario("hall")
+    ranges, walls = (Simulator(each, 0).scan().ranges for each in (scenario, empty))
+    assert len(ranges) == 720 and np.isfinite(walls).all() and (ranges < walls - 0.3).any()
+    with pytest.raises(InputError, match="need a lidar"):
+        measure(1.0, 20.0, walkers=1)

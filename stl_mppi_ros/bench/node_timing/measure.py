@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import subprocess
 import sys
 import time
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from stl_mppi_ros.bench.node_timing.probe import Probe, probe
-from stl_mppi_ros.errors import StlMppiError
+from stl_mppi_ros.errors import InputError, StlMppiError
 from stl_mppi_ros.msg import PlannerStatus
 from stl_mppi_ros.nodes.bringup.processes import NodeProcess, private_domain
 from stl_mppi_ros.nodes.common.conversions import seconds_from_stamp
@@ -26,7 +27,9 @@ PATROL = (
     " and always eventually[0,60] in(circle(3, 0, 0.3))"
     " and always eventually[0,60] in(circle(0, 2, 0.3))"
 )
-_SCENARIO = "spec: 'true'\nrobot: {model: diff_drive, radius: 0.22}\n"
+_HALL = (-4.0, -4.0), (7.0, 6.0)
+_WALL = 0.2
+_WALKER_WAYPOINTS, _WALKER_SPEEDS = 8, (0.6, 1.4)
 _ON_TIME = 0.002
 _WARM_UP = 2.0
 _MEMORY_READINGS = 10
@@ -65,29 +68,58 @@ def measure(
     send_phase: float | None = None,
     baseline: bool = True,
     points: int = 0,
+    beams: int = 0,
+    walkers: int = 0,
 ) -> dict[str, Any]:
     """A patrol of `seconds` with all pictures subscribed, then a bare timer for as long.
 
-    With `points`, a cloud of so many comes at 10 Hz throughout.
+    With `points`, a cloud of so many comes at 10 Hz throughout. With `beams`, so does a scan of a
+    hall that is on no map, in which so many `walkers` roam.
     """
+    if walkers and not beams:
+        raise InputError("walkers need a lidar to be seen: give it a number of beams too")
     settings = {"rate": rate, "planner.samples": samples or PlannerSettings().samples}
     given = {"rate": rate} if send_phase is None else {"rate": rate, "send_phase": send_phase}
     settings["send_phase"] = PlannerParameters.model_validate(given).due_after
     with private_domain(), TemporaryDirectory() as folder, probe() as listener:
         if points:
             listener.send_clouds(points)
-        figures = _patrol(listener, Path(folder), seconds, settings)
+        figures = _patrol(listener, Path(folder), seconds, settings, scene(beams, walkers))
         if baseline:
             figures["bare_timer"] = _bare_timer(listener, seconds, rate)
     return figures
 
 
+def scene(beams: int, walkers: int) -> dict[str, Any]:
+    """The simulator's scenario: open ground, or with a lidar a hall that is crossed by walkers."""
+    document: dict[str, Any] = {"spec": "true", "robot": {"model": "diff_drive", "radius": 0.22}}
+    if not beams:
+        return document
+    (left, bottom), (right, top) = _HALL
+    walls = [
+        {"box": {"min": (x - _WALL, y - _WALL), "max": (to_x + _WALL, to_y + _WALL)}}
+        for x, y, to_x, to_y in (
+            (left, bottom, right, bottom),
+            (left, top, right, top),
+            (left, bottom, left, top),
+            (right, bottom, right, top),
+        )
+    ]
+    random, people = np.random.default_rng(0), []
+    for _ in range(walkers):
+        path = random.uniform((left + 1, bottom + 1), (right - 1, top - 1), (_WALKER_WAYPOINTS, 2))
+        path[0, 0] = right - 1  # Away from where the robot starts.
+        speed = random.uniform(*_WALKER_SPEEDS)
+        people.append({"path": path.tolist(), "speed": speed, "repeat": True, "gives_way": True})
+    return document | {"world": {"lidar": {"beams": beams}, "obstacles": walls, "walkers": people}}
+
+
 def _patrol(
-    listener: Probe, folder: Path, seconds: float, settings: dict[str, Any]
+    listener: Probe, folder: Path, seconds: float, settings: dict[str, Any], world: dict[str, Any]
 ) -> dict[str, Any]:
     shared = {"command_type": "twist_stamped"}
-    scenario = folder / "open_ground.yaml"
-    scenario.write_text(_SCENARIO)
+    scenario = folder / "scene.yaml"
+    scenario.write_text(json.dumps(world))
     with ExitStack() as running:
         # The first start may have to compile the kernels. The second is the one that is timed.
         _start_planner(listener, folder, shared, running)[0].stop()

@@ -28,6 +28,10 @@ def ros(
     points: Annotated[
         int, typer.Option(min=0, max=2_000_000, help="Also send a cloud of so many, at 10 Hz.")
     ] = 0,
+    beams: Annotated[
+        int, typer.Option(min=0, max=10_000, help="Patrol a hall with a lidar of so many.")
+    ] = 0,
+    walkers: Annotated[int, typer.Option(min=0, max=100, help="People in that hall.")] = 0,
     baseline: Annotated[bool, typer.Option(help="Then time a bare rclpy timer.")] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
@@ -36,7 +40,14 @@ def ros(
 
     typer.echo(f"A patrol of {seconds:g} s at {rate:g} Hz, with markers subscribed", err=True)
     figures = measure(
-        seconds, rate, samples=samples, send_phase=send_phase, baseline=baseline, points=points
+        seconds,
+        rate,
+        samples=samples,
+        send_phase=send_phase,
+        baseline=baseline,
+        points=points,
+        beams=beams,
+        walkers=walkers,
     )
     if as_json:
         typer.echo(json.dumps(figures))
