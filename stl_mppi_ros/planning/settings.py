@@ -25,7 +25,10 @@ class PlannerSettings(Schema):
     )
     device: str = Field("cpu", description="The torch engine's device.")
     threads: int = Field(1, ge=1, le=64, description="Threads for the rollouts.")
-    samples: int = Field(1000, ge=8, le=200_000, description="Rollouts in each step.")
+    samples: int = Field(256, ge=8, le=200_000, description="Rollouts in each step.")
+    samples_among_tracks: int = Field(
+        1000, ge=8, le=10_000, description="At least this many, while a person or robot is near."
+    )
     horizon: int = Field(56, ge=2, le=2000, description="Steps in each rollout.")
     noise: float = Field(
         1.0, gt=0, le=10, description="The widest noise, as a share of each velocity's range."

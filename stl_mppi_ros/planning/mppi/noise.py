@@ -20,7 +20,7 @@ _SKEW = 1.5
 class NoisePool:
     """Each draw takes a random window of the pool for each axis, so combinations rarely repeat."""
 
-    def __init__(self, samples: int, horizon: int, spread: Floats, seed: int) -> None:
+    def __init__(self, most: int, horizon: int, spread: Floats, seed: int) -> None:
         generator, self._offsets = np.random.default_rng(seed), random.Random(seed)
         # Knots are closest at the start, where the plan is about to be carried out.
         count = min(_KNOTS, horizon)
@@ -29,7 +29,7 @@ class NoisePool:
         self.segment = np.minimum(place, count - 2).astype(np.uint32)
         self.fraction = (place - self.segment).astype(np.float32)
 
-        axes, size = len(spread), samples + _SPARE
+        axes, size = len(spread), most + _SPARE
         pool = generator.standard_normal((axes, count, size), np.float32)
         # Each sample has its own correlation between knots, most of them high.
         memory = generator.uniform(0, 1, (axes, size)) ** 0.5
@@ -38,12 +38,14 @@ class NoisePool:
         amplitude = spread[:, None] * _FINEST ** generator.uniform(0, 1, (axes, size)) ** _SKEW
         self._pool = (pool * amplitude[:, None]).astype(np.float32)
         self._axes = np.flatnonzero(spread).tolist()
-        self._knots = np.zeros((axes, count, samples), np.float32)
+        self._knots: dict[int, Floats32] = {}
 
-    def draw(self) -> Floats32:
+    def draw(self, samples: int) -> Floats32:
         """Noise [axes, knots, samples], in a buffer that the next draw overwrites."""
-        samples = self._knots.shape[2]
+        if samples not in self._knots:
+            self._knots[samples] = np.zeros((*self._pool.shape[:2], samples), np.float32)
+        knots = self._knots[samples]
         for axis in self._axes:
             first = int(self._offsets.random() * _SPARE)
-            self._knots[axis] = self._pool[axis, :, first : first + samples]
-        return self._knots
+            knots[axis] = self._pool[axis, :, first : first + samples]
+        return knots

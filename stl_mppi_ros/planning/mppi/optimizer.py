@@ -39,7 +39,8 @@ class Mppi:
     ) -> None:
         self._dynamics, self._engine, self._temperature = dynamics, engine, settings.temperature
         spread = settings.noise * (dynamics.high - dynamics.low) / 2
-        self._noise = NoisePool(settings.samples, settings.horizon, spread, seed)
+        most = max(settings.samples, settings.samples_among_tracks)
+        self._noise = NoisePool(most, settings.horizon, spread, seed)
         variance = np.where(spread > 0, spread**2, np.inf)
         self._price = (settings.gamma / settings.horizon / variance).astype(np.float32)
         self._bases = np.zeros((2, settings.horizon, len(spread)), np.float32)
@@ -48,15 +49,15 @@ class Mppi:
         self._sampled = np.zeros_like(self._bases)
         self._prices, self._best = np.zeros_like(self._bases)
         # Most samples vary the warm start, a quarter the guide, and an eighth start afresh.
-        kind = np.arange(settings.samples) % 8
+        kind = np.arange(most) % 8
         guided = (kind == GUIDE) | (kind == GUIDE + 4)
-        self._mix = np.array([~guided & (kind != STOP), guided], np.float32)
-        self._mix_among_tracks = self._mix.copy()
+        self._mix_among_tracks = np.array([~guided & (kind != STOP), guided], np.float32)
+        self._mix = self._mix_among_tracks[:, : settings.samples].copy()
         self._mix_among_tracks[:, _EVADING] = 0
         self._manoeuvres = Manoeuvres(dynamics.low, dynamics.high, seed)
         self._alone = np.array([[1], [0]], np.float32)
-        self._silence = np.zeros_like(self._noise.draw()[:, :, :1])
-        self._weights = np.zeros(settings.samples, np.float32)
+        self._silence = np.zeros_like(self._noise.draw(1))
+        self._weights = np.zeros(most, np.float32)
         self.samples: Samples | None = None
         self.costs = np.zeros(0, np.float32)
 
@@ -70,9 +71,9 @@ class Mppi:
         """Shifts the plan on by a period and replaces its first `steps` controls."""
         dynamics, plan = self._dynamics, self.plan
         dynamics.guide(problem, state, t, self._guide)
-        knots, mix = self._noise.draw(), self._mix
+        mix = self._mix_among_tracks if problem.forecast.discs.size else self._mix
+        knots = self._noise.draw(mix.shape[1])
         if problem.forecast.discs.size:
-            mix = self._mix_among_tracks
             self._manoeuvres.draw(knots[:, :, _EVADING])
         segment, fraction = self._noise.segment[:steps], self._noise.fraction[:steps]
         samples = Samples(self._sampled, mix, knots, segment, fraction, self._prices)
