@@ -19,7 +19,7 @@ class Raster:
     """`values[row, column]` holds at `origin + rotate(yaw) @ (column, row) * cell`.
 
     It is bilinear between nodes, and beyond the lattice it keeps the value of the nearest edge.
-    `values` is C-contiguous, finite, at least 2 x 2, and never changed once shared.
+    `values` is C-contiguous, finite, at least 2 x 2, and never changed once threads share it.
     """
 
     values: NDArray[np.float32]
@@ -96,6 +96,12 @@ class Volume(Raster):
 
     layers: NDArray[np.float32]
     floor: float
+
+
+def for_kernels(values: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The same array if it is of the one type that kernels are compiled for, or else a copy."""
+    is_ready = values.dtype == np.float32 and values.flags.carray
+    return values if is_ready else np.array(values, np.float32, order="C")
 
 
 def _interpolated(values: NDArray[np.float32], at: Floats, axis: int) -> NDArray[np.float32]:

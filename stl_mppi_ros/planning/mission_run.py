@@ -16,10 +16,12 @@ from stl_mppi_ros.planning.outside.reader import OutsideReader
 from stl_mppi_ros.planning.predicates.canonical import canonical
 from stl_mppi_ros.planning.routing.extent import mission_extent, vicinity
 from stl_mppi_ros.planning.routing.objective import Pursuit
+from stl_mppi_ros.planning.routing.router import ask
 from stl_mppi_ros.planning.routing.survey import Survey
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.schedule.execution.executive import Executive, Mode
 from stl_mppi_ros.planning.schedule.infeasibility.diagnosis import clause_name
+from stl_mppi_ros.planning.schedule.travel.spare_time import LEAST_SLACK
 from stl_mppi_ros.planning.settings import Margins, PlannerSettings
 from stl_mppi_ros.planning.tracks.prediction import separation
 from stl_mppi_ros.planning.tracks.right_of_way import RightOfWay
@@ -84,6 +86,9 @@ class MissionRun:
         self._survey = Survey(robot, bounds, detail, settings, world, start, jobs)
 
         self._robot, self.executive = self._schedule(state, dt)
+        if self.executive.slack > 2 * LEAST_SLACK and settings.robustness:
+            # The first step would otherwise have to work out the first leg's berth.
+            ask(self._survey.lattices.sensed, self.executive.questions()[:1])
         self.controller = Controller(self._robot, settings, dt, seed, extensions)
         self._window = self.controller.window
         self.controller.mppi.reset(state)

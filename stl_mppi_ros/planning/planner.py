@@ -234,12 +234,14 @@ class Planner:
         self._uncertainty.add_twist(self.robot.twist(state), self._told, self._latency.shift)
         if self._overspeed:
             self._overspeed.observe(t, state)
-        self._jobs.advance(self.dt)
         if mission is None or self._standstill is None:
+            self._jobs.advance(self.dt)
             return self._issue(state, self._latency.predict(state)[0], None, Phase.IDLE)
         world = self._world()
         mission.set_margins(self._uncertainty.margins)
         mission.observe(t, state, world, self._given)
+        # After it, so that a job's last share and the use of its result fall in different periods.
+        self._jobs.advance(self.dt)
         executive = mission.executive
         ahead, seconds = self._latency.predict(state)
         if executive.halted or executive.finished:

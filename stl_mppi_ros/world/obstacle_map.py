@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.world.observed import NOTHING_OBSERVED, ObservedSpace
@@ -81,7 +81,7 @@ class ObstacleMap:
         if not np.size(scan.ranges):
             self._world = replace(self._world, observed=self._world.observed or NOTHING_OBSERVED)
             return
-        path = np.atleast_2d(np.asarray(scan.pose if base is None else base, float))
+        path = np.array(scan.pose if base is None else base, float, ndmin=2)
         known = self._world
         if guessed := len(self.sensors.too_close):
             known = replace(known, points=known.points[:-guessed])
@@ -93,13 +93,19 @@ class ObstacleMap:
     def add_sweep(self, sweep: Sweep) -> None:
         """Adds a point where a beam ends on no mover, and clears the points that beams pass."""
         # A lidar's rings slide over the top of a low obstacle, which would look like motion.
-        split = self._tracker.update(sweep, self._is_mapped(sweep.hits) | sweep.is_low)
+        is_fixed = sweep.is_low
+        if mapped := self._world.mapped:
+            hits = np.where(np.isnan(sweep.hits), 0.0, sweep.hits)
+            is_fixed = is_fixed | (mapped.at(*hits.T) <= _MAPPED_WITHIN)
+        split = self._tracker.update(sweep, is_fixed)
         gone = [
             layer.forget(split.is_on_trail) for layer in self._layers.values() if len(split.trail)
         ]
-        fixed = sweep.without(split.moving) if split.moving.any() else sweep
-        changed = self._layers.setdefault(sweep.layer, SensedPoints()).add(fixed)
-        changed = np.concatenate((changed, *gone))
+        fixed = sweep.without(split.moving) if np.count_nonzero(split.moving) else sweep
+        if sweep.layer not in self._layers:
+            self._layers[sweep.layer] = SensedPoints()
+        changed = self._layers[sweep.layer].add(fixed)
+        changed = np.concatenate((changed, *gone)) if gone else changed
         observed = self._world.observed or NOTHING_OBSERVED
         self._publish(changed, observed.swept(sweep.origins, sweep.directions, sweep.free))
 
@@ -133,11 +139,6 @@ class ObstacleMap:
         self._world = replace(
             other._world, grid=self.grid, mapped=self._world.mapped, revision=next(_revisions)
         )
-
-    def _is_mapped(self, hits: Floats) -> NDArray[np.bool_] | bool:
-        if not (mapped := self._world.mapped):
-            return False
-        return mapped.at(*np.where(np.isnan(hits), 0.0, hits).T) <= _MAPPED_WITHIN
 
     def _age(self, time: float, base: tuple[float, float]) -> None:
         self._aged, sensing = time, self.sensors.sensing

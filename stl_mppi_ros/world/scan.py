@@ -110,11 +110,10 @@ class Scan:
         reach = max(
             self.range_max - _AT_RANGE_MAX - 4 * noise, (self.range_min + self.range_max) / 2
         )
-        is_open = ranges >= reach
-        is_hit = (ranges >= self.range_min) & (ranges > 0) & ~is_open
+        is_valid = ranges >= max(self.range_min, math.ulp(0.0))
         return Readings(
-            np.where(is_hit, ranges, np.where(is_open, reach, 0.0)),
-            np.where(is_hit, ranges, np.nan),
+            np.where(is_valid, np.minimum(ranges, reach), 0.0),
+            np.where(is_valid & (ranges < reach), ranges, np.nan),
             ranges == -np.inf,
             np.full(len(ranges), float(self.range_min)),
             np.zeros(len(ranges), bool),

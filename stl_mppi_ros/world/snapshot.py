@@ -115,9 +115,9 @@ class DistanceWindow:
     ) -> Raster | None:
         """A raster that is valid within `radius` of a point, with every point of `world` in it.
 
-        Distances over `exact` may be too high, which lets new points be added to a copy of the
-        last raster. It is the same object while nothing has changed, and None with no map and no
-        scan.
+        Distances over `exact` may be too high, which lets new points be added in place: the last
+        raster is then void. It is the same object while nothing has changed, and None with no map
+        and no scan.
         """
         if not len(world.points):
             return world.mapped or (None if world.observed is None else _NO_OBSTACLES)
@@ -146,13 +146,14 @@ def _patched(raster: Raster, before: Floats, points: Floats, exact: float) -> Ra
     from stl_mppi_ros.world.scan_kernels import lower_around
 
     known = len(before)
-    if exact == math.inf or len(points) < known or not (points[:known] == before).all():
+    if exact == math.inf or points[:known].tobytes() != before.tobytes():
         return None
-    values, (u, v) = raster.values.copy(), raster.indices(points[known:, 0], points[known:, 1])
+    values, (u, v) = raster.values, raster.indices(points[known:, 0], points[known:, 1])
     cells = math.ceil(exact / raster.cell) + 1
     if not lower_around(values, u, v, raster.cell, cells, _PATCHED_NODES * values.size):
         return None
-    return Raster(values, raster.origin, raster.cell, raster.yaw)
+    # A new view, since readers tell arrays apart by identity.
+    return Raster(values.view(), raster.origin, raster.cell, raster.yaw)
 
 
 def _stride(base: Raster, sides: Floats, max_nodes: int) -> float:

@@ -6,7 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from stl_mppi_ros.planning.jobs import Cancelled, JobRunner, checkpoint
+from stl_mppi_ros.numerics.effort import spend
+from stl_mppi_ros.planning.jobs import EFFORT_PER_SECOND, Cancelled, JobRunner, checkpoint
 
 
 def endless(started):
@@ -62,3 +63,46 @@ def test_closing_cancels_all_work():
     for cancelled in (job, runner.submit(int)):
         with pytest.raises(Cancelled):
             cancelled.result()
+
+
+def test_a_gradual_job_does_one_share_in_each_period():
+    runner, done = JobRunner(), []
+
+    def work():
+        for piece in range(5):
+            spend(0.4 * EFFORT_PER_SECOND)
+            done.append(piece)
+        return "all"
+
+    job = runner.submit(work, gradual=True)
+    progress = [len(done)]
+    while not job.done():
+        runner.advance(1.0)
+        progress.append(len(done))
+    assert progress == [0, 2, 4, 5] and job.result() == "all"
+
+
+@pytest.mark.parametrize("ending", ["cancel", "close", "drop"])
+def test_a_paused_gradual_job_unwinds(ending):
+    runner, unwound = JobRunner(), threading.Event()
+
+    def work():
+        try:
+            while True:
+                spend(EFFORT_PER_SECOND)
+        finally:
+            unwound.set()
+
+    job = runner.submit(work, gradual=True)
+    runner.advance(1.0)
+    assert not unwound.is_set()
+    if ending == "cancel":
+        job.cancel()
+        runner.advance(1.0)
+    elif ending == "close":
+        runner.close()
+    else:
+        del runner
+    assert unwound.wait(60)
+    with pytest.raises(Cancelled):
+        job.result()

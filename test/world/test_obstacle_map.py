@@ -10,7 +10,7 @@ from stl_mppi_ros.world.obstacle_map import ObstacleMap
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
 from stl_mppi_ros.world.sensing import points as module
-from stl_mppi_ros.world.snapshot import DistanceWindow
+from stl_mppi_ros.world.snapshot import DistanceWindow, WorldSnapshot
 
 
 def near(obstacle_map, x, y, radius):
@@ -171,3 +171,17 @@ def test_only_what_the_map_lacks_is_a_new_revision():
     assert len(obstacle_map.snapshot().points) and obstacle_map.snapshot().revision == revision
     obstacle_map.add_scan(scan_of([wall, Circle((-1.0, 0.0), 0.2)]))
     assert obstacle_map.snapshot().revision != revision
+
+
+def test_a_window_has_every_new_point_at_once_and_loses_those_that_go():
+    random, window, exact = np.random.default_rng(0), DistanceWindow(), 0.5
+    points, probes = random.uniform(-3, 3, (40, 2)), random.uniform(-2, 2, (2, 3000))
+    first = window.near(WorldSnapshot(points=points[:5]), 0, 0, 2, exact)
+    for count in (6, 7, 20, 40, 10):
+        world = WorldSnapshot(points=points[:count])
+        raster = window.near(world, 0, 0, 2, exact)
+        assert np.shares_memory(raster.values, first.values) == (count != 10)
+        afresh = DistanceWindow().near(world, 0, 0, 2).at(*probes)
+        error = raster.at(*probes) - afresh
+        assert np.abs(error[afresh < exact]).max() < 1e-3
+        assert (np.abs(error) < 0.1 * afresh.clip(exact)).all()

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_mppi_ros.geometry.raster import Raster, Volume
+from stl_mppi_ros.geometry.raster import Raster, Volume, for_kernels
 from stl_mppi_ros.numerics.arrays import Floats32
 from stl_mppi_ros.planning.program.layout import FIXED_ROWS
 
@@ -65,7 +65,7 @@ class Program(NamedTuple):
 
     def with_grid(self, old: Floats32, new: Floats32) -> Program:
         """The same program, reading other values on the same nodes."""
-        new = np.require(new, np.float32, ["C", "W"])
+        new = for_kernels(new)
         return self._replace(grids=tuple([new if grid is old else grid for grid in self.grids]))
 
 
@@ -155,7 +155,7 @@ class Assembler:
         self._stage_length = len(self._code)
 
     def program(self) -> Program:
-        grids = [np.require(grid, np.float32, ["C", "W"]) for grid in self._grids.values()]
+        grids = [for_kernels(grid) for grid in self._grids.values()]
         grids = [grid.reshape(-1, grid.shape[-1]) if grid.ndim > 2 else grid for grid in grids]
         return Program(
             np.array(self._code, np.uint32).reshape(-1, 4),

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from stl_mppi_ros.geometry.raster import Raster
+from stl_mppi_ros.geometry.raster import Raster, for_kernels
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.jit import kernel
 from stl_mppi_ros.planning.safety.body import Body, Hindrance, Veto, place
@@ -89,7 +89,7 @@ class ObstacleCheck:
         gaps = np.empty(poses.shape[1])
         x, y = distances.origin
         frame = float(x), float(y), float(distances.cell), float(distances.yaw)
-        values = np.require(distances.values, np.float32, ["C", "W"])
+        values = for_kernels(distances.values)
         _cover_gaps(values, frame, self._body.discs, np.ascontiguousarray(poses), gaps)
         return gaps
 

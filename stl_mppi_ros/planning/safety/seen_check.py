@@ -97,15 +97,12 @@ class SeenCheck:
 
     def unseen(self, poses: Floats) -> Floats:
         """The points [n, 2] at which the body would enter unseen space, the earliest first."""
-        if self._world.observed is None:
+        if self._world.observed is None or self._world.observed.holds(self._outline, poses):
             return np.empty((0, 2))
         dx, dy, dyaw = np.abs(poses[:, 1:] - poses[:, :-1]).max(axis=1, initial=0.0).tolist()
         hop = math.hypot(dx, dy) + dyaw * self._body.radius
         stride = int(min(SPACING / max(hop, _ROUNDING), poses.shape[1])) or 1
-        poses = poses[:, ::-stride][:, ::-1]
-        if self._world.observed.holds(self._outline, poses):
-            return np.empty((0, 2))
-        x, y = (part.ravel() for part in place(self._outline, poses))
+        x, y = (part.ravel() for part in place(self._outline, poses[:, ::-stride][:, ::-1]))
         unknown = self._is_unknown(x, y, self._granted, _PLAY)
         x, y = x[unknown], y[unknown]
         if len(x):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.world.scan import Readings, Scan
-from stl_mppi_ros.world.sensing.own_body import BEARINGS, Body, Mask, OwnBody, bearing_bins, widened
+from stl_mppi_ros.world.sensing.own_body import BEARINGS, Body, OwnBody, bearing_bins, widened
 from stl_mppi_ros.world.sensing.sweep import Sweep
 from stl_mppi_ros.world.snapshot import WorldSnapshot
 
@@ -26,7 +26,7 @@ _NO_NOISE, _MAX_NOISE = 0.003, 0.05
 """Metres. An estimate below the first is the curvature of surfaces."""
 _NOISE_GAIN = 0.2
 _NOISE_SAMPLES = 12
-_NOISE_SCANS, _NOISE_PERIOD = 20, 0.19
+_NOISE_SCANS, _NOISE_PERIOD = 12, 0.5
 """After so many scans, the noise is estimated again only after these seconds."""
 _DIFFERENCE = np.array([1.0, -4.0, 6.0, -4.0, 1.0])
 _ROUGHENING = math.sqrt(math.comb(8, 4))
@@ -86,21 +86,18 @@ class Cleaner:
         noise = self._noise if self._noise and self._noise > _NO_NOISE else 0.0
         readings = scan.readings(noise)
         if scan.angle_increment < 0:
-            readings = Readings._make(part[order] for part in readings)
+            readings = Readings._make(part[order].copy() for part in readings)
         free, ranges, too_close, hidden_within, is_low = readings
         _, angles, units, bins = self._fan_of(scan, order)
         increment = float(abs(scan.angle_increment)) or _SINGLE_BEAM_WIDTH
-        free, ranges = np.minimum(free, MAX_RANGE), np.where(ranges <= MAX_RANGE, ranges, np.nan)
+        if scan.range_max >= MAX_RANGE:
+            free = np.minimum(free, MAX_RANGE)
+            ranges = np.where(ranges <= MAX_RANGE, ranges, np.nan)
 
         mount, base = mount_of(scan, path), Transform(path[-1, 0], path[-1, 1], yaw=path[-1, 2])
         own, too_close_points = self.own_body.separate(
             angles, ranges, too_close, scan.range_min, noise, mount, base, world
         )
-        invalid, sees_itself = (free == 0) & ~(too_close | own), np.count_nonzero(own)
-        if sees_itself:
-            ranges[own], free[own] = np.nan, 0.0
-        support, ranges = kernels.count_support(ranges, increment, noise)
-
         # As complex numbers, since NumPy is slow on rows of two.
         if len(path) == 1:
             starts = np.full(len(ranges), complex(*scan.pose[:2]))
@@ -109,29 +106,21 @@ class Cleaner:
             starts, turned = (part[order] for part in _de_skew(mount, path, len(ranges)))
             headings = angles + turned
             aims = np.exp(1j * headings)
-        origins, directions, hits = map(_as_rows, (starts, aims, starts + aims * ranges))
-        if len(headings) > 1:
-            increment = max(float(headings[-1] - headings[0]) / (len(headings) - 1), increment / 2)
-        # A beam that grazes a post reports a range between it and what lies behind.
-        is_mixed = widened(own) & (support == 1) if sees_itself else own
-        support[is_mixed] = 0
-        is_stray, self._waiting = kernels.confirm(
-            support, ranges, hits, directions, increment, noise, self._waiting
+        origins, directions, count = _as_rows(starts), _as_rows(aims), len(ranges)
+        increments = increment, increment
+        if count > 1:
+            swept = float(headings[-1] - headings[0]) / (count - 1)
+            increments = increment, max(swept, increment / 2)
+        invalid = None if np.count_nonzero(free) == count else (free == 0) & ~(too_close | own)
+        beams = origins, directions, free, ranges
+        found = free, ranges, hits = np.empty(count), np.empty(count), np.empty((count, 2))
+        self._waiting, returned, dropped = kernels.sift(
+            beams, own, increments, noise, self._waiting, found
         )
-        is_stray |= is_mixed
-        free = np.where(np.isnan(ranges), free, ranges)
-        if np.count_nonzero(is_stray):
-            beside = (
-                np.concatenate((free[1:2], free, free[-2:-1])) if len(free) > 1 else free[[0] * 3]
-            )
-            free[is_stray] = np.minimum(free, np.maximum(beside[:-2], beside[2:]))[is_stray]
-            ranges[is_stray], hits[is_stray.nonzero()] = np.nan, np.nan
 
-        returned = ~np.isnan(ranges)
-        self._has_returned[bins[returned]] = True
-        faded = np.zeros(len(free))
-        has_sight = self._has_sight(scan, time, invalid, own | is_stray, returned)
-        if has_sight and np.count_nonzero(invalid):
+        self._has_returned[bins[np.isfinite(ranges)]] = True
+        faded, failed = np.zeros(count), 0 if invalid is None else np.count_nonzero(invalid)
+        if self._has_sight(scan, time, failed, dropped, returned) and invalid is not None:
             # A dropout among returns is no opening.
             wide, reach = ~widened(~invalid), min(scan.range_max, MAX_RANGE)
             # A sector that the driver masks has never returned.
@@ -147,7 +136,7 @@ class Cleaner:
             origins,
             headings,
             directions,
-            increment,
+            increments[1],
             free,
             ranges,
             hits,
@@ -182,15 +171,15 @@ class Cleaner:
             self._noise = before + _NOISE_GAIN * (noise - before)
 
     def _has_sight(
-        self, scan: Scan, time: float, invalid: Mask, dropped: Mask, returned: Mask
+        self, scan: Scan, time: float, invalid: int, dropped: int, returned: int
     ) -> bool:
-        """Whether this scan shows anything. It also updates `blind` and `unseen_hint`."""
-        share = np.count_nonzero(invalid) / len(invalid)
-        is_empty = bool(share and (invalid | dropped).all())
+        """Whether a scan with so many such beams shows anything. Updates `blind` and the hint."""
+        count = np.size(scan.ranges)
+        share, is_empty = invalid / count, invalid and invalid + dropped == count
         has_sight = not is_empty or (self._invalid_is_free and not self._was_surrounded)
         if has_sight:
             self._sighted = time
-            self._was_surrounded = bool(np.count_nonzero(returned) >= _SURROUNDED * len(returned))
+            self._was_surrounded = returned >= _SURROUNDED * count
         self.blind = self.unseen_hint = ""
         name = f"the sensor on {scan.sensor}" if scan.sensor else "the lidar"
         if time - self._sighted > _BLIND_AFTER:

@@ -1,4 +1,4 @@
-"""The compiled loops over beams and sensed points. None of them holds the GIL."""
+"""The compiled loop that cleans a scan's beams. It does not hold the GIL."""
 
 from __future__ import annotations
 
@@ -8,25 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
-from stl_mppi_ros.numerics.jit import exact_kernel, helper
-from stl_mppi_ros.world.scan_kernels import MERGE_RADIUS, angle_from
-
-LIVES = 90
-"""Each scan that sees past a point takes 1 to `_PROOF` of its lives; a hit restores them all."""
-
-_PROOF = 30
-"""The lives that a beam takes from a point that it passes straight through."""
-_HINT = 3
-"""The lives that a point loses when the beams that should hit it return nothing."""
-_THROUGH_POINT = 0.002
-"""A beam this close to a point passes through it."""
-_PAST_POINT = 0.04
-_PAST_POINT_SHARE = 0.01
-"""A beam sees past a point if it ends this much, plus this share of the range, behind it."""
-_LEAVING_SIGHT = 0.1
-"""Metres from the blind zone within which no return may mean that a thing has come closer."""
-_GAIN = 0.25
-"""The share of the way to a noisy hit that a point moves."""
+from stl_mppi_ros.numerics.jit import exact_kernel, inner_kernel
 
 _NEIGHBOURS = 2
 """Beams on each side that may agree with a return, so that one dropout does not isolate it."""
@@ -45,19 +27,70 @@ _MAX_PATIENCE = 6
 
 
 @exact_kernel
-def count_support(
-    ranges: Floats, increment: float, noise: float
-) -> tuple[NDArray[np.int64], Floats]:
-    """For each return, how many beams show its surface; and its range with less noise."""
+def sift(
+    beams: tuple[Floats, Floats, Floats, Floats],
+    own: NDArray[np.bool_],
+    increments: tuple[float, float],
+    noise: float,
+    waiting: Floats,
+    found: tuple[Floats, Floats, Floats],
+) -> tuple[Floats, int, int]:
+    """Drops the robot's `own` returns and strays, and smooths and places the others.
+
+    Returns the returns that now wait for another scan, and how many beams are left with a return
+    and how many were dropped.
+
+    Args:
+        beams: their origins, directions, free lengths and ranges.
+        increments: the angle between two beams on the sensor, and in the mission frame.
+        found: the free lengths, ranges and hits to write.
+    """
+    origins, directions, read_free, read_ranges = beams
+    free, ranges, hits = found
+    count = len(own)
+    padded = np.full(count + 2 * _SMOOTHED_BEAMS, np.nan)
+    for beam in range(count):
+        ranges[beam] = np.nan if own[beam] else read_ranges[beam]
+    support, is_stray = np.zeros(count, np.int64), np.zeros(count, np.bool_)
+    _count_support(ranges, increments[0], noise, padded, support)
+    lengths = np.empty(count)
+    for beam in range(count):
+        here = ranges[beam]
+        hits[beam, 0] = origins[beam, 0] + here * directions[beam, 0]
+        hits[beam, 1] = origins[beam, 1] + here * directions[beam, 1]
+        lengths[beam] = 0.0 if own[beam] else read_free[beam] if math.isnan(here) else here
+        # A beam that grazes a post reports a range between it and what lies behind.
+        if support[beam] == 1 and (own[beam - 1] or own[beam + 1 - count]):
+            support[beam], is_stray[beam] = 0, True
+
+    kept, is_renewed = np.empty((len(waiting) + count, 4)), np.zeros(len(waiting), np.bool_)
+    seen = support, ranges, hits, directions
+    waits = _confirm(seen, increments[1], noise, waiting, is_renewed, is_stray, kept)
+    returned = dropped = 0
+    for beam in range(count):
+        free[beam] = lengths[beam]
+        if is_stray[beam]:
+            left = min(abs(beam - 1), count - 1)
+            right = beam + 1 if beam + 1 < count else max(count - 2, 0)
+            free[beam] = min(lengths[beam], max(lengths[left], lengths[right]))
+            ranges[beam] = hits[beam, 0] = hits[beam, 1] = np.nan
+        returned += not math.isnan(ranges[beam])
+        dropped += own[beam] or is_stray[beam]
+    return kept[:waits], returned, dropped
+
+
+@inner_kernel
+def _count_support(
+    ranges: Floats, increment: float, noise: float, padded: Floats, support: NDArray[np.int64]
+) -> None:
+    """Counts, for each return, how many beams show its surface, and takes noise off its range."""
     beams = len(ranges)
     is_closed = increment * (beams + 0.5) > math.tau
-    padded = np.full(beams + 2 * _SMOOTHED_BEAMS, np.nan)
     for index in range(-_SMOOTHED_BEAMS, beams + _SMOOTHED_BEAMS):
         if 0 <= index < beams:
             padded[index + _SMOOTHED_BEAMS] = ranges[index]
         elif is_closed:
             padded[index + _SMOOTHED_BEAMS] = ranges[index % beams]
-    support, smooth = np.zeros(beams, np.int64), ranges.copy()
     for beam in range(beams):
         here, at = ranges[beam], beam + _SMOOTHED_BEAMS
         if math.isnan(here):
@@ -80,27 +113,25 @@ def count_support(
                 reach = slack + _SLOPE * away * spacing
                 if abs(left - here) <= reach and abs(right - here) <= reach:
                     total, count = total + left + right, count + 2
-            smooth[beam] = total / count
-    return support, smooth
+            ranges[beam] = total / count
 
 
-@exact_kernel
-def confirm(
-    support: NDArray[np.int64],
-    ranges: Floats,
-    hits: Floats,
-    directions: Floats,
+@inner_kernel
+def _confirm(
+    seen: tuple[NDArray[np.int64], Floats, Floats, Floats],
     increment: float,
     noise: float,
     waiting: Floats,
-) -> tuple[NDArray[np.bool_], Floats]:
-    """Which returns are strays so far, and the returns that now wait for another scan.
+    is_renewed: NDArray[np.bool_],
+    is_stray: NDArray[np.bool_],
+    kept: Floats,
+) -> int:
+    """Marks the strays so far. Writes the returns that now wait to `kept`, and counts them.
 
     Rows of `waiting` are x, y, the beams that have shown it, and the scans that it may still wait.
     """
-    is_stray = np.zeros(len(ranges), np.bool_)
-    kept, count = np.empty((len(waiting) + len(ranges), 4)), 0
-    is_renewed = np.zeros(len(waiting), np.bool_)
+    support, ranges, hits, directions = seen
+    count = 0
     for beam in range(len(ranges)):
         if not 0 < support[beam] < _CERTAIN:
             continue
@@ -122,108 +153,4 @@ def confirm(
             for column in range(4):
                 kept[count, column] = waiting[other, column] - (column == 3)
             count += 1
-    return is_stray, kept[:count].copy()
-
-
-@helper
-def _beam_at(x: float, y: float, origins: Floats, angles: Floats, increment: float) -> float:
-    """The fractional index of the beam through a point, from a sensor that may be moving."""
-    last = len(angles) - 1
-    blind = math.tau - last * increment
-    lead = 0.0 if blind < 1.5 * increment else blind / 2
-    is_still = origins[0, 0] == origins[last, 0] and origins[0, 1] == origins[last, 1]
-    is_even = abs(angles[1 if last else 0] - angles[0] - increment) < 1e-9
-    beam, position = last // 2, 0.0
-    for _ in range(1 if is_still and is_even else 3):
-        turn = angle_from(angles[0] - lead, x - origins[beam, 0], y - origins[beam, 1]) - lead
-        position = beam + (turn - (angles[beam] - angles[0])) * (1 / increment)
-        beam = min(max(int(position), 0), last)
-    return position
-
-
-@exact_kernel
-def weigh_points(
-    points: Floats,
-    lives: NDArray[np.int8],
-    hidden_within: Floats,
-    origins: Floats,
-    angles: Floats,
-    directions: Floats,
-    increment: float,
-    free: Floats,
-    faded: Floats,
-    ranges: Floats,
-    noise: float,
-) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Renews the points that a sweep hits, and takes lives from those that it sees past.
-
-    With `noise`, a point moves towards its hit, so that a surface stays thin. Returns the beam
-    that hit each point, or -1, and the beams whose hits are new.
-    """
-    beams = len(free)
-    is_new, hit_by = np.empty(beams, np.bool_), np.full(len(points), -1)
-    farthest = 0.0
-    for beam in range(beams):
-        is_new[beam] = not math.isnan(ranges[beam])
-        farthest = max(farthest, free[beam], faded[beam])
-    travel = math.hypot(origins[-1, 0] - origins[0, 0], origins[-1, 1] - origins[0, 1])
-    farthest += MERGE_RADIUS + 2 * noise + travel
-    is_closed = increment * (beams + 0.5) > math.tau
-
-    for point in range(len(points)):
-        x, y = points[point, 0], points[point, 1]
-        if (x - origins[0, 0]) ** 2 + (y - origins[0, 1]) ** 2 > farthest**2:
-            continue
-        position = _beam_at(x, y, origins, angles, increment)
-        before = math.floor(position)
-        nearest = min(max(before, 0), beams - 1)
-        distance = math.sqrt((x - origins[nearest, 0]) ** 2 + (y - origins[nearest, 1]) ** 2)
-        spacing = max(distance * increment, 1e-9)
-        spread = min(int(MERGE_RADIUS / spacing) + 1, beams)
-        total, count = 0.0, 0
-        for index in range(before - spread + 1, before + spread + 1):
-            beam = np.uint64(index if 0 <= index < beams else index % beams)
-            dx, dy = x - origins[beam, 0], y - origins[beam, 1]
-            beyond = ranges[beam] - (dx * directions[beam, 0] + dy * directions[beam, 1])
-            across = dx * directions[beam, 1] - dy * directions[beam, 0]
-            gate = MERGE_RADIUS + (3 if beyond > 0 else 2) * noise
-            if abs(beyond) <= gate and (beyond / gate) ** 2 + (across / MERGE_RADIUS) ** 2 <= 1:
-                hit_by[point], is_new[beam] = beam, False
-                total, count = total + beyond, count + 1
-        if count:
-            lives[point] = LIVES
-            if noise > 0:
-                points[point, 0] += _GAIN * total / count * directions[hit_by[point], 0]
-                points[point, 1] += _GAIN * total / count * directions[hit_by[point], 1]
-            continue
-        is_in_view = is_closed or -0.5 < position < beams - 0.5
-        if not is_in_view or distance < hidden_within[point] - MERGE_RADIUS:
-            continue
-        # The beams on both sides must end behind the point: one alone may graze a wall.
-        left, right = max(before, 0), min(before + 1, beams - 1)
-        if is_closed and right - left != 1:
-            left, right = before % beams, (before + 1) % beams
-        behind = distance * (1 + _PAST_POINT_SHARE) + _PAST_POINT
-        if min(free[left], free[right]) > behind:
-            # Two beams far apart may straddle a pole, so they prove little.
-            miss = min(position - before, before + 1 - position) * spacing
-            weight = 1.0 if miss <= _THROUGH_POINT else min(MERGE_RADIUS / spacing, 1.0) ** 2
-            lives[point] = max(lives[point] - math.ceil(_PROOF * weight), 0)
-        elif (
-            min(max(free[left], faded[left]), max(free[right], faded[right])) > behind
-            and distance > hidden_within[point] + _LEAVING_SIGHT
-        ):
-            lives[point] = max(lives[point] - _HINT, 0)
-
-    # Close to the sensor many beams land on one spot.
-    last = -1
-    for beam in range(beams):
-        if is_new[beam]:
-            apart = math.hypot(
-                ranges[beam] - ranges[last], (beam - last) * increment * ranges[beam]
-            )
-            if last >= 0 and apart <= MERGE_RADIUS:
-                is_new[beam] = False
-            else:
-                last = beam
-    return hit_by, is_new
+    return count

@@ -23,20 +23,19 @@ class SensedPoints:
 
     def __init__(self) -> None:
         self.points: Floats = np.empty((0, 2))
-        self._lives = np.empty(0, np.int8)
-        self._last_hit: Floats = np.empty(0)
-        self._hidden_within: Floats = np.empty(0)
+        self._notes: Floats = np.empty((0, 3))
+        """Rows of a point's lives, the time of its last hit, and the range that would hide it."""
 
     def add(self, sweep: Sweep) -> Floats:
         """Adds a point where each beam ends, and clears earlier points that beams pass through."""
-        from stl_mppi_ros.world.sensing import kernels
+        from stl_mppi_ros.world.sensing.point_kernels import LEFT, weigh_points
 
         if sweep.noise:
             self.points = self.points.copy()
-        hit_by, is_new = kernels.weigh_points(
+        new = np.empty((len(sweep.free), 2)), np.empty((len(sweep.free), 3))
+        count, is_any_gone = weigh_points(
             self.points,
-            self._lives,
-            self._hidden_within,
+            self._notes,
             sweep.origins,
             sweep.angles,
             sweep.directions,
@@ -44,23 +43,22 @@ class SensedPoints:
             sweep.free,
             sweep.faded,
             sweep.ranges,
+            sweep.hits,
+            sweep.hidden_within,
             sweep.noise,
+            float(sweep.time),
+            new,
         )
-        (hit,) = (hit_by >= 0).nonzero()
-        self._last_hit[hit] = sweep.time
-        self._hidden_within[hit] = np.minimum(
-            self._hidden_within[hit], sweep.hidden_within[hit_by[hit]]
-        )
-        cleared, added = self._remove(self._lives <= 0), sweep.hits.compress(is_new, axis=0)
-        if count := len(added):
+        changed = added = new[0][:count]
+        if is_any_gone:
+            changed = np.concatenate((self._remove(self._notes[:, LEFT] <= 0), added))
+        if count:
             self.points = np.concatenate((self.points, added))
-            self._lives = np.concatenate((self._lives, np.full(count, kernels.LIVES, np.int8)))
-            self._last_hit = np.concatenate((self._last_hit, np.full(count, sweep.time)))
-            self._hidden_within = np.concatenate((self._hidden_within, sweep.hidden_within[is_new]))
+            self._notes = np.concatenate((self._notes, new[1][:count]))
         if len(self.points) > MAX_POINTS:
             squared = ((self.points - sweep.position) ** 2).sum(axis=1)
             self._remove(squared > np.quantile(squared, 0.9))
-        return np.concatenate((cleared, added))
+        return changed
 
     def forget(self, covers: Callable[[Floats], NDArray[np.bool_]]) -> Floats:
         """Removes the points for which `covers`, given them all, is true."""
@@ -74,7 +72,9 @@ class SensedPoints:
         among: Callable[[Floats], NDArray[np.bool_]] | None = None,
     ) -> Floats:
         """Removes the points that no beam has hit since, but for those near `centre`."""
-        is_old = self._last_hit < last_hit_before
+        from stl_mppi_ros.world.sensing.point_kernels import LAST_HIT
+
+        is_old = self._notes[:, LAST_HIT] < last_hit_before
         if is_old.any():
             is_old &= np.hypot(*(self.points - centre).T) > spared
         if among and is_old.any():
@@ -85,6 +85,6 @@ class SensedPoints:
         if not np.count_nonzero(is_gone):
             return self.points[:0]
         gone, kept = self.points.compress(is_gone, axis=0), ~is_gone
-        self.points, self._lives = self.points.compress(kept, axis=0), self._lives[kept]
-        self._last_hit, self._hidden_within = self._last_hit[kept], self._hidden_within[kept]
+        self.points = self.points.compress(kept, axis=0)
+        self._notes = self._notes.compress(kept, axis=0)
         return gone

@@ -74,7 +74,7 @@ class Sensors:
     def too_close(self) -> Floats:
         """[m, 2]. They last only while a sensor reports them, since it cannot clear them."""
         parts = [sensor.last.too_close for sensor in self._sensors.values() if sensor.last]
-        return np.concatenate(parts) if parts else np.empty((0, 2))
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, 2)), *parts])
 
     @property
     def blind(self) -> str:

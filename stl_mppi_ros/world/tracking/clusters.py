@@ -34,6 +34,12 @@ def is_full_turn(beams: Records) -> bool:
 
 
 @inner_kernel
+def wrapped(index: int, beams: Records) -> int:
+    """`index % len(beams)`, without a division for all but the few that count on past the ends."""
+    return index if 0 <= index < len(beams) else index % len(beams)
+
+
+@inner_kernel
 def length(x: float, y: float) -> float:
     """Several times faster than `math.hypot`."""
     return math.sqrt(x * x + y * y)
@@ -51,7 +57,7 @@ def find_clusters(beams: Records, noise: float) -> Records:
     returns, ends = np.empty(count, np.int64), np.zeros(count, np.bool_)
     found = 0
     for index in range(start, start + count):
-        beam = beams[index % count]
+        beam = beams[wrapped(index, beams)]
         beam.cluster = beam.owner = NOBODY
         if _is_unexplained(beam):
             if found:
@@ -73,7 +79,7 @@ def find_clusters(beams: Records, noise: float) -> Records:
         if ends[last]:
             if _describe(clusters[made], beams, returns[first : last + 1]):
                 for index in returns[first : last + 1]:
-                    beams[index % count].cluster = made
+                    beams[wrapped(index, beams)].cluster = made
                 made += 1
             first = last + 1
     return clusters[:made]
@@ -86,11 +92,11 @@ def _is_unexplained(beam: Record) -> bool:
 
 @inner_kernel
 def _are_joined(beams: Records, before: int, after: int, noise: float) -> bool:
-    a, b = beams[before % len(beams)], beams[after % len(beams)]
+    a, b = beams[wrapped(before, beams)], beams[wrapped(after, beams)]
     if after - before > _DROPOUTS + 1 or not (_is_unexplained(a) and _is_unexplained(b)):
         return False
     for between in range(before + 1, after):
-        if beams[between % len(beams)].free > 0:
+        if beams[wrapped(between, beams)].free > 0:
             return False
     spacing = min(a.free, b.free) * increment_of(beams)
     return length(a.x - b.x, a.y - b.y) <= _GAP + _GAP_BEAMS * spacing + _GAP_SIGMAS * noise
@@ -105,16 +111,16 @@ def _cut_at_notches(
     depth: float,
 ) -> None:
     """Finds the corners of the run `pending[0]` (Douglas and Peucker), and cuts the hollow ones."""
-    waiting, count = 1, len(beams)
+    waiting = 1
     while waiting:
         waiting -= 1
         first, last = pending[waiting, 0], pending[waiting, 1]
-        a, b = beams[returns[first] % count], beams[returns[last] % count]
+        a, b = beams[wrapped(returns[first], beams)], beams[wrapped(returns[last], beams)]
         dx, dy = b.x - a.x, b.y - a.y
         behind = ahead = depth * length(dx, dy)
         notch = bulge = NOBODY
         for index in range(first + 1, last):
-            beam = beams[returns[index] % count]
+            beam = beams[wrapped(returns[index], beams)]
             # Beams run anticlockwise, so the sensor is to the left of the chord.
             offset = (beam.x - a.x) * dy - (beam.y - a.y) * dx
             if offset > behind:
@@ -140,7 +146,7 @@ def _describe(cluster: Record, beams: Records, returns: NDArray[np.int64]) -> bo
     x = y = 0.0
     nearest = math.inf
     for index in returns:
-        beam = beams[index % count]
+        beam = beams[wrapped(index, beams)]
         x, y, nearest = x + beam.x, y + beam.y, min(nearest, beam.free)
     cluster.first, cluster.last, cluster.target = first, last, NOBODY
     cluster.x, cluster.y, cluster.nearest = x / len(returns), y / len(returns), nearest
@@ -177,7 +183,7 @@ def locate(cluster: Record, beams: Records, radius: float) -> tuple[float, float
     middle = beams[(cluster.first + cluster.last) // 2 % count]
     total = weights = 0.0
     for index in range(cluster.first, cluster.last + 1):
-        beam = beams[index % count]
+        beam = beams[wrapped(index, beams)]
         if _is_unexplained(beam):
             dx, dy = beam.x - middle.origin_x, beam.y - middle.origin_y
             depth = math.sqrt(max(radius**2 - (dy * cos - dx * sin) ** 2, 0.0))

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.jit import inner_kernel, kernel
-from stl_mppi_ros.world.tracking.clusters import increment_of, is_full_turn, length
+from stl_mppi_ros.world.scan_kernels import angle_from
+from stl_mppi_ros.world.tracking.clusters import increment_of, is_full_turn, length, wrapped
 from stl_mppi_ros.world.tracking.records import NOBODY, Record, Records
 
 _MIN_SPEED = 0.1
@@ -50,7 +51,7 @@ def _beam_towards(beams: Records, x: float, y: float) -> tuple[float, float]:
     for _ in range(1 + (beams[0].origin_x != beams[-1].origin_x)):
         beam = beams[min(int(position), len(beams) - 1)]
         dx, dy = x - beam.origin_x, y - beam.origin_y
-        position = (math.atan2(dy, dx) - beams[0].angle) % math.tau / increment_of(beams)
+        position = angle_from(beams[0].angle, dx, dy) / increment_of(beams)
         distance = length(dx, dy)
     return position, distance
 
@@ -65,7 +66,7 @@ def _sees_through(beams: Records, x: float, y: float, tolerance: float, slant: f
         return False
     failed = 0
     for index in range(first, last + 1):
-        free = beams[index % len(beams)].free
+        free = beams[wrapped(index, beams)].free
         if free == 0:
             failed += 1
         elif free < distance + tolerance:
@@ -143,17 +144,23 @@ def _count_seen_through(
     for beam in returns:
         if beam.owner != serial:
             serial, owner, gone = beam.owner, _index_of(targets, beam.owner), _PROBE_SPACING
+            owner = owner if owner != NOBODY and _lacks_proof(targets[owner]) else NOBODY
         if owner == NOBODY:
             continue
         target = targets[owner]
         gone += beam.free * increment_of(returns)
-        is_settled = target.proof > 1 - target.is_mover or not (target.is_mover or target.steps)
-        if gone < _PROBE_SPACING or is_settled or length(target.vx, target.vy) < _MIN_SPEED:
+        if gone < _PROBE_SPACING:
             continue
         # A known mover gets the benefit of the doubt.
         gone, doubt = 0.0, _BEARING_ERROR + (0.0 if target.is_walking else slant)
         counts[owner, 0] += 1
         counts[owner, 1] += _sees_through(other, beam.x, beam.y, tolerance, doubt)
+
+
+@inner_kernel
+def _lacks_proof(target: Record) -> bool:
+    is_settled = target.proof > 1 - target.is_mover or not (target.is_mover or target.steps)
+    return not is_settled and length(target.vx, target.vy) >= _MIN_SPEED
 
 
 @inner_kernel

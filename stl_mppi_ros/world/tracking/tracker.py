@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.numerics.jit import lean_kernel
 from stl_mppi_ros.world.agents import PERSON_RADIUS, Track
 from stl_mppi_ros.world.sensing.sweep import Sweep
 from stl_mppi_ros.world.tracking import motion
@@ -132,14 +133,18 @@ class Tracker:
         self._serial += len(targets) - len(self._targets)
         self._jitter *= 0.5 ** (elapsed / _JITTER_HALF_LIFE)
         self._seek_proof(targets, beams, sweep, time)
-        stood = targets["serial"][~targets["is_walking"]]
         self._targets, set_off = motion.classify(targets, beams, time)
-        movers = self._targets.compress(self._targets["is_mover"])
-        self._time, self.movers = time, Movers(time, movers)
+        is_mover = self._targets["is_mover"]
+        movers = (
+            self._targets.compress(is_mover) if np.count_nonzero(is_mover) else self._targets[:0]
+        )
+        before, self._time, self.movers = self.movers.targets, time, Movers(time, movers)
         if not len(movers):
             return nothing
         walking = movers["serial"][movers["is_walking"]]
-        trail = self._returns_of(np.intersect1d(walking, stood)) if set_off else nothing.trail
+        trail = nothing.trail
+        if set_off:
+            trail = self._returns_of(np.setdiff1d(walking, before["serial"][before["is_walking"]]))
         return Split(np.isin(beams["owner"], walking, kind="table"), trail)
 
     def _seek_proof(self, targets: Records, beams: Records, sweep: Sweep, time: float) -> None:
@@ -187,8 +192,26 @@ def _has_jumped(targets: Records, tolerance: float) -> bool:
 
 def _beams(sweep: Sweep, is_mapped: NDArray[np.bool_] | bool) -> Records:
     beams = np.empty(len(sweep.free), BEAM)
-    beams["origin_x"], beams["origin_y"] = sweep.origins.T
-    beams["x"], beams["y"] = sweep.hits.T
-    beams["angle"] = sweep.first_angle + sweep.increment * np.arange(len(beams))
-    beams["free"], beams["is_mapped"] = sweep.free, is_mapped
+    is_mapped = np.full(len(beams), is_mapped) if isinstance(is_mapped, bool) else is_mapped
+    _fill(
+        beams, sweep.origins, sweep.hits, sweep.free, is_mapped, sweep.first_angle, sweep.increment
+    )
     return beams
+
+
+@lean_kernel
+def _fill(
+    beams: Records,
+    origins: Floats,
+    hits: Floats,
+    free: Floats,
+    is_mapped: NDArray[np.bool_],
+    first_angle: float,
+    increment: float,
+) -> None:
+    for index in range(len(beams)):
+        beam = beams[index]
+        beam.origin_x, beam.origin_y = origins[index, 0], origins[index, 1]
+        beam.x, beam.y = hits[index, 0], hits[index, 1]
+        beam.angle = first_angle + increment * index
+        beam.free, beam.is_mapped = free[index], is_mapped[index]
