@@ -12,9 +12,9 @@ import typer
 from stl_mppi_ros.cli.exit_status import EXIT_STATUS
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.files.text import quote, shorten
-from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement, Verdict
 
 if TYPE_CHECKING:
+    from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement
     from stl_mppi_ros.sim.trace_review import Review
 
 _CLAUSES_SHOWN = 30
@@ -163,7 +163,7 @@ def _report(result: Review) -> str:
     ]
     clauses = list(judgement.clauses)
     if len(clauses) > _CLAUSES_SHOWN:
-        clauses.sort(key=lambda clause: (clause.verdict is Verdict.SATISFIED, clause.upper))
+        clauses.sort(key=lambda clause: (clause.verdict.name == "SATISFIED", clause.upper))
     for clause in clauses[:_CLAUSES_SHOWN]:
         verdict, time = clause.verdict.name.lower(), clause.time
         moment = "" if time is None else f"{time:.2f} s"
