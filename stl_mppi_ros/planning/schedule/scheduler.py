@@ -173,7 +173,8 @@ class Scheduler:
             first, *rest = (attempt for attempt in attempts if attempt.widths or is_thorough)
             schedule = search.find(situation, [first])
             if not (schedule or is_impossible(situation, TravelBounds(leg_cache, self.dt))):
-                schedule = search.find(situation, (*rest, *HURRIED))
+                hurried = HURRIED if premise.is_worth_haste else ()
+                schedule = search.find(situation, (*rest, *hurried))
             if schedule and premise.is_served_by(schedule):
                 return self._plan(schedule, premise)
         return None

@@ -58,6 +58,24 @@ def test_the_mission_is_met(spec, signals):
     assert (result.verdict, result.reason) == ("satisfied", "")
 
 
+def test_a_stay_that_a_signal_ends_lasts_until_it_does():
+    spec = f"eventually[0,4] ({SIDE} until full > 0) and eventually[0,15] {NEAR}"
+    result, _ = drive(spec, full=switch(7))
+    assert (result.verdict, result.reason) == ("satisfied", "")
+
+
+def test_no_errand_is_rushed_in_before_a_response_for_fear_that_the_trigger_lasts():
+    spec = "always (low > 0 implies eventually[0,10.5] always[0,3] in(circle(-0.5, 0, 0.4)))"
+    spec += " and eventually[0,35] in(circle(2.5, 0, 0.3))"
+    summary = preview(scenario(spec, low=[[0, 1]])).summary
+    assert summary.visits[0].clauses == (0,)
+
+
+def test_a_way_round_a_door_that_is_far_too_long_is_not_tried():
+    spec = "always (in(box(2, -30, 2.5, 30)) implies open > 0) and eventually[0,30] x >= 3.5"
+    assert preview(scenario(spec, open=[[0, 0]])).summary.pace.value != "flat out"
+
+
 def test_a_leader_behind_a_wall_is_followed_round_it():
     spec = "always[0,14] norm(x + 0.5, y - leader) <= 3.5 and always clear(box(-9, 0.5, 1.5, 0.6))"
     result, _ = drive(spec, leader=[[0, 1.5], [20, 5.5]])

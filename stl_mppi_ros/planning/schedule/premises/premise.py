@@ -37,12 +37,12 @@ class Assumption(NamedTuple):
     is_best_case: bool = False
 
 
-_WHILE_ON = 3.0
+WHILE_ON = 3.0
 """Seconds. Renewed more often than that, it keeps the robot at its response."""
 ASSUMPTIONS = (
     *(Assumption(postponed=seconds) for seconds in (0.0, 3.0, 8.0, 20.0, 45.0)),
-    Assumption(_WHILE_ON),
-    *(Assumption(_WHILE_ON, is_hopeful=True, shut_for=seconds) for seconds in (20.0, 0.0)),
+    Assumption(WHILE_ON),
+    *(Assumption(WHILE_ON, is_hopeful=True, shut_for=seconds) for seconds in (20.0, 0.0)),
     Assumption(0.0, is_hopeful=True, is_best_case=True),
 )
 """From "all stays as it is" to "all goes well". Only the last one can support a proof."""
@@ -60,6 +60,7 @@ class Premise:
         unlifted: the `until`s that a hope would end, whose keep-outs stand meanwhile.
         shut: the keep-outs that are only taken to last a while, to put other errands first.
         expiry: when it has to be made afresh, even if no signal changes.
+        is_worth_haste: False if it takes a trigger to last, which is no reason to risk a deadline.
     """
 
     situation: Situation
@@ -70,6 +71,7 @@ class Premise:
     unlifted: tuple[Duty, ...] = ()
     shut: tuple[Leaf, ...] = ()
     expiry: float = math.inf
+    is_worth_haste: bool = True
 
     def is_served_by(self, schedule: Schedule) -> bool:
         """False if the robot would begin by waiting for a made-up time, and not at the door."""

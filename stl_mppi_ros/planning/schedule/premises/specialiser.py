@@ -11,7 +11,12 @@ import numpy as np
 
 from stl_mppi_ros.planning.outside.outlook import FALSE, TRUE
 from stl_mppi_ros.planning.schedule.premises.pieces import Piece, gaps_in, joined, up_to
-from stl_mppi_ros.planning.schedule.premises.premise import ASSUMPTIONS, Assumption, Premise
+from stl_mppi_ros.planning.schedule.premises.premise import (
+    ASSUMPTIONS,
+    WHILE_ON,
+    Assumption,
+    Premise,
+)
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.tasks import (
     AndTask,
@@ -87,6 +92,7 @@ class _Specialiser:
         self._hopes: set[str] = set()
         self._unlifted: list[Duty] = []
         self._shut: list[Leaf] = []
+        self._trigger_lasts = False
 
     def premise(self) -> Premise:
         situation = self._situation
@@ -106,6 +112,7 @@ class _Specialiser:
             tuple(self._unlifted),
             tuple(self._shut),
             math.inf if lasts else self._now + _REVIEW_PERIOD,
+            not self._trigger_lasts,
         )
 
     def _parts(self, duty: Duty) -> Iterator[Duty]:
@@ -160,6 +167,8 @@ class _Specialiser:
                 pieces.append(Piece(start, min(end, ends), self._assumed(leaf, start, False)))
             if end > ends:
                 pieces.append(Piece(max(start, ends), end, self._assumed(leaf, start, True)))
+            if min(end, ends) > now + WHILE_ON:
+                self._trigger_lasts |= pieces[-1][2] != self._assumed(leaf, start, True)
         return joined(pieces)
 
     def _between_switches(self, leaf: Leaf, start: float, end: float) -> list[tuple[float, float]]:
@@ -200,11 +209,14 @@ class _Specialiser:
             hoped = self._assumption.is_hopeful
             kept = outlook.rewritten(left.condition, lambda _: TRUE)
             left = self._leaf(left, kept if hoped else self._assumed(left, self._now, False, True))
-        new = self._task(replace(task, left=left), duty.start, duty.end)
+        new = self._task(replace(task, left=left), duty.start, duty.end, is_fenced=True)
         return task if _shape(new) == _shape(task) else new
 
-    def _task(self, task: Task, start: float, end: float) -> Task:
-        """A task that is asked for at times from `start` to `end`; itself if nothing changes."""
+    def _task(self, task: Task, start: float, end: float, *, is_fenced: bool = False) -> Task:
+        """A task that is asked for at times from `start` to `end`; itself if nothing changes.
+
+        An `until` that `is_fenced` has its keep-out stand whatever the schedule hopes for.
+        """
         if isinstance(task, Leaf):
             return self._visit(task, start, end)
         if isinstance(task, AndTask | OrTask):
@@ -217,6 +229,8 @@ class _Specialiser:
             return timed
         earlier = len(self._meetings)
         inner = self._task(task.task, start + task.start, end + task.end)
+        if isinstance(task, UntilTask) and not is_fenced:
+            inner = self._awaited(task, inner)
         new = task if inner is task.task else replace(task, task=inner)
         if isinstance(new, UntilTask) and (meetings := self._meetings[earlier:]):
             # A frozen set is only there at its own time, so the nearest window closes in on that.
@@ -225,6 +239,13 @@ class _Specialiser:
             opens = max(closes - _MEETING_WINDOW - (end - start), new.start)
             return replace(new, start=opens, end=closes)
         return new
+
+    def _awaited(self, task: UntilTask, goal: Task) -> Task:
+        """An `until` that only a hope would end has the robot wait where its left side holds."""
+        is_hoped = goal is not task.task and isinstance(goal, Leaf) and goal.condition == TRUE
+        if is_hoped and isinstance(task.left, Leaf) and isinstance(task.task, Leaf):
+            return self._leaf(task.task, task.left.condition, follows=True)
+        return goal
 
     def _timed(self, task: UntilTask, origin: float) -> Task | None:
         """A visit with facts about the time, as one alternative for each span that they allow."""

@@ -31,6 +31,8 @@ EFFORT = 0.87
 """The share of its limits at which the robot is expected to travel."""
 _TIMED_POINTS, _TIMED_CELLS = 48, 4
 """A route is timed at this many points at most, and this many cells apart at least."""
+_CUT_SHARE, _CUT_METRES = 0.1, 1.5
+"""The most that hugging the walls takes off a route. A lower bound can be far looser."""
 
 
 class Pace(Enum):
@@ -130,6 +132,7 @@ class LegCache:
             return launch / 2 + brisk
         # The shortest route hugs the walls, and starts from the edge of the place before.
         shortest = self.lower_bound(leg.place, leg.walls).from_point(origin.position)
+        shortest = max(shortest, (1 - _CUT_SHARE) * leg.length - _CUT_METRES)
         return brisk * min(max(shortest - origin.depth, 0.0) / leg.length, 1.0)
 
     def _steering_time(self, origin: Pose, leg: Leg) -> float:
