@@ -349,3 +349,38 @@ def test_a_mission_that_arrives_late_is_judged_by_the_tracks_of_its_time(puppet)
     puppet.hold(0.5, x=0.75)
     verdict = puppet.verdict()
     assert (verdict.verdict, verdict.robustness_upper) == (Verdict.VIOLATED, pytest.approx(-0.5))
+
+
+def test_scans_that_overtake_their_odometry_do_not_make_a_post_move(puppet):
+    """A monitor that has fallen behind reads the newest scans before the odometry that waits."""
+    scans = puppet.ros.node.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
+    angles, turn_begins = np.linspace(-math.pi, math.pi, 360, endpoint=False), math.inf
+
+    def yaw_at(t):
+        return float(np.clip(t - turn_begins, 0.0, 0.8))
+
+    def scan(t):
+        post = 1.5 * np.exp(-1j * (angles + yaw_at(t)))
+        is_hit = (post.real > 0) & (abs(post.imag) < 0.2)
+        ranges = np.where(is_hit, post.real - np.sqrt(abs(0.2**2 - post.imag**2)), np.inf)
+        message = LaserScan(angle_min=-math.pi, angle_increment=math.tau / 360, range_max=9.0)
+        message.header.stamp, message.ranges = stamp_from_seconds(t), ranges.tolist()
+        scans.publish(message)
+        time.sleep(0.03)
+
+    def turn(message):
+        message.pose.pose.orientation = yaw_to_msg(yaw_at(puppet.now))
+
+    puppet.start_monitor()
+    puppet.ros.wait_for(scans.get_subscription_count, "a subscriber of scans")
+    puppet.each_period = lambda: scan(puppet.now)
+    puppet.send("always[0,2] separation >= 5")
+    puppet.hold(1.0)
+    puppet.verdict()
+    turn_begins, puppet.each_period = puppet.now, lambda: None
+    for tenth in range(1, 9):
+        scan(turn_begins + tenth / 10)
+    puppet.hold(0.8, spoil=turn)
+    puppet.each_period = lambda: scan(puppet.now)
+    puppet.hold(0.5, spoil=turn)
+    assert puppet.verdict().verdict == Verdict.SATISFIED

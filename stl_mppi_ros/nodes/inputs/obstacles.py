@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -32,6 +33,7 @@ from stl_mppi_ros.world.sensing.sensors import Sensing
 # A map in another frame than the mission is placed anew once it has drifted this far.
 _MAX_DRIFT = 0.02  # Metres, at the robot.
 _MAX_YAW_DRIFT = 0.005  # Radians.
+_MOST_EARLY_SCANS = 200
 
 
 class NotReadyError(StlMppiError):
@@ -69,6 +71,8 @@ class Obstacles:
     """Keeps one ObstacleMap for each frame that is asked for. Executor thread only.
 
     A map's distance field is built by a background job, with the mask on `mask_topic` drawn in.
+    A scan that is newer than the odometry is placed by dead reckoning. With `waits_for_odometry`
+    it is kept for `take_early_scans` instead: a pose that is wrong makes what stands seem to move.
     """
 
     def __init__(
@@ -80,6 +84,7 @@ class Obstacles:
         sensing: Sensing,
         unknown_is_free: bool,
         mask_topic: str = "",
+        waits_for_odometry: bool = False,
     ) -> None:
         load_kernels()
         self._node = endpoints.node
@@ -89,6 +94,8 @@ class Obstacles:
         self._scan_timeout = parameters.scan_timeout
         self._placements: dict[str, _Placement] = {}
         self._said: set[str] = set()
+        self._waits_for_odometry = waits_for_odometry
+        self._early: deque[tuple[Feed, Scan, float]] = deque(maxlen=_MOST_EARLY_SCANS)
         self._jobs = job_runner(endpoints)
         self._map = GridTopic(endpoints, "map")
         self._mask = GridTopic(endpoints, mask_topic) if mask_topic else None
@@ -152,6 +159,7 @@ class Obstacles:
         if body != self._sensing.body:
             self._sensing, self.sensors.body = replace(self._sensing, body=body), body
             self.sensors.cancel()
+            self._early.clear()
             for placement in self._placements.values():
                 placement.obstacle_map.take_scans_from(ObstacleMap(sensing=self._sensing))
                 placement.scanned.clear()
@@ -171,6 +179,12 @@ class Obstacles:
         """Forget what the lidar has shown, as after the clock has jumped back."""
         self.keep_only(())
         self.sensors.cancel()
+        self._early.clear()
+
+    def take_early_scans(self) -> None:
+        """Takes in the scans that the odometry has now caught up with."""
+        for _ in range(len(self._early)):
+            self._on_scan(*self._early.popleft())
 
     def _on_clear(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self.clear()
@@ -184,6 +198,9 @@ class Obstacles:
             feed.fault = InputError("its stamp is far from the odometry's")
             return
         ended = stamp + on_base.duration
+        if self._waits_for_odometry and ended > self._odometry.history[-1].stamp:
+            self._early.append((feed, on_base, stamp))
+            return
         times = np.linspace(stamp, ended, PATH_POSES).tolist() if on_base.duration else [stamp]
         states = [self._odometry.at(time) for time in times]
         for frame, placement in self._placements.items():

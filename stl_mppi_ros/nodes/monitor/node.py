@@ -92,6 +92,7 @@ class MonitorNode(Node):
             settings,
             Sensing(body_of(self._body), settings.invalid_range_is_free),
             settings.unknown_is_free,
+            waits_for_odometry=True,
         )
         self._tracks = TrackInputs(
             endpoints,
@@ -184,6 +185,7 @@ class MonitorNode(Node):
         except InputError as error:
             self._odometry_fault = str(error)
             return
+        self._obstacles.take_early_scans()
         # Stamps that step back and then catch up leave no gap of their own.
         was_blind = bool(self._odometry_fault) and now - self._observed_at > self._settings.max_gap
         self._odometry_fault, self._observed_at = "", now
