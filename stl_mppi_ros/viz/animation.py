@@ -25,6 +25,7 @@ from stl_mppi_ros.planning.step import PlannerSnapshot, Step
 from stl_mppi_ros.sim.loop import Episode, RunResult
 from stl_mppi_ros.sim.scenario import Scenario
 from stl_mppi_ros.viz import run_plot as plot
+from stl_mppi_ros.viz.moving_sets import draw_edges, moving_sets
 from stl_mppi_ros.viz.people import VIOLET, Encounters, draw_tracks, draw_walkers
 from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery, view_points
 
@@ -115,6 +116,7 @@ class Recorder:
         canvas.draw()
         background = canvas.copy_from_bbox(figure.bbox)
 
+        sets = moving_sets(scenery.formula)
         last = _Frame(len(points) - 1, result.judgement, None)
         for frame in [*self._frames, last]:
             status = (
@@ -123,6 +125,7 @@ class Recorder:
             yaw = result.trace.columns["yaw"][frame.row] if "yaw" in result.trace.columns else None
             artists = [
                 *(_draw_view(axes, frame.view) if frame.view else ()),
+                *draw_edges(axes, sets, result.trace, frame.row, MUTED),
                 *draw_walkers(axes, self._encounters.walkers_at(frame.row)),
                 *draw_tracks(axes, frame.view.world.tracks if frame.view else ()),
                 *axes.plot(*points[: frame.row + 1, :2].T, color=INK, linewidth=1.4),

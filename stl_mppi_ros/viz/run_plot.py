@@ -24,6 +24,7 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.stl.formula import And, Formula
 from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.traces.trace import Trace
+from stl_mppi_ros.viz.moving_sets import draw_edges, moving_sets
 from stl_mppi_ros.viz.scenery import AMBER, BLUE, GREEN, INK, MUTED, RED, Scenery
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE, OccupancyGrid
 
@@ -33,6 +34,7 @@ _VERDICT_COLOURS = {"satisfied": GREEN, "violated": RED}
 _LINE_COLOURS = (BLUE, AMBER, GREEN, "#8e5bd0", "#17a2b8", "#c2569b", "#8a6d3b", INK)
 _WIDTH = 9.0
 _MAX_POINTS = 3000
+_MOMENTS = 7  # At which a moving set is drawn.
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # Names and formulas are the user's text.
     "text.usetex": False,
@@ -125,8 +127,10 @@ def plot_run(
             rows = figure.add_gridspec(2, height_ratios=heights)
             top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
             axes = _draw_journey(top, scenery, trace.times[is_known], points, aspect)
-            if overlay and not scenery.is_spatial(points):
-                overlay(axes)
+            if not scenery.is_spatial(points):
+                _draw_moving_sets(axes, formula, trace)
+                if overlay:
+                    overlay(axes)
             chart = bottom.add_subplot()
         else:
             axes = chart = figure.add_subplot()
@@ -214,6 +218,14 @@ def _draw_path(axes: Axes, times: Floats, points: Floats) -> LineCollection:
     axes.plot(*points[:1].T, "o", color="white", markeredgecolor=INK, markersize=8, zorder=5)
     axes.plot(*points[-1:].T, "o", color=INK, markeredgecolor="white", markersize=8, zorder=5)
     return line
+
+
+def _draw_moving_sets(axes: Axes, formula: Formula, trace: Trace) -> None:
+    """At a few moments, each in the colour that the path has then."""
+    sets, times = moving_sets(formula), trace.times
+    for share in np.linspace(0, 1, _MOMENTS):
+        row = int(np.abs(times - times[0] - share * np.ptp(times)).argmin())
+        list(draw_edges(axes, sets, trace, row, matplotlib.colormaps["viridis"](share, 0.6)))
 
 
 def _draw_robustness(axes: Axes, times: Floats, history: Floats, judgement: Judgement) -> None:

@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image, ImageColor
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.geometry.regions import Box, Circle, Sphere
 from stl_mppi_ros.stl.mission import Mission
 from stl_mppi_ros.traces.trace import Trace
+from stl_mppi_ros.viz.moving_sets import draw_edges, moving_sets
 from stl_mppi_ros.viz.run_plot import plot_fleet, plot_run
 from stl_mppi_ros.viz.scenery import GREEN, RED, Scenery
 
@@ -69,3 +71,13 @@ def test_a_climb_is_drawn_in_space(tmp_path):
 def test_a_bad_file_name_is_refused(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         plot_run(GOAL, GOAL.formula(), LINE, tmp_path / name)
+
+
+@pytest.mark.parametrize("centre", ["0.5*t", "cart"])
+def test_a_moving_set_is_drawn_where_it_is_at_the_time(centre):
+    spec = f"always (abs(x - {centre}) <= 1 and abs(y - 0*t) <= 1) and eventually (x > 3 or t > 1)"
+    sets = moving_sets(Mission(spec).formula(signals=None))
+    trace = Trace(np.array([0.0, 4.0]), {"x": np.zeros(2), "y": np.zeros(2), "cart": [0.0, 2.0]})
+    axes = Figure().add_subplot(xlim=(-5, 5), ylim=(-5, 5))
+    (edge,) = draw_edges(axes, sets, trace, 1, RED)
+    assert edge.get_paths()[0].get_extents().extents == pytest.approx([1, -1, 3, 1], abs=0.01)

@@ -69,3 +69,17 @@ def test_the_pictures_show_the_mission_and_are_thinned_and_rate_limited(rig):
     reach = [min(point.x for point in funnel.points) for funnel in funnels]
     assert reach[-1] > reach[0]
     rig.wait_for(lambda: named(scenes[-1], "trail")[0].points[-1].x > 4.9, "the whole trail")
+
+
+def test_a_moving_set_is_outlined(rig):
+    scenes = rig.ros.record(MarkerArray, "mission_markers")
+    rig.send("always[0,20] norm(x - 0.1*t, y - 3) >= 1")
+
+    def centres():
+        edges = [marker for scene in list(scenes) for marker in named(scene, "moving_sets")]
+        points = [np.array([(p.x, p.y) for p in edge.points]) for edge in edges]
+        return [(each.min(axis=0) + each.max(axis=0)) / 2 for each in points]
+
+    rig.wait_for(lambda: (found := centres()) and found[-1][0] > found[0][0] + 0.1)
+    assert all(abs(y - 3) < 0.05 for _, y in centres())
+    assert_rviz_accepts(scenes[-1])

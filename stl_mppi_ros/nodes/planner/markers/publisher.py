@@ -16,11 +16,14 @@ from visualization_msgs.msg import Marker, MarkerArray
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.nodes.common.conversions import stamp_from_seconds
 from stl_mppi_ros.nodes.common.endpoints import Endpoints
+from stl_mppi_ros.nodes.planner.markers.moving_sets import moving_edges
 from stl_mppi_ros.nodes.planner.markers.regions import RegionMarkers
 from stl_mppi_ros.nodes.planner.markers.shapes import Lines, contour, outline, thinned
 from stl_mppi_ros.nodes.planner.markers.tracks import TrackMarkers
 from stl_mppi_ros.nodes.planner.snapshot import LoopSnapshot
 from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.stl.evaluate import signals_read
+from stl_mppi_ros.stl.signals import BUILT_IN_SIGNALS
 
 _ROLLOUTS = 24
 _ROLLOUT_POINTS = 12
@@ -55,6 +58,8 @@ class MarkerPublisher:
         self._poses = [PoseStamped() for _ in range(_PLAN_POINTS)]
         blue, white = ColorRGBA(g=0.6, b=1.0, a=0.9), ColorRGBA(r=1.0, g=1.0, b=1.0, a=0.9)
         self._funnel = Lines("funnel", 0, Marker.LINE_LIST, 0.03, blue)
+        amber = ColorRGBA(r=1.0, g=0.7, b=0.1, a=0.9)
+        self._moving = Lines("moving_sets", 0, Marker.LINE_LIST, 0.03, amber)
         self._trail = Lines("trail", 0, Marker.LINE_STRIP, 0.03, white)
         self._tracks = TrackMarkers()
         self._body, self._outline = (
@@ -64,6 +69,7 @@ class MarkerPublisher:
         self._visited: list[tuple[float, float, float]] = []
         self._started: object = None
         self._regions: RegionMarkers | None = None
+        self._may_move = False
 
     def rollouts_wanted(self) -> int:
         """For the next snapshot. Rollouts are costly, so it is 0 unless they will be drawn."""
@@ -132,15 +138,18 @@ class MarkerPublisher:
             return MarkerArray()
         if self._regions is None:
             self._regions = RegionMarkers(started.mission, started.formula)
+            self._may_move = bool(signals_read(started.formula).difference(BUILT_IN_SIGNALS))
         obligations = planner.obligations if planner else ()
-        markers = self._regions.draw(obligations, snapshot.now - started.origin, snapshot.robot)
+        t, at = snapshot.now - started.origin, snapshot.robot
+        markers = self._regions.draw(obligations, t, at)
+        if self._may_move and len(ends := moving_edges(obligations, t, (at.x, at.y, at.z))):
+            markers.append(self._moving.through(ends))
         if planner and planner.funnel:
             # For a robot that flies, it is the slice of the funnel at the robot's height.
             ends = contour(*planner.funnel, _FUNNEL_SEGMENTS, snapshot.robot.z)
             markers += [self._funnel.through(ends)] if len(ends) else []
         if planner:
             markers += self._tracks.draw(planner.world.tracks, snapshot.robot.x, snapshot.robot.y)
-        at = snapshot.robot
         pose = Transform(at.x, at.y, at.z, at.yaw)
         markers.append(
             self._body.through([(*pose.point(*corner), at.z) for corner in self._outline])
