@@ -73,7 +73,7 @@ def _allocate(context: Any, builder: Any, call: Any, values: Any) -> Any:
     kind, given = call.return_type, call.args[0]
     lengths = [(values[0], given)]
     if isinstance(given, types.BaseTuple):
-        lengths = list(zip(cgutils.unpack_tuple(builder, values[0]), given, strict=True))
+        lengths = list(zip(cgutils.unpack_tuple(builder, values[0]), call.args[0], strict=True))
     shape = [context.cast(builder, *length, types.intp) for length in lengths]
     element = context.get_data_type(kind.dtype)
     strides = [context.get_constant(types.intp, context.get_abi_sizeof(element))]
@@ -159,7 +159,7 @@ class UsePrimitives(FunctionPass):
             called = _global(source, sources) if call.func.is_temp else None
             primitive, fewest = _PRIMITIVES.get(called, (None, 0))
             if source and primitive and len(call.args) >= fewest:
-                source.value = ir.Global(called.__name__, primitive, source.loc)
+                source.value = ir.Global(primitive.__name__, primitive, source.loc)
                 state.func_ir._definitions[call.func.name] = [source.value]
         return True
 
