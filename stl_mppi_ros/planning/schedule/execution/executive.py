@@ -14,7 +14,7 @@ from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.obligation import Obligation
 from stl_mppi_ros.planning.outside.outlook import NO_OUTLOOK, Outlook
-from stl_mppi_ros.planning.routing.router import Question, Router, ask
+from stl_mppi_ros.planning.routing.router import Question, Router
 from stl_mppi_ros.planning.schedule.execution.dispatcher import Dispatcher
 from stl_mppi_ros.planning.schedule.execution.progress import Progress
 from stl_mppi_ros.planning.schedule.execution.reaction import Reaction
@@ -25,11 +25,11 @@ from stl_mppi_ros.planning.schedule.scheduler import Revision, Scheduler
 from stl_mppi_ros.planning.schedule.situation import Situation
 from stl_mppi_ros.planning.schedule.summary import summarise
 from stl_mppi_ros.planning.schedule.tasks import Duty, Leaf, horizon
+from stl_mppi_ros.planning.schedule.travel.groundwork import Groundwork
 from stl_mppi_ros.planning.schedule.travel.legs import Leg, LegCache
 from stl_mppi_ros.planning.schedule.travel.spare_time import (
     LEAST_SLACK,
     foreseen,
-    question,
     renewed,
 )
 from stl_mppi_ros.planning.schedule.unfolding import duties_of
@@ -114,7 +114,7 @@ class Executive:
         self._premise: Premise | None = None
         self._scheduled: tuple[Obligation, ...] = ()
         self._job: tuple[Job[Any], Callable[[Any, float], None]] | None = None
-        self._later_fields: Job[None] | None = None
+        self._groundwork = Groundwork(jobs)
         self._breached: tuple[Duty, ...] = ()
         self._escape: Obligation | None = None
         self._is_violated = False  # For certain: a graze of a keep-out does not count.
@@ -153,9 +153,7 @@ class Executive:
         if self._job:
             self._job[0].cancel()
             self._job = self._renewed = None
-        if self._later_fields:
-            self._later_fields.cancel()
-            self._later_fields = None
+        self._groundwork.cancel()
 
     def questions(self) -> list[Question]:
         """What a new router would be asked first."""
@@ -300,20 +298,28 @@ class Executive:
                 work = partial(work, self._trusted, self._breached)
                 self._job = self._jobs.submit(work), self._take_escape
         elif self._needs_revising(t):
-            self._revised, self._slack_then = t, min(self.slack, 0.0)
-            driving, self._asked = None, self._outlook
-            if dispatcher and self._planned_for.changes == self._outlook.changes:
-                stops = dispatcher.schedule.stops[dispatcher.index :]
-                driving = tuple(stop.leg.place for stop in stops)
-            revise = partial(self._scheduler.revise, self._situation(t, signals), leg_cache)
-            job = self._jobs.submit(partial(revise, self._trusted, driving))
-            self._job = job, partial(self._take_revision, leg_cache)
+            self._revise(t, signals, leg_cache)
         elif dispatcher and (leg := dispatcher.leg) and self._needs_a_new_leg(dispatcher, leg):
             self._renewed = dispatcher.index
             berth, known = self._scheduler.settings.robustness, dispatcher.schedule.leg_cache
             router = known.router if leg_cache is self._scheduled_on else leg_cache.router
             trace = partial(renewed, leg, signals, router, known, berth, self.slack)
             self._job = self._jobs.submit(trace), self._take_leg
+        elif dispatcher and self._has_moved_on(t, dispatcher):
+            legs = (stop.leg for stop in dispatcher.schedule.stops[dispatcher.index :])
+            if ready := self._groundwork.ready(leg_cache, legs):
+                self._revise(t, signals, ready)
+
+    def _revise(self, t: float, signals: Mapping[str, float], leg_cache: LegCache) -> None:
+        self._groundwork.cancel()
+        self._revised, self._slack_then = t, min(self.slack, 0.0)
+        driving, self._asked = None, self._outlook
+        if (dispatcher := self.dispatcher) and self._planned_for.changes == self._outlook.changes:
+            stops = dispatcher.schedule.stops[dispatcher.index :]
+            driving = tuple(stop.leg.place for stop in stops)
+        revise = partial(self._scheduler.revise, self._situation(t, signals), leg_cache)
+        job = self._jobs.submit(partial(revise, self._trusted, driving))
+        self._job = job, partial(self._take_revision, leg_cache)
 
     def _needs_a_new_leg(self, dispatcher: Dispatcher, leg: Leg) -> bool:
         """Once for each stop and router, and when there is no more time for a berth."""
@@ -341,26 +347,16 @@ class Executive:
         if dispatcher is None or self.mode is Mode.RESCHEDULING or t >= dispatcher.schedule.renewal:
             return True
         self._slack_then = min(max(self._slack_then, self.slack), 0.0)
-        ahead = len(dispatcher.schedule.stops) - dispatcher.index
-        moved_on = self._leg_cache is not self._scheduled_on
-        if ahead == 0:
+        if dispatcher.leg is None:
             return t > dispatcher.completion + _RETRY
-        return self.slack < self._slack_then - _SLIPPING or (
-            moved_on and ahead > 1 and since > _RESURVEY * ahead and self._has_fields(dispatcher)
-        )
+        return self.slack < self._slack_then - _SLIPPING
 
-    def _has_fields(self, dispatcher: Dispatcher) -> bool:
-        """Whether the costs to go to the stops ahead are ready. The first call sets about them."""
-        if self._later_fields is None:
-            stops = dispatcher.schedule.stops[dispatcher.index :]
-            questions = list(dict.fromkeys(question(stop.leg) for stop in stops))
-            work = partial(ask, self._leg_cache.router, questions)
-            self._later_fields = self._jobs.submit(work, gradual=True)
-        if not self._later_fields.done():
+    def _has_moved_on(self, t: float, dispatcher: Dispatcher) -> bool:
+        """Whether the legs after this one have long rested on a world that has changed."""
+        if self._leg_cache is self._scheduled_on or self._breached or self._is_arriving:
             return False
-        job, self._later_fields = self._later_fields, None
-        job.result()
-        return True
+        ahead = len(dispatcher.schedule.stops) - dispatcher.index
+        return ahead > 1 and t - self._revised > _RESURVEY * ahead
 
     def _collect(self, t: float) -> bool:
         if self._job is None or not self._job[0].done() or self._job[0].is_cancelled:
