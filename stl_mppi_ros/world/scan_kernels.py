@@ -99,18 +99,33 @@ def _is_set(
     return 0 <= i < cells.shape[0] and 0 <= j < cells.shape[1] and cells[int(i), int(j)]
 
 
+@exact_kernel
+def count_kept(before: Floats, points: Floats) -> int:
+    """How many of the first `points` [n, 2] are among those `before`, in the same order."""
+    kept = 0
+    for index in range(len(before)):
+        if kept < len(points) and before[index, 0] == points[kept, 0]:
+            kept += before[index, 1] == points[kept, 1]
+    return kept
+
+
 def lower_to_points(values: NDArray[np.float32], u: Floats, v: Floats, cell: float) -> None:
     """Lowers each node of a raster to its distance from the points at columns u and rows v.
 
     Every node keeps the offset to its nearest point, and hands it on to its neighbours in sweeps
     along the columns and then the rows (after Danielsson), so points are not rounded to the raster.
     """
-    spend(8 * PASS * values.size)
+    spend(4 * PASS * values.size)
     offsets = np.full((2, values.shape[1] + 2, values.shape[0] + 2), 1e9, np.float32)
     _seed(offsets[0], offsets[1], v, u)
+    effort = 5 * PASS * values.size
+    spend(effort)
     _hand_on(offsets[0], offsets[1])
-    spend(12 * PASS * values.size)
-    du, dv = offsets[1].T.copy(), offsets[0].T.copy()
+    spend(effort)
+    du = offsets[1].T.copy()
+    spend(effort)
+    dv = offsets[0].T.copy()
+    spend(effort)
     _hand_on(du, dv)
     _lower(values, du, dv, cell)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,9 +18,11 @@ _CELL = 0.05
 _WINDOW_NODES = 400
 _WORLD_NODES = 2200
 """A raster that would have more nodes a side than these gets larger cells."""
-_WINDOW_SLACK, _WIDER = 0.3, 1.12
+_WINDOW_SLACK, _WIDER = 0.3, 1.15
 """The robot can move these metres before a window is computed again. The window is wider still by
 this factor, if its cells need not grow for that."""
+_FEW_GONE, _LINGERING = 12, 5
+"""Up to so many points that have gone may stay in a window, for so many readings of it."""
 _PATCHED_NODES = 10
 """Lowering this many times a window's nodes takes as long as computing it again."""
 _WORLD_BORDER = 3.0
@@ -62,6 +63,15 @@ class WorldSnapshot:
         vars(world).update(vars(self), **changes)
         return world
 
+    def points_since(self, earlier: WorldSnapshot) -> tuple[Floats, int]:
+        """Points that include all those an earlier snapshot lacks, and how many of its own have
+        moved or gone, at most.
+        """
+        from stl_mppi_ros.world.scan_kernels import count_kept
+
+        kept = count_kept(earlier.points, self.points)
+        return self.points[kept:], len(earlier.points) - kept
+
     def distances(self) -> Raster | None:
         """Signed distance to every obstacle, or None without any. Too slow for a control step."""
         if not len(self.points):
@@ -96,12 +106,38 @@ class WorldSnapshot:
         return bool((self.observed and self.observed.contains_point(x, y)) or self.has_seen(x, y))
 
 
-class _Window(NamedTuple):
+@dataclass
+class _Window:
+    """`extent` is as `_with_points` takes it, and `age` counts the readings with points `gone`."""
+
     world: WorldSnapshot
     raster: Raster
     centre: tuple[float, float]
     covered: float
-    exact: float
+    extent: tuple[Floats, Floats, float]
+    exact: float = math.inf
+    gone: int = 0
+    age: int = 0
+
+    def follow(self, world: WorldSnapshot, exact: float) -> bool:
+        """Adds a later world's points in place, unless computing it again is the better way."""
+        from stl_mppi_ros.world.scan_kernels import lower_around
+
+        self.age += self.gone > 0
+        if exact > self.exact or self.age >= _LINGERING:
+            return False
+        if world.points is self.world.points:
+            return True
+        (added, gone), raster = world.points_since(self.world), self.raster
+        self.gone += gone
+        if exact == math.inf or self.gone > _FEW_GONE:
+            return False
+        values, (u, v) = raster.values, raster.indices(added[:, 0], added[:, 1])
+        cells = math.ceil(exact / raster.cell) + 1
+        # A new view, since readers tell arrays apart by identity.
+        self.raster = Raster(values.view(), raster.origin, raster.cell, raster.yaw)
+        self.world, self.exact = world, exact
+        return lower_around(values, u, v, raster.cell, cells, _PATCHED_NODES * values.size)
 
 
 class DistanceWindow:
@@ -115,9 +151,9 @@ class DistanceWindow:
     ) -> Raster | None:
         """A raster that is valid within `radius` of a point, with every point of `world` in it.
 
-        Distances over `exact` may be too high, which lets new points be added in place: the last
-        raster is then void. It is the same object while nothing has changed, and None with no map
-        and no scan.
+        With `exact`, longer distances than that may be too high, and a few points may linger. New
+        ones are then added in place, which voids the last raster. It is the same object while
+        nothing has changed, and None with no map and no scan.
         """
         if not len(world.points):
             return world.mapped or (None if world.observed is None else _NO_OBSTACLES)
@@ -126,34 +162,19 @@ class DistanceWindow:
             last
             and last.world.mapped is world.mapped
             and math.dist((x, y), last.centre) + radius <= last.covered
-            and exact <= last.exact
         ):
-            if last.world.points is world.points:
+            if last.follow(world, exact):
                 return last.raster
-            if raster := _patched(last.raster, last.world.points, world.points, exact):
-                self._last = _Window(world, raster, last.centre, last.covered, exact)
-                return raster
-        centre, half = np.array(base.indices(x, y)), (radius + _WINDOW_SLACK) / base.cell
-        stride = _stride(base, np.array(2 * half), _WINDOW_NODES)
-        half = min(_WIDER * half, stride * _WINDOW_NODES / 2)
-        raster = _with_points(base, world.points, centre - half, centre + half, stride)
-        self._last = _Window(world, raster, (x, y), half * base.cell, math.inf)
+            centre, covered, extent = last.centre, last.covered, last.extent
+        else:
+            middle, half = np.array(base.indices(x, y)), (radius + _WINDOW_SLACK) / base.cell
+            stride = _stride(base, np.array(2 * half), _WINDOW_NODES)
+            half = min(_WIDER * half, stride * _WINDOW_NODES / 2)
+            centre, covered = (x, y), half * base.cell
+            extent = middle - half, middle + half, stride
+        raster = _with_points(base, world.points, *extent)
+        self._last = _Window(world, raster, centre, covered, extent)
         return raster
-
-
-def _patched(raster: Raster, before: Floats, points: Floats, exact: float) -> Raster | None:
-    """The raster of the points `before`, with those that have come since; None if any has gone."""
-    from stl_mppi_ros.world.scan_kernels import lower_around
-
-    known = len(before)
-    if exact == math.inf or points[:known].tobytes() != before.tobytes():
-        return None
-    values, (u, v) = raster.values, raster.indices(points[known:, 0], points[known:, 1])
-    cells = math.ceil(exact / raster.cell) + 1
-    if not lower_around(values, u, v, raster.cell, cells, _PATCHED_NODES * values.size):
-        return None
-    # A new view, since readers tell arrays apart by identity.
-    return Raster(values.view(), raster.origin, raster.cell, raster.yaw)
 
 
 def _stride(base: Raster, sides: Floats, max_nodes: int) -> float:

@@ -185,3 +185,13 @@ def test_a_window_has_every_new_point_at_once_and_loses_those_that_go():
         error = raster.at(*probes) - afresh
         assert np.abs(error[afresh < exact]).max() < 1e-3
         assert (np.abs(error) < 0.1 * afresh.clip(exact)).all()
+
+    # One point goes as another comes, and then nothing changes.
+    world = WorldSnapshot(points=np.array([[0.0, 0.0], [1.0, 0.0]]))
+    window.near(world, 9, 9, 2, exact)
+    assert window.near(world, 0, 0, 2, exact).at(0, 0) < 0.02
+    world = WorldSnapshot(points=np.array([[1.0, 0.0], [0.0, 1.5]]))
+    assert window.near(world, 0, 0, 2, exact).at(0, 1.5) < 0.02
+    for _ in range(5):
+        raster = window.near(world, 0, 0, 2, exact)
+    assert raster.at(0, 0) > 0.95

@@ -113,21 +113,32 @@ def _seems_to_walk(target: Record) -> bool:
 
 @kernel
 def seek_proof(
-    targets: Records, beams: Records, earlier: Records, tolerance: float, slant: float
+    targets: Records,
+    beams: Records,
+    sweeps: tuple[Records, ...],
+    tolerance: float,
+    slants: tuple[float, ...],
 ) -> None:
-    """Raises the `proof` of the targets that have entered free space, or left it, since a sweep.
+    """Raises the `proof` of the targets that have entered or left free space since some sweeps.
 
-    The two sweeps may be misaligned by `tolerance` metres and `slant` radians.
+    Each may be misaligned with `beams` by `tolerance` metres, and by its slant in radians. A
+    negative slant ends the list.
     """
-    counts = np.zeros((len(targets), 2), np.int64)
-    _count_seen_through(targets, beams, earlier, tolerance, slant, counts)
-    _count_seen_through(targets, earlier, beams, tolerance, slant, counts)
-    for index in range(len(targets)):
-        target, tested, through = targets[index], counts[index, 0], counts[index, 1]
-        if through >= max(_CLEAR_SHARE * tested, _CLEAR_RETURNS):
-            target.proof = 2
-        elif through >= max(_PROOF_SHARE * tested, _PROOF_RETURNS):
-            target.proof = 1
+    for number in range(len(slants)):
+        earlier, slant, is_wanted = sweeps[number], slants[number], False
+        for target in targets:
+            is_wanted |= _lacks_proof(target)
+        if slant < 0 or not is_wanted:
+            return
+        counts = np.zeros((len(targets), 2), np.int64)
+        _count_seen_through(targets, beams, earlier, tolerance, slant, counts)
+        _count_seen_through(targets, earlier, beams, tolerance, slant, counts)
+        for index in range(len(targets)):
+            target, tested, through = targets[index], counts[index, 0], counts[index, 1]
+            if through >= max(_CLEAR_SHARE * tested, _CLEAR_RETURNS):
+                target.proof = 2
+            elif through >= max(_PROOF_SHARE * tested, _PROOF_RETURNS):
+                target.proof = 1
 
 
 @inner_kernel

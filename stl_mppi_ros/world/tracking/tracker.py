@@ -165,13 +165,18 @@ class Tracker:
                 sweeps.clear()
             earlier.append(now)
             return
+        baselines: list[Records] = []
+        slants, index = [], len(earlier) - 1
         for age in _BASELINES:
-            then = next((one for one in reversed(earlier) if time - one.time >= age), earlier[0])
+            is_spent = bool(baselines) and not index
+            while index and time - earlier[index].time < age:
+                index -= 1
+            then = earlier[index]
             slant = _TURN_ERROR * abs(now.heading - then.heading)
             slant += _TIMING_ERROR * abs(now.turn_rate - then.turn_rate)
-            motion.seek_proof(targets, beams, then.beams, tolerance, slant)
-            if then is earlier[0]:
-                break
+            baselines.append(then.beams)
+            slants.append(-1.0 if is_spent else slant)
+        motion.seek_proof(targets, beams, tuple(baselines), tolerance, tuple(slants))
         if time - last.time >= _KEPT_EVERY:
             earlier.append(now)
         while len(earlier) > 1 and time - earlier[1].time >= _BASELINES[-1]:
@@ -186,8 +191,9 @@ class Tracker:
 
 def _has_jumped(targets: Records, tolerance: float) -> bool:
     """Whether most of what stood still has leapt at once, as when a localiser corrects the pose."""
-    leapt = np.count_nonzero(targets["leap"] > tolerance)
-    return bool(leapt >= _JUMP_WITNESSES and leapt > np.count_nonzero(targets["leap"] <= tolerance))
+    leaps = targets["leap"]
+    leapt = np.count_nonzero(leaps > tolerance)
+    return bool(leapt >= _JUMP_WITNESSES and leapt > np.count_nonzero(leaps <= tolerance))
 
 
 def _beams(sweep: Sweep, is_mapped: NDArray[np.bool_] | bool) -> Records:
