@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from stl_mppi_ros.api import DiffDrive, Mission, Phase, Planner, PlannerSettings, Track
+from stl_mppi_ros.api import DiffDrive, Mission, Phase, Planner, PlannerSettings, Scan, Track
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 
 DT = 0.1
@@ -54,3 +54,18 @@ def test_setting_out_after_a_planned_stay_is_no_warning():
         assert not planner.snapshot().warnings
         state = robot.step(state, step.command, DT)
     assert len(reasons) > 1 and state[0] > 0.4 and not step.reason
+
+
+def test_a_robot_that_is_held_on_the_spot_says_why_while_it_turns():
+    robot, reasons, turns = DiffDrive(radius=0.22, max_turn_rate=0.5), [], []
+    planner, state = Planner(robot, PlannerSettings(samples=200), dt=DT), robot.state(yaw=2.0)
+    planner.start(planner.prepare(Mission(GOAL), state))
+    for period in range(30):
+        covered = np.full(360, -np.inf)
+        planner.add_scan(Scan(state[[0, 1, 3]], -np.pi, np.pi / 180, 0.1, 5.0, covered))
+        step = planner.step(period * DT, state)
+        reasons.append(step.reason)
+        turns.append(abs(step.velocity[3]))
+        state = robot.step(state, step.command, DT)
+    assert max(turns[12:]) > 0.3
+    assert all("an obstacle" in reason for reason in reasons[12:])

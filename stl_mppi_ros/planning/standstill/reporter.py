@@ -17,8 +17,8 @@ _NOT_HELD = Hold("", is_planned=True)
 _SETTING_OUT = Hold("standing: about to set out", is_planned=True)
 _REVIEW_PERIOD = 0.5
 """Seconds for which an explanation stands, as finding one costs about a control step."""
-_BETWEEN_LOOKS = 3.0
-"""Seconds for which unseen space is still to blame, while the robot turns to try another way."""
+_BETWEEN_TRIES = 3.0
+"""Seconds for which a hindrance is still to blame, while the robot turns to try another way."""
 
 
 class StandstillReporter:
@@ -28,7 +28,8 @@ class StandstillReporter:
         self._mission, self._robot = mission, mission.controller.robot
         self._detector = StandstillDetector(self._robot.top_speed)
         self._on_the_spot = StandstillDetector(self._robot.top_speed)
-        self._unseen_until = self._excused_until = -math.inf
+        self._blamed_until: dict[Hindrance, float] = {}
+        self._excused_until = -math.inf
         self._hold, self._reviewed = _NOT_HELD, -math.inf
 
     @property
@@ -43,9 +44,10 @@ class StandstillReporter:
         position = now["x"], now["y"], now["z"]
         self._detector.add(t, (*position, now["yaw"]), command)
         stands = self._detector.stands()
-        if self._is_looking(t, position, command, veto):
+        hindrance = self._keeps_on_the_spot(t, position, command, veto)
+        if hindrance is Hindrance.UNSEEN or (hindrance and not stands):
             # Without a place: its side would change as the robot turns, and each change is logged.
-            stands, veto = True, Veto(Hindrance.UNSEEN)
+            stands, veto = True, Veto(hindrance)
         if not stands:
             self._hold, self._reviewed = _NOT_HELD, -math.inf
         elif abs(t - self._reviewed) >= _REVIEW_PERIOD:
@@ -68,11 +70,16 @@ class StandstillReporter:
                 self._hold = _SETTING_OUT
         return self._hold.text
 
-    def _is_looking(
+    def _keeps_on_the_spot(
         self, t: float, position: tuple[float, float, float], command: Twist, veto: Veto | None
-    ) -> bool:
-        """Whether unseen space keeps the robot on the spot, however it turns to look."""
+    ) -> Hindrance | None:
+        """What has kept the robot on the spot, however it turns to look or to try another way."""
         self._on_the_spot.add(t, (*position, 0.0), (*command[:3], 0.0))
-        if veto and veto.hindrance is Hindrance.UNSEEN:
-            self._unseen_until = t + _BETWEEN_LOOKS
-        return t < self._unseen_until and self._on_the_spot.stands()
+        if veto:
+            self._blamed_until[veto.hindrance] = t + _BETWEEN_TRIES
+        blamed = [hindrance for hindrance, until in self._blamed_until.items() if t < until]
+        if not (blamed and self._on_the_spot.stands()):
+            return None
+        if Hindrance.UNSEEN in blamed:
+            return Hindrance.UNSEEN
+        return max(blamed, key=self._blamed_until.__getitem__)
