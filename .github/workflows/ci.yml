@@ -46,7 +46,7 @@ jobs:
           rosdep install --yes --from-paths src --ignore-src --skip-keys python3-rosbags-pip
           python3 -m venv --system-site-packages .venv
           touch .venv/COLCON_IGNORE
-          .venv/bin/pip install "numpy>=1.24,<2" "numba>=0.59" "pydantic>=2.7" "typer>=0.12" \
+          .venv/bin/pip install "numpy>=1.24,<2" "numba>=0.59,<0.69" "pydantic>=2.7" "typer>=0.12" \
             "joblib>=1.4" "matplotlib>=3.7" "scipy>=1.11" "pillow>=10" "rich>=13" \
             "pyyaml>=6" "rosbags>=0.10" "zstandard>=0.19" "pytest>=8.4,<9"
       - name: Build and test

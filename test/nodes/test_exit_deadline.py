@@ -10,7 +10,7 @@ HANG = "ctypes.PyDLL(None).sleep(600)"
 
 STUCK_TOOL = f"""
 import ctypes
-from stl_mppi_ros.nodes.exit_deadline import set_exit_deadline
+from stl_mppi_ros.nodes.common.exit_deadline import set_exit_deadline
 
 print("the answer")
 set_exit_deadline(3)
@@ -20,7 +20,7 @@ set_exit_deadline(3)
 STUCK_NODE = f"""
 import ctypes, signal
 from rclpy.node import Node
-from stl_mppi_ros.nodes.lifetime import spin_until_signal
+from stl_mppi_ros.nodes.common.lifetime import spin_until_signal
 
 class Stuck(Node):
     def __init__(self):

@@ -82,7 +82,7 @@ def test_a_base_that_goes_too_fast_is_found_out_from_its_poses_alone(gain):
         if step.phase is not Phase.RUNNING and step.at_rest:
             break
     assert (step.phase, step.reason) == (Phase.FINISHED, "") and furthest <= 5
-    assert f"about {gain:.1f} times faster" in planner.snapshot().warnings[0]
+    assert f"drives about {gain:.1f} times" in planner.snapshot().warnings[0]
 
 
 def test_a_jump_of_the_localiser_is_not_taken_for_speed():

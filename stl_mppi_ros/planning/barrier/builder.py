@@ -222,8 +222,9 @@ class Barrier:
         c.distances, c.epoch = local.distances, local.epoch
         visit = next_visit(local.obligations)
         approach = visit.approach if visit else None
-        # Among tracks the berth is room to pass and to dodge in, so it costs nothing.
-        pulls = self._store_walls(c, local, obstacles, None if has_tracks else approach)
+        # Among tracks the berth is room to pass and to dodge in, so it costs nothing. While the
+        # user's objective leads, spare time is spent on that.
+        pulls = self._store_walls(c, local, obstacles, None if has_tracks or goal else approach)
         rules = [term for term in local.terms if not term.is_wall]
         if rules or has_tracks or any(TIME in term.inputs for term in local.terms):
             tracks = [Linear.row(rows.TRACK_MARGIN)] if has_tracks else []

@@ -22,8 +22,8 @@ _DEEP_ENOUGH, _DEEP_WITH_TIME = 0.7, 0.95
 """The share of an approach's depth at which a visit counts; and the same with time to spare."""
 _SETTLING_SECONDS = 0.5
 """Allowed for getting deep into a place, beyond creeping there and stopping."""
-_NO_DEEPER = 0.005
-"""Metres. A robot whose depth changes by less in that time has settled."""
+_NO_DEEPER, _NO_DEEPER_SHARE = 0.005, 0.08
+"""Metres, and a share of the wanted depth: a robot that gains less in that time has settled."""
 _STALL = 1e4
 """Seconds. A time that moves on as far while nothing happens is waiting for an event."""
 _CREEP = 0.15
@@ -167,7 +167,7 @@ class Dispatcher:
             reached = float(leg.field.target.depth(np.array([signals[axis] for axis in "xyz"])))
         else:
             reached = float(margin(leg.place.condition, signals))
-        if abs(reached - self._sinking[0]) > _NO_DEEPER:
+        if abs(reached - self._sinking[0]) > max(_NO_DEEPER, _NO_DEEPER_SHARE * depth):
             self._sinking = reached, t
         if not leg.field.approach.berth or t - self._sinking[1] >= _SETTLING_SECONDS:
             return reached >= _DEEP_ENOUGH * depth
