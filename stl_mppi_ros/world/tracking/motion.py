@@ -28,6 +28,8 @@ _TO_CONFIRM = 2
 _BRISK = 0.4
 _BEARING_ERROR = 0.003
 """Radians by which any two sweeps may be misaligned."""
+_EDGE_WIDTH, _EDGE_DEPTH = 0.05, 0.25
+"""Returns within this many metres of one line of sight, over this many, are a panel on edge."""
 _JITTER_STRIDE, _JITTER_QUANTILE, _JITTER_BIN, _JITTER_BINS = 6, 0.6, 0.005, 70
 """A return that shifts beyond the last bin has met another surface."""
 _STEADY_VOTES = 4
@@ -152,10 +154,14 @@ def _count_seen_through(
 ) -> None:
     """Adds, for each target, its returns that were tested and those that `other` sees through."""
     serial, owner, gone = NOBODY, NOBODY, 0.0
-    for beam in returns:
+    for index in range(len(returns)):
+        beam = returns[index]
         if beam.owner != serial:
             serial, owner, gone = beam.owner, _index_of(targets, beam.owner), _PROBE_SPACING
-            owner = owner if owner != NOBODY and _lacks_proof(targets[owner]) else NOBODY
+            if owner != NOBODY and (
+                not _lacks_proof(targets[owner]) or _is_on_edge(returns, index, other)
+            ):
+                owner = NOBODY
         if owner == NOBODY:
             continue
         target = targets[owner]
@@ -166,6 +172,29 @@ def _count_seen_through(
         gone, doubt = 0.0, _BEARING_ERROR + (0.0 if target.is_walking else slant)
         counts[owner, 0] += 1
         counts[owner, 1] += _sees_through(other, beam.x, beam.y, tolerance, doubt)
+
+
+@inner_kernel
+def _is_on_edge(returns: Records, first: int, other: Records) -> bool:
+    """Whether `other` looks along the surface of a return's owner, so that beams may miss it."""
+    start, eye = returns[first], other[len(other) // 2]
+    ahead_x, ahead_y = start.x - eye.origin_x, start.y - eye.origin_y
+    nearest = farthest = distance = max(length(ahead_x, ahead_y), _EDGE_WIDTH)
+    # The slopes of the lines of sight that pass close to every return so far.
+    low, high = -math.inf, math.inf
+    for offset in range(len(returns)):
+        beam = returns[wrapped(first + offset, returns)]
+        if beam.owner != start.owner:
+            continue
+        dx, dy = beam.x - eye.origin_x, beam.y - eye.origin_y
+        along = max((dx * ahead_x + dy * ahead_y) / distance, _EDGE_WIDTH)
+        across = (dy * ahead_x - dx * ahead_y) / distance
+        low = max(low, (across - _EDGE_WIDTH) / along)
+        high = min(high, (across + _EDGE_WIDTH) / along)
+        if low > high:
+            return False
+        nearest, farthest = min(nearest, along), max(farthest, along)
+    return farthest - nearest > _EDGE_DEPTH
 
 
 @inner_kernel

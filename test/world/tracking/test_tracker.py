@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from stl_mppi_ros.api import DiffDrive, Mission, Planner
+from stl_mppi_ros.api import DiffDrive, Mission, Planner, Scan
 from stl_mppi_ros.files.schema import validate
 from stl_mppi_ros.sim.scenario import ScenarioFile
 from stl_mppi_ros.sim.simulator import Simulator
@@ -194,3 +194,18 @@ def test_people_who_walk_abreast_on_legs_each_have_a_track_close_by():
         if t > 1
     ]
     assert np.quantile(errors, 0.9) < 0.35
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_thin_partition_that_is_passed_on_edge_does_not_move(seed):
+    """From within its doorway, every beam misses it."""
+    obstacle_map, noise = ObstacleMap(), np.random.default_rng(seed)
+    angles = np.radians(np.arange(-179.5, 180))
+    for scan in range(30):
+        x = 0.1 * scan - 1.499
+        ranges = -x / np.cos(angles)
+        aside = np.abs(ranges * np.sin(angles))
+        ranges[(ranges < 0) | (aside < 0.45) | (aside > 2)] = np.inf
+        ranges += noise.normal(0, NOISE, len(ranges))
+        obstacle_map.add_scan(Scan((x, 0, 0), angles[0], np.radians(1), 0.1, 9, ranges), 0.1 * scan)
+        assert not obstacle_map.snapshot().tracks
