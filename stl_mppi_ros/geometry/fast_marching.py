@@ -106,7 +106,7 @@ def _march(
         entry, heads[bucket & (_BUCKETS - 1)] = heads[bucket & (_BUCKETS - 1)], _NONE
         state[_BUCKET] += 1
         while entry != _NONE:
-            node, following = np.int64(entries[entry, 0]), entries[entry, 1]
+            node, following = int(entries[entry, 0]), entries[entry, 1]
             entries[entry, 1], state[_FREE] = state[_FREE], entry
             entry = following
             state[_WAITING] -= 1

@@ -32,7 +32,8 @@ class ObservedSpace:
         from stl_mppi_ros.world.scan_kernels import sweep
 
         reach = float(free.max()) + math.dist(origins[0].tolist(), origins[-1].tolist())
-        cells, corner = self._copy_about(*origins[0].tolist(), math.ceil(reach / _CELL) + 3)
+        x, y = origins[0].tolist()
+        cells, corner = self._copy_about(x, y, math.ceil(reach / _CELL) + 3)
         sweep(cells, corner, _CELL, origins, directions, free)
         return ObservedSpace(cells, corner)
 

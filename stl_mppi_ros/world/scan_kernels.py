@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.numerics.effort import PASS, spend
+from stl_mppi_ros.numerics.elementwise import Value
 from stl_mppi_ros.numerics.jit import exact_kernel, helper, kernel
 
 MERGE_RADIUS = 0.01
@@ -175,7 +176,7 @@ def _lower(
 
 
 @helper
-def _metres(du: float, dv: float, cell: float) -> float:
+def _metres(du: Value, dv: Value, cell: float) -> float:
     # Taking off half a cell squared keeps the interpolation between nodes on the safe side.
     squared = max(du * du + dv * dv - np.float32(0.5), np.float32(0))
     return np.sqrt(squared) * np.float32(cell) - np.float32(MERGE_RADIUS)
@@ -194,7 +195,7 @@ def lower_around(
     rows, columns = values.shape
     for point in range(len(u)):
         x, y = np.float32(u[point]), np.float32(v[point])
-        column, row = int(min(max(x, 0), columns - 1)), int(min(max(y, 0), rows - 1))
+        column, row = int(min(max(u[point], 0), columns - 1)), int(min(max(v[point], 0), rows - 1))
         half, grows = exact + 1, True
         while grows:
             left, right = max(column - half, 0), min(column + half, columns - 1)

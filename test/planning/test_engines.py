@@ -90,3 +90,17 @@ def test_torch_keeps_to_the_threads_setting_and_leaves_its_own():
     before = torch.get_num_threads()
     Planner(ROBOTS[0], PlannerSettings(samples=16, threads=before + 1), cost=cost)
     assert seen == {before + 1} and torch.get_num_threads() == before
+
+
+@each_robot
+def test_a_path_through_several_controls_ends_where_the_robot_would(robot):
+    controller = controller_for(robot)
+    dynamics, state = controller.dynamics, robot.state()
+    problem = controller.barrier.problem(0.0, robot.signals(state), ())
+    controls = np.random.default_rng(0).uniform(dynamics.low / 4, dynamics.high, (12, 3))
+    path = dynamics.braking_path(problem, state, 0.0, controls)
+    for control in (*controls, *np.zeros((100, 3))):
+        state = robot.step(state, dynamics.command(state, control), dynamics.dt)
+    assert np.hypot(*state[:2]) > 0.05
+    assert path[:3, -1] == pytest.approx(state[:3], abs=2e-3)
+    assert np.linalg.norm(np.diff(path[:3]), axis=0).max() <= 0.02 + 1e-6

@@ -36,6 +36,8 @@ class Dynamics(Protocol):
     """No rollout or braking path gets further than this along an axis."""
     low: Floats
     high: Floats
+    takes_sequences: bool
+    """Whether `braking_path` also takes controls [n, axes], for one period each."""
 
     def stop(self, state: Floats) -> Floats:
         """The control that brakes."""
@@ -84,6 +86,7 @@ class KinematicDynamics:
         self._forward_only = self._rollout_step._replace(min_v_forward=np.float32(0))
         self._change = np.array(limits.accel) * dt
         self._has_dead_band = any(limits.dead_band)
+        self.takes_sequences = not self._has_dead_band
         self._noise = 0.0
         self._column: tuple[object, Floats32] = None, DEFAULTS
 
@@ -151,7 +154,7 @@ class KinematicDynamics:
             state = np.concatenate([state[:4], control])
         return moving.braking_path(
             self.column(problem, state, t),
-            np.ascontiguousarray(self._below_top_speed(control)),  # Or numba would compile again.
+            np.array(self._below_top_speed(control), float, order="C", ndmin=2),
             self._period,
             self._spacing,
         )

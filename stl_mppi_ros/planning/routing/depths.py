@@ -74,8 +74,8 @@ class Depths:
             return self._free_form[condition]
         values = np.empty(self.grid.shape, np.float32)
         for rows in self._bands(_PREDICATE):
-            signals = self._signals | {"y": self.grid.signals["y"][rows]}
-            signals |= {"clearance": self.gaps[..., rows, :]} if "clearance" in names else {}
+            band = {"clearance": self.gaps[..., rows, :]} if "clearance" in names else {}
+            signals = {**self._signals, "y": self.grid.signals["y"][rows], **band}
             found = margin(condition, signals, -EVERYWHERE)
             values[..., rows, :] = found.clip(-EVERYWHERE, EVERYWHERE)
         if names <= self.fixed.keys():

@@ -86,7 +86,12 @@ class Shield:
             return Decision(control, barrier, not feasible, False)
         if veto.hindrance is Hindrance.TRACK and swerve.begin(problem, state, t, control, plan):
             return Decision(control, barrier, not feasible, False)
+        # Within one period's acceleration, many candidates come to the same command.
+        tried = {dynamics.command(state, control).tobytes()}
         for candidate in self._candidates(state, control, planned, mppi):
+            if (command := dynamics.command(state, candidate).tobytes()) in tried:
+                continue
+            tried.add(command)
             if not check.veto(problem, state, t, candidate):
                 swerve.end()
                 return Decision(candidate, barrier, not feasible, True, veto)

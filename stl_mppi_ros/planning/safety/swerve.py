@@ -5,6 +5,8 @@ Half across somebody's path, braking at once is what gets the robot hit.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
@@ -28,7 +30,7 @@ class Swerve:
 
     def __init__(self, robot: Robot, dynamics: Dynamics, check: BrakingCheck) -> None:
         self._robot, self._dynamics, self._check = robot, dynamics, check
-        self._backup: list[Floats] = []
+        self._backup: Floats = np.empty((0, 0))
 
     def begin(
         self, problem: Problem, state: Floats, t: float, control: Floats, plan: Floats32
@@ -37,22 +39,22 @@ class Swerve:
         dynamics = self._dynamics
         counts = [max(round(seconds / dynamics.dt), 2) for seconds in _SECONDS]
         steps = (np.arange(1, counts[-1]) * dynamics.dt / dynamics.rollout_dt).astype(int)
-        controls = [control, *plan[steps.clip(max=len(plan) - 1)].astype(float)]
+        controls = np.vstack([control, plan[steps.clip(max=len(plan) - 1)]]).astype(float)
         return self._adopt(problem, state, t, controls, counts)
 
     def go_on(self, problem: Problem, state: Floats, t: float) -> Floats | None:
         """The next control of the last period's swerve, if that is still safe."""
         controls = self._backup
-        if controls and self._adopt(problem, state, t, controls, [len(controls)]):
-            return controls[0]
+        if len(controls) and self._adopt(problem, state, t, controls, [len(controls)]):
+            return np.array(controls[0])
         self.end()
         return None
 
     def end(self) -> None:
-        self._backup = []
+        self._backup = self._backup[:0]
 
     def _adopt(
-        self, problem: Problem, state: Floats, t: float, controls: list[Floats], counts: list[int]
+        self, problem: Problem, state: Floats, t: float, controls: Floats, counts: list[int]
     ) -> bool:
         """Tries braking after each count of controls, and keeps the first that is safe."""
         dynamics, check = self._dynamics, self._check
@@ -60,14 +62,26 @@ class Swerve:
         at_once = dynamics.braking_path(problem, state, t, controls[0])
         if check.path_veto(problem, at_once, minds_tracks=False):
             return False
+        for count, path in self._paths(problem, state, t, controls, counts):
+            if not check.path_veto(problem, path):
+                self._backup = controls[1:count]
+                return True
+        return False
+
+    def _paths(
+        self, problem: Problem, state: Floats, t: float, controls: Floats, counts: list[int]
+    ) -> Iterator[tuple[int, Floats32]]:
+        """Each count, with the path through so many controls and then a full stop."""
+        dynamics = self._dynamics
+        if dynamics.takes_sequences:
+            yield from ((n, dynamics.braking_path(problem, state, t, controls[:n])) for n in counts)
+            return
         driven: list[Floats32] = []
         for count, control in enumerate(controls, 1):
             path = dynamics.braking_path(problem, state, t, control)
-            if count in counts and not check.path_veto(problem, np.hstack([*driven, path])):
-                self._backup = controls[1:count]
-                return True
+            if count in counts:
+                yield count, np.hstack([*driven, path])
             t += dynamics.dt
             is_this_period = path[TIME] < t - problem.epoch - dynamics.dt * _ROUNDING
             driven.append(path[:, is_this_period])
             state = self._robot.step(state, dynamics.command(state, control), dynamics.dt)
-        return False

@@ -103,8 +103,8 @@ class Cleaner:
             starts = np.full(len(ranges), complex(*scan.pose[:2]))
             headings, aims = angles + scan.pose[2], units * cmath.rect(1.0, scan.pose[2])
         else:
-            starts, turned = (part[order] for part in _de_skew(mount, path, len(ranges)))
-            headings = angles + turned
+            starts, turned = _de_skew(mount, path, len(ranges))
+            starts, headings = starts[order], angles + turned[order]
             aims = np.exp(1j * headings)
         origins, directions, count = _as_rows(starts), _as_rows(aims), len(ranges)
         increments = increment, increment
@@ -119,7 +119,7 @@ class Cleaner:
         )
 
         self._has_returned[bins[np.isfinite(ranges)]] = True
-        faded, failed = np.zeros(count), 0 if invalid is None else np.count_nonzero(invalid)
+        faded, failed = np.zeros(count), 0 if invalid is None else int(np.count_nonzero(invalid))
         if self._has_sight(scan, time, failed, dropped, returned) and invalid is not None:
             # A dropout among returns is no opening.
             wide, reach = ~widened(~invalid), min(scan.range_max, MAX_RANGE)

@@ -95,8 +95,8 @@ class OwnBody:
 
         `angles` are in the sensor's frame, which is at `mount` on a base that is at `base`.
         """
-        reach = self._body.radius + math.hypot(mount.x, mount.y) + _SKIN + 3 * noise
-        is_clear = not np.count_nonzero(too_close | (ranges <= reach))
+        near = self._body.radius + math.hypot(mount.x, mount.y) + _SKIN + 3 * noise
+        is_clear = not np.count_nonzero(too_close | (ranges <= near))
         if is_clear and self._is_blank:
             self._is_first = False
             return np.zeros(len(ranges), bool), np.empty((0, 2))

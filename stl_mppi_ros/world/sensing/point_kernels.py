@@ -112,9 +112,9 @@ def weigh_points(
         distance = math.sqrt((x - origins[nearest, 0]) ** 2 + (y - origins[nearest, 1]) ** 2)
         spacing = max(distance * increment, 1e-9)
         spread = min(int(MERGE_RADIUS / spacing) + 1, beams)
-        total, count, hit_by = 0.0, 0, np.uint64(0)
+        total, count, hit_by = 0.0, 0, 0
         for index in range(before - spread + 1, before + spread + 1):
-            beam = np.uint64(index if 0 <= index < beams else index % beams)
+            beam = index if 0 <= index < beams else index % beams
             dx, dy = x - origins[beam, 0], y - origins[beam, 1]
             beyond = ranges[beam] - (dx * directions[beam, 0] + dy * directions[beam, 1])
             across = dx * directions[beam, 1] - dy * directions[beam, 0]

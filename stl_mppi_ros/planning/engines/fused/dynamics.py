@@ -18,7 +18,7 @@ MAX_PATH_POINTS = 20_000
 def load_kernels() -> None:
     limits = StepLimits(*np.ones(len(StepLimits._fields), np.float32))
     successors(DEFAULTS, np.zeros((1, 3)), 1, limits)
-    braking_path(DEFAULTS, np.zeros(3), limits, 1.0)
+    braking_path(DEFAULTS, np.zeros((1, 3)), limits, 1.0)
     positions(DEFAULTS, np.zeros((1, 3, 1), np.float32), limits)
 
 
@@ -76,15 +76,19 @@ def successors(start: Floats32, controls: Floats, periods: int, m: StepLimits) -
 
 
 @kernel
-def braking_path(start: Floats32, control: Floats, m: StepLimits, spacing: float) -> Floats32:
-    u0, u1, u2 = np.float32(control[0]), np.float32(control[1]), np.float32(control[2])
-    v0, v1, v2 = start[V0], start[V1], start[V2]
-    w0, w1, w2 = track(v0, v1, v2, u0, u1, u2, m)
-    periods = 2 + int(
-        max(abs(w0) / m.max_dv_forward, abs(w1) / m.max_dv_lateral, abs(w2) / m.max_dv_yaw_or_z)
-    )
+def braking_path(start: Floats32, controls: Floats, m: StepLimits, spacing: float) -> Floats32:
+    """One period of each of the controls [n, 3], and then a full stop."""
+    w0, w1, w2 = start[V0], start[V1], start[V2]
+    most0, most1, most2 = w0 * w0, w1 * w1, w2 * w2
+    for period in range(len(controls)):
+        w0, w1, w2 = _velocity_after(w0, w1, w2, controls, period, m)
+        most0, most1, most2 = max(most0, w0 * w0), max(most1, w1 * w1), max(most2, w2 * w2)
+    stop = max(abs(w0) / m.max_dv_forward, abs(w1) / m.max_dv_lateral, abs(w2) / m.max_dv_yaw_or_z)
+    periods = len(controls) + 1 + int(stop)
     # A yaw rate counts as the speed of a point one metre out, which covers a turning footprint.
-    fastest = math.sqrt(max(v0 * v0, w0 * w0) + max(v1 * v1, w1 * w1) + max(v2 * v2, w2 * w2))
+    fastest = math.sqrt(most0 + most1 + most2)
+    v0, v1, v2 = start[V0], start[V1], start[V2]
+    w0, w1, w2 = _velocity_after(v0, v1, v2, controls, 0, m)
     parts = max(1, min(1 + int(fastest * m.dt / spacing), MAX_PATH_POINTS // periods))
     r = _repeated(start, 1 + periods * parts)
     dt = m.dt / np.float32(parts)
@@ -103,8 +107,20 @@ def braking_path(start: Floats32, control: Floats, m: StepLimits, spacing: float
         r[V0, k], r[V1, k], r[V2, k], r[TIME, k] = w0, w1, w2, start[TIME] + k * dt
         if k % parts == 0:
             v0, v1, v2 = w0, w1, w2
-            w0, w1, w2 = track(v0, v1, v2, ZERO, ZERO, ZERO, m)
+            w0, w1, w2 = _velocity_after(v0, v1, v2, controls, k // parts, m)
     return r
+
+
+@helper
+def _velocity_after(
+    v0: float, v1: float, v2: float, controls: Floats, period: int, m: StepLimits
+) -> tuple[float, float, float]:
+    """After the controls have run out, the robot brakes."""
+    u0 = u1 = u2 = ZERO
+    if period < len(controls):
+        u = controls[period]
+        u0, u1, u2 = np.float32(u[0]), np.float32(u[1]), np.float32(u[2])
+    return track(v0, v1, v2, u0, u1, u2, m)
 
 
 @kernel

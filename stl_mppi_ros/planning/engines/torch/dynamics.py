@@ -92,6 +92,7 @@ class UserTorchDynamics:
     """For a user's robot, a control is the command itself."""
 
     rollout_radius = math.inf
+    takes_sequences = False
 
     def __init__(
         self, robot: TorchRobot, settings: PlannerSettings, dt: float, user: UserSignals
