@@ -6,6 +6,8 @@ BUILD_INPUTS := pyproject.toml setup.py CMakeLists.txt package.xml \
 	$(wildcard msg/* action/* launch/*.py config/* scripts/*)
 QUICK_TESTS := $(addprefix test/,files geometry world robots stl monitor planning traces) \
 	--ignore=test/planning/test_missions.py --ignore=test/planning/schedule/test_soundness.py
+# The tests of a file share their nodes. Node tests mostly wait, so three fit on two cores.
+IN_PARALLEL ?= --numprocesses=3 --dist=loadfile
 
 # A sourced ROS, or another environment's wheels, would shadow the wheels in $(VENV).
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
@@ -20,11 +22,11 @@ live: $(VENV)/.view
 	$(BIN)/stl-mppi demo --live $(SCENARIO)
 
 test: lint
-	$(BIN)/pytest $(PYTEST_ARGS)
+	$(BIN)/pytest $(IN_PARALLEL) $(PYTEST_ARGS)
 
 # The core's tests, without those that start nodes or drive whole missions.
 quick: $(VENV)/.development
-	$(BIN)/pytest $(QUICK_TESTS) $(PYTEST_ARGS)
+	$(BIN)/pytest $(IN_PARALLEL) $(QUICK_TESTS) $(PYTEST_ARGS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -52,8 +52,8 @@ def test_scans_count_before_any_mission_and_outlast_a_change_of_map(planner):
         planner.add_scan(scan)
         assert planner.step(t, ROBOT.state()).phase is api.Phase.IDLE
     planner.set_map(None)
-    with pytest.raises(api.InfeasibleError):
-        planner.prepare(GO, ROBOT.state())
+    planner.start(planner.prepare(GO, ROBOT.state()))
+    assert "unless the way clears" in planner.step(0.0, ROBOT.state()).reason
 
 
 def test_a_track_is_driven_round(planner):

@@ -56,6 +56,7 @@ class FakeBase:
         self._subscription = self._lidar = None
         self.lock = threading.RLock()
         self.t = 1000.0 if own_clock else time.time()
+        self.is_ahead = lambda: False  # While it is, the clock waits.
         self.listen(command_type)
         self.reset()
         self._running = True
@@ -143,7 +144,7 @@ class FakeBase:
             if not self._own_clock:
                 time.sleep(0.02)
                 self._advance(time.time() - self.t)
-            elif self.paused:
+            elif self.paused or self.is_ahead():
                 time.sleep(0.01)
             else:
                 self._commanded.clear()

@@ -1,6 +1,7 @@
 """A planner process, a monitor process and a fake base, with shorthands to drive them."""
 
 import itertools
+import time
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
@@ -62,6 +63,8 @@ class Rig:
         self.wait_for(made.done, "the action client")
         self.action = made.result()
         self.planner = self.monitor = None
+        self._awaited = None, 0.0
+        self.base.is_ahead = self._monitor_lacks_the_mission
         if monitor:
             self.start_monitor()
         if start:
@@ -81,6 +84,18 @@ class Rig:
         if self.monitor is not None:
             self.wait_for(self._monitor_has_odometry, "the monitor", timeout=300)
         return self
+
+    def _monitor_lacks_the_mission(self):
+        """A new publisher's first message can take DDS seconds, which here is a mission."""
+        if self.monitor is None or not self.accepted:
+            return False
+        mission = self.accepted[-1]
+        is_judged = self.verdicts and self.verdicts[-1].id == mission.id
+        if is_judged or not mission.formula or self.base.t < mission.header.stamp.sec + 3:
+            return False
+        if self._awaited[0] != mission.id:
+            self._awaited = mission.id, time.monotonic() + 10  # The monitor may have been killed.
+        return time.monotonic() < self._awaited[1]
 
     def _monitor_has_odometry(self):
         latest = self.diagnostic("stl_monitor")
