@@ -144,19 +144,19 @@ class Controller:
         if self._last is None or samples is None:
             return snapshot
         problem, state, t, obligations = self._last
-        ranks = np.linspace(0, _SHOWN_SHARE * (len(costs) - 1), rollouts).astype(int)
-        chosen = np.argsort(costs)[ranks]
-        plan = self.mppi.plan[: len(samples.segment), :, None]
-        paths = self.dynamics.positions(
-            state, np.concatenate([plan, samples.controls(chosen)], axis=2)
-        )
+        controls, shown = self.mppi.plan[: len(samples.segment), :, None], np.empty(0)
+        if rollouts:
+            ranks = np.linspace(0, _SHOWN_SHARE * (len(costs) - 1), rollouts).astype(int)
+            chosen = np.argsort(costs)[ranks]
+            controls = np.concatenate([controls, samples.controls(chosen)], axis=2)
+            shown = costs[chosen].astype(float)
+        paths = self.dynamics.positions(state, controls)
         funnel = None
         if (visit := next_visit(obligations)) and visit.approach:
             funnel = (
                 visit.approach.cost_to_go.near(paths[0, 0].tolist(), _MAX_WINDOW),
                 float(problem.funnel.speed) * max(visit.start - t, 0.0),
             )
-        shown = costs[chosen].astype(float)
         return replace(snapshot, funnel=funnel, plan=paths[0], rollouts=paths[1:], costs=shown)
 
     def _steps(self, t: float, obligations: tuple[Obligation, ...]) -> int:

@@ -25,7 +25,7 @@ class HeldJobs(JobRunner):
     def __init__(self):
         self.jobs, self.errors = [], []
 
-    def submit(self, work):
+    def submit(self, work, gradual=False):
         self.jobs.append(Job(work, self.errors.append))
         return self.jobs[-1]
 
