@@ -174,7 +174,7 @@ def _dynamics_and_engine(
     if isinstance(robot, KinematicRobot) and not (extensions.cost or extensions.signals):
         if settings.engine != "torch":
             dynamics = KinematicDynamics(robot, settings, dt)
-            weights = Weights.of(settings, robot.limits, dynamics.rollout_dt)
+            weights = Weights.of(settings, robot, dynamics.rollout_dt)
             return dynamics, FusedEngine(dynamics, weights, settings.threads)
     elif settings.engine == "fused":
         raise InputError("planner.engine: fused cannot run a torch robot, cost or signal; use auto")

@@ -24,7 +24,7 @@ from stl_mppi_ros.numerics.elementwise import (
     sqrt,
 )
 from stl_mppi_ros.planning.settings import PlannerSettings
-from stl_mppi_ros.robots.base import Limits
+from stl_mppi_ros.robots.base import Robot
 
 _HALF = const(0.5)
 _CROWDING = const(0.4)
@@ -45,8 +45,8 @@ _TRESPASS = 100.0
 """How much dearer a metre inside a keep-out is than a metre of shortfall, which ranks them."""
 _FINEST_SPACING = 0.06
 """Metres, about a cell of the rasters. Poses closer together than this tell little more."""
-_FIRST_STEPS = 6
-"""Those that are about to be driven are all looked at."""
+_FIRST_STEPS, _NEAR_STEPS = 4, 16
+"""Those that are about to be driven are all looked at, and those after them nearly all."""
 
 
 class Weights(NamedTuple):
@@ -70,11 +70,15 @@ class Weights(NamedTuple):
     effort_yaw_or_z: Any
     stride: Any
     """Steps between the poses at which the barrier and the potential are charged."""
+    far_stride: Any
+    """The same beyond the near steps. A body cannot jump an obstacle within half its radius."""
 
     @classmethod
-    def of(cls, settings: PlannerSettings, limits: Limits, dt: float) -> Weights:
+    def of(cls, settings: PlannerSettings, robot: Robot, dt: float) -> Weights:
+        limits = robot.limits
         speed, third = limits.high[0], limits.high[2] or 1.0
-        top_speed = math.hypot(*limits.high[: 2 if limits.turns else 3])
+        hop = dt * math.hypot(*limits.high[: 2 if limits.turns else 3])
+        stride = 2 if 2 * hop <= _FINEST_SPACING else 1
         per_metre = 1 / (speed * dt * settings.horizon)
         # A change is measured against the most that the robot can, or sensibly would, make.
         roughness_planar = min(limits.accel[0] * dt, speed / 4)
@@ -93,7 +97,8 @@ class Weights(NamedTuple):
             smoothness / roughness_yaw_or_z**2,
             _EFFORT / speed**2,
             _EFFORT / third**2,
-            2 if 2 * top_speed * dt <= _FINEST_SPACING else 1,
+            stride,
+            4 if stride == 2 and 4 * hop <= robot.discs[:, 2].min() / 2 else stride,
         )
         return cls(*map(np.float32, values))
 
@@ -116,13 +121,14 @@ class GoalAttraction(NamedTuple):
 
 
 @lru_cache(maxsize=256)
-def spans(steps: int, stride: float, heading_period: float) -> Floats32:
+def spans(steps: int, stride: float, far_stride: float, heading_period: float) -> Floats32:
     """For each step, how many steps its pose is charged for; 0 if the next one stands for it.
 
-    A slow robot's rollout is thus looked at in every second pose, as by Nav2's cost critic.
+    A slow robot's rollout is thus looked at in every second or fourth pose, as by Nav2's critics.
     """
     left = np.arange(steps)[::-1]
-    is_charged = (left % stride == 0) | (left % heading_period == 0)
+    strides = np.where(np.arange(steps) < _NEAR_STEPS, stride, far_stride)
+    is_charged = (left % strides == 0) | (left % heading_period == 0)
     is_charged[:_FIRST_STEPS] = True
     counts = np.zeros(steps, np.float32)
     counts[is_charged] = np.diff(np.flatnonzero(is_charged), prepend=-1)

@@ -28,26 +28,33 @@ class NoiseEstimator:
     """
 
     def __init__(self, axes: int) -> None:
-        self._sizes = np.zeros((_SAMPLES, axes))
+        self._sizes = np.zeros((0, axes))
         self._recent: list[Sequence[float]] = []
-        self._count = self._reviewed = 0
+        self._fresh = 0
         self.sigma = 0.0
 
     def interrupt(self) -> None:
         """The next sample does not follow the last."""
+        self._take_differences()
         self._recent = []
 
     def add(self, sample: Sequence[float]) -> None:
-        self._recent = [*self._recent[-2:], sample]
+        self._recent.append(sample)
         if len(self._recent) < 3:
             return
-        sizes = [abs(a - 2 * b + c) for a, b, c in zip(*self._recent, strict=True)]
-        self._sizes[self._count % _SAMPLES] = sizes
-        self._count += 1
-        kept = min(self._count, _SAMPLES)
-        if kept >= _FEWEST and self._count - self._reviewed >= _REVIEW_SHARE * kept:
-            self._reviewed = self._count
-            ranked = np.sort(self._sizes[:kept], axis=0)  # Quicker than np.median, at this size.
+        self._fresh += 1
+        kept = min(len(self._sizes) + len(self._recent) - 2, _SAMPLES)
+        if kept >= _FEWEST and self._fresh >= _REVIEW_SHARE * kept:
+            self._take_differences()
+            self._fresh = 0
+            ranked = np.sort(self._sizes, axis=0)  # Quicker than np.median, at this size.
             most = _OUTLIER * (ranked[kept // 2] + ranked[(kept - 1) // 2]) / 2
             power = float(np.square(np.minimum(ranked, most)).sum(axis=0).max()) / kept
             self.sigma = math.sqrt(power / 6) * (1 + _DOUBT / math.sqrt(kept))
+
+    def _take_differences(self) -> None:
+        if len(self._recent) > 2:
+            x = np.array(self._recent)
+            sizes = abs(x[2:] - 2 * x[1:-1] + x[:-2])
+            self._sizes = np.concatenate([self._sizes, sizes])[-_SAMPLES:]
+            del self._recent[:-2]

@@ -46,19 +46,28 @@ class StandstillDetector:
 
     def stands(self) -> bool:
         """As of the last sample."""
-        history = self._history
-        t, pose, told = history[-1]
-        if t - history[0][0] < SECONDS - 1e-9:
-            return False
-        # The middle sample tells a robot that has turned back from one that stands.
-        first, middle = history[0], history[len(history) // 2]
-        moved, asked = self._apart(pose, first[1]), self._apart(told, first[2])
-        if min(moved, asked) < 1:
-            moved = max(moved, self._apart(pose, middle[1]))
-            asked = max(asked, self._apart(told, middle[2]))
+        moved, asked = self._extent(_RADIANS)
         self.is_unheeded = moved < 1 < asked and moved < asked / 4
         return min(moved, asked) < 1
 
-    def _apart(self, a: _Pose, b: _Pose) -> float:
+    def is_on_the_spot(self) -> bool:
+        """Whether it stands, but for turning."""
+        return min(self._extent(math.inf)) < 1
+
+    def _extent(self, radians: float) -> tuple[float, float]:
+        """How far the robot has moved, and was asked to, as multiples of a standstill's limit."""
+        history = self._history
+        t, pose, told = history[-1]
+        if t - history[0][0] < SECONDS - 1e-9:
+            return math.inf, math.inf
+        first, middle = history[0], history[len(history) // 2]
+        moved, asked = self._apart(pose, first[1], radians), self._apart(told, first[2], radians)
+        if min(moved, asked) < 1:
+            # The middle sample tells a robot that has turned back from one that stands.
+            moved = max(moved, self._apart(pose, middle[1], radians))
+            asked = max(asked, self._apart(told, middle[2], radians))
+        return moved, asked
+
+    def _apart(self, a: _Pose, b: _Pose, radians: float) -> float:
         turn = abs(math.remainder(a[3] - b[3], math.tau))
-        return max(math.dist(a[:3], b[:3]) / self._metres, turn / _RADIANS)
+        return max(math.dist(a[:3], b[:3]) / self._metres, turn / radians)

@@ -27,7 +27,6 @@ class StandstillReporter:
     def __init__(self, mission: MissionRun) -> None:
         self._mission, self._robot = mission, mission.controller.robot
         self._detector = StandstillDetector(self._robot.top_speed)
-        self._on_the_spot = StandstillDetector(self._robot.top_speed)
         self._blamed_until: dict[Hindrance, float] = {}
         self._excused_until = -math.inf
         self._hold, self._reviewed = _NOT_HELD, -math.inf
@@ -41,10 +40,9 @@ class StandstillReporter:
     ) -> str:
         """Takes a measured state, the command that led to it, and this period's veto."""
         mission, now = self._mission, self._robot.signals(state)
-        position = now["x"], now["y"], now["z"]
-        self._detector.add(t, (*position, now["yaw"]), command)
+        self._detector.add(t, (now["x"], now["y"], now["z"], now["yaw"]), command)
         stands = self._detector.stands()
-        hindrance = self._keeps_on_the_spot(t, position, command, veto)
+        hindrance = self._keeps_on_the_spot(t, veto)
         if hindrance is Hindrance.UNSEEN or (hindrance and not stands):
             # Without a place: its side would change as the robot turns, and each change is logged.
             stands, veto = True, Veto(hindrance)
@@ -70,15 +68,12 @@ class StandstillReporter:
                 self._hold = _SETTING_OUT
         return self._hold.text
 
-    def _keeps_on_the_spot(
-        self, t: float, position: tuple[float, float, float], command: Twist, veto: Veto | None
-    ) -> Hindrance | None:
+    def _keeps_on_the_spot(self, t: float, veto: Veto | None) -> Hindrance | None:
         """What has kept the robot on the spot, however it turns to look or to try another way."""
-        self._on_the_spot.add(t, (*position, 0.0), (*command[:3], 0.0))
         if veto:
             self._blamed_until[veto.hindrance] = t + _BETWEEN_TRIES
         blamed = [hindrance for hindrance, until in self._blamed_until.items() if t < until]
-        if not (blamed and self._on_the_spot.stands()):
+        if not (blamed and self._detector.is_on_the_spot()):
             return None
         if Hindrance.UNSEEN in blamed:
             return Hindrance.UNSEEN

@@ -67,7 +67,7 @@ class FusedEngine:
     def costs(
         self, problem: Problem, state: Floats, t: float, samples: Samples, may_reverse: bool
     ) -> Floats32:
-        count = samples.mix.shape[1]
+        count, w = samples.mix.shape[1], self._weights
         costs = np.empty(count, np.float32)
         start = self._dynamics.column(problem, state, t)
         step_limits = self._dynamics.rollout_limits(may_reverse)
@@ -76,11 +76,11 @@ class FusedEngine:
             problem.forecast,
             problem.funnel,
             problem.attraction,
-            self._weights,
+            w,
             step_limits,
             start,
             samples,
-            spans(len(samples.segment), self._weights.stride, problem.attraction.heading_period),
+            spans(len(samples.segment), w.stride, w.far_stride, problem.attraction.heading_period),
         )
         rows = _TOTALS + _KNOTS + 3 * samples.knots.shape[1] + problem.program.rows + SCRATCH_ROWS
         if len(self._memory[0]) < rows:

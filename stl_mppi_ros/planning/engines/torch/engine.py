@@ -89,9 +89,7 @@ class TorchEngine:
             assert isinstance(robot, KinematicRobot)
             self.dynamics, self._own = BuiltInTorchDynamics(robot, settings, dt, signals), ()
         self._turns, self._cost, self._signals = robot.limits.turns, cost, signals
-        self._weights = Weights(
-            *map(float, Weights.of(settings, robot.limits, self.dynamics.rollout_dt))
-        )
+        self._weights = Weights(*map(float, Weights.of(settings, robot, self.dynamics.rollout_dt)))
         self._threads = settings.threads
         self._interpreter = TorchInterpreter(self._device)
 
@@ -128,7 +126,7 @@ class TorchEngine:
         d0, d1, d2 = (r[row].diff(dim=0) for row in (V0, V1, V2))
         total = (stage + motion_cost(v0, v1, v2, d0, d1, d2, w)).sum(0)
 
-        counts = spans(steps, w.stride, attraction.heading_period)
+        counts = spans(steps, w.stride, w.far_stride, attraction.heading_period)
         poses = np.flatnonzero(np.append(1, counts))
         if len(poses) <= steps:
             chosen = torch.from_numpy(poses).to(self._device)
