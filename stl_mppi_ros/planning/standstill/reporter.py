@@ -6,6 +6,7 @@ import math
 
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.planning.mission_run import MissionRun
+from stl_mppi_ros.planning.obligation import Obligation, next_visit
 from stl_mppi_ros.planning.safety.body import Hindrance, Veto
 from stl_mppi_ros.planning.schedule.execution.executive import Mode
 from stl_mppi_ros.planning.standstill.causes import Hold, Standing, explain
@@ -29,6 +30,7 @@ class StandstillReporter:
         self._detector = StandstillDetector(self._robot.top_speed)
         self._blamed_until: dict[Hindrance, float] = {}
         self._excused_until = -math.inf
+        self._obligations: tuple[Obligation, ...] = ()
         self._hold, self._reviewed = _NOT_HELD, -math.inf
 
     @property
@@ -42,6 +44,7 @@ class StandstillReporter:
         mission, now = self._mission, self._robot.signals(state)
         self._detector.add(t, (now["x"], now["y"], now["z"], now["yaw"]), command)
         stands = self._detector.stands()
+        self._note_departure(t, mission.executive.obligations)
         hindrance = self._keeps_on_the_spot(t, veto)
         if hindrance is Hindrance.UNSEEN or (hindrance and not stands):
             # Without a place: its side would change as the robot turns, and each change is logged.
@@ -67,6 +70,14 @@ class StandstillReporter:
             elif t < self._excused_until:
                 self._hold = _SETTING_OUT
         return self._hold.text
+
+    def _note_departure(self, t: float, obligations: tuple[Obligation, ...]) -> None:
+        """Time that was spent at one visit is not held against the next."""
+        if obligations is not self._obligations:
+            last, visit = next_visit(self._obligations), next_visit(obligations)
+            if last and visit and last.condition != visit.condition:
+                self._excused_until = t + SECONDS
+            self._obligations = obligations
 
     def _keeps_on_the_spot(self, t: float, veto: Veto | None) -> Hindrance | None:
         """What has kept the robot on the spot, however it turns to look or to try another way."""

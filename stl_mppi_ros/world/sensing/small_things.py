@@ -20,7 +20,7 @@ def is_on_small_thing(points: Floats, centre: tuple[float, float]) -> NDArray[np
 
     A point by itself does not count: a far wall is a row of them.
     """
-    is_small = (np.abs(points - centre) < _REACH).all(axis=1)
+    is_small = np.abs(points - centre).max(axis=1) < _REACH
     if not is_small.any():
         return is_small
     near = points[is_small]
