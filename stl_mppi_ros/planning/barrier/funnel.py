@@ -49,7 +49,9 @@ def funnel_and_attraction(
         needed = (cost_to_go + turning + 2 * blend) / start if start > 0 else 0.0
         speed = max(settings.funnel_speed * top, min(needed, 2 * top))
         funnel = speed, start, end + dynamics.rollout_dt, _FLOOR, blend
-        aim = _OVERSHOOT * visit.approach.depth + _LEAST_AIM
+        # With a berth the depth is nearly all that there is, and aiming beyond it never ends.
+        depth = visit.approach.depth
+        aim = depth if visit.approach.berth else _OVERSHOOT * depth + _LEAST_AIM
         near = _NEAR_METRES + aim + _NEAR_SECONDS * min(dynamics.rollout_radius, top)
         attraction = leads, cost_to_go, aim, near
     period = math.ceil(settings.horizon / (_HEADING_CHARGES if turns_round else 1))
