@@ -13,6 +13,7 @@ from stl_mppi_ros.planning.engines.problem import Problem
 from stl_mppi_ros.planning.program.layout import SEPARATION
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.tracks.prediction import Prediction
+from stl_mppi_ros.planning.tracks.turns import TurnWatch
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.world.snapshot import WorldSnapshot
 
@@ -31,6 +32,7 @@ class Crowd:
         self._robot, self._dynamics, self._settings = robot, dynamics, settings
         is_bounded = dynamics.rollout_radius < math.inf
         self._speed = math.hypot(*robot.limits.high[:2]) if is_bounded else math.inf
+        self._turns = TurnWatch()
         self._patience, self._last = 1.0, (-math.inf, 0.0, 0.0)
 
     def add_to(
@@ -48,7 +50,9 @@ class Crowd:
         reads_separation = bool((problem.program.code[:, 2:] == SEPARATION).any())
         speed = math.inf if reads_separation else self._speed
         patience = self._wait(problem.leading, t, signals["x"], signals["y"])
-        forecast = tracks.forecast(place, self._dynamics.rollout_dt, speed, patience)
+        forecast = tracks.forecast(
+            place, self._dynamics.rollout_dt, speed, patience, self._turns.is_wary(t, world.tracks)
+        )
         funnel, attraction = problem.funnel, problem.attraction
         if forecast.discs.size:
             # A deadline must not buy a person's room. The cost to go still asks for top speed.

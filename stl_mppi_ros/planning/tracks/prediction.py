@@ -24,6 +24,10 @@ _RELIEF = 0.5
 _CAUTION, _CAUTION_SPEED, _CAUTION_SECONDS = 0.15, 0.6, 0.8
 _KEEP_RIGHT = 0.5
 """How much wider a cooperative track looks on its left, as a share of the two radii."""
+_TURNING_ROOM = 0.7
+"""More metres for a walker, who may turn. In a crowd there is no such room to give."""
+_FEW, _MANY, _AROUND = 5, 8, 4.0
+"""It is given in full among so few walkers, and not among so many, within that many metres."""
 _WALKING = 0.4
 _COOPERATIVE_SHARE = 0.5
 
@@ -77,10 +81,13 @@ class Prediction:
         self.radius, self._position_stddev, self._velocity_stddev = table[4:7]
         self._robot, self._settings, self.now = robot, settings, now
 
-    def forecast(self, place: complex, dt: float, speed: float, patience: float) -> Forecast:
+    def forecast(
+        self, place: complex, dt: float, speed: float, patience: float, is_wary: bool = False
+    ) -> Forecast:
         """The table for rollouts with steps of `dt`, of a robot at `place`.
 
-        Discs that it cannot come near at `speed` are culled. `patience` scales the room.
+        Discs that it cannot come near at `speed` are culled. `patience` scales the room, and
+        `is_wary` adds some for walkers who may turn.
         """
         robot, steps = self._robot, self._settings.horizon
         ahead = dt * np.arange(steps + 1)[:, None]
@@ -94,6 +101,10 @@ class Prediction:
         share = np.clip(pace / _WALKING, patience, 1.0)
         share = np.where(self.is_cooperative, _COOPERATIVE_SHARE * patience, share)
         room = share * (_ROOM + _DOUBT * self._position_stddev + drift * ahead)
+        if is_wary:
+            is_walking = (pace > _WALKING) & ~self.is_cooperative
+            around = np.count_nonzero(is_walking & (distance < _AROUND))
+            room = room + is_walking * np.interp(around, (_FEW, _MANY), (_TURNING_ROOM, 0.0))
         weight = _TOUCH_COST / steps * np.exp(-ahead / _FORESIGHT)
         reach = speed * (ahead + dt) + apart + bulge + np.maximum(room, SIGHT)
         matters = np.abs(centre - place) < reach
