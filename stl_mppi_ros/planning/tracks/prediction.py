@@ -15,21 +15,25 @@ from stl_mppi_ros.world.agents import Track
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
 
 _ROOM = 0.3
-_DRIFT = 0.1
-_DRIFT_SHARE = 0.15
+"""Metres that a walker is given now."""
+_DRIFT, _DRIFT_SHARE = 0.1, 0.15
+"""The room grows by so many m/s ahead, plus this share of the track's speed."""
 _DOUBT = 0.3
-_TOUCH_COST = 30.0
-_FORESIGHT = 2.0
+"""The share of a track's standard deviations that is added to both."""
+_TOUCH_COST, _FORESIGHT = 30.0, 2.0
+"""The cost of a whole rollout in touch, and the seconds ahead over which it fades by 1/e."""
 _RELIEF = 0.5
+"""The m/s ahead by which the barrier's term is relaxed."""
 _CAUTION, _CAUTION_SPEED, _CAUTION_SECONDS = 0.15, 0.6, 0.8
+"""Rollouts read `separation` as less by these metres, plus this speed for up to that long."""
 _KEEP_RIGHT = 0.5
 """How much wider a cooperative track looks on its left, as a share of the two radii."""
 _TURNING_ROOM = 0.7
 """More metres for a walker, who may turn. In a crowd there is no such room to give."""
 _FEW, _MANY, _AROUND = 5, 8, 4.0
 """It is given in full among so few walkers, and not among so many, within that many metres."""
-_WALKING = 0.4
-_COOPERATIVE_SHARE = 0.5
+_WALKING, _COOPERATIVE_SHARE = 0.4, 0.5
+"""The m/s from which a track gets its whole room, and the share that another robot gets."""
 
 
 def separation(robot: Robot, state: Floats, tracks: Sequence[Track]) -> float:
