@@ -127,7 +127,9 @@ class Episode:
         # Limits bind the commands, so they are checked on a robot that obeys at once.
         self._obedient = self.simulator.state
         if isinstance(scenario.robot, KinematicRobot) and not scenario.robot.commands_acceleration:
-            self._obedient = self.simulator.sensed_state()  # The first command starts from it.
+            # The first command starts from the sensed velocity, brought within the limits.
+            sensed, limits = self.simulator.sensed_state(), scenario.robot.limits
+            self._obedient = np.append(sensed[:4], sensed[4:].clip(limits.low, limits.high))
         self._is_refused = False
         self._prepare_ms = self._prepare()
 
