@@ -63,6 +63,9 @@ def _read(bag: BagFiles, options: ReadOptions, warnings: list[str]) -> Recording
         for signal, rows in fields.items():
             if sources[signal][0] == name:
                 rows.append((received, _field(message, sources[signal][1], signal)))
+    for signal, rows in fields.items():
+        if not rows:
+            raise InputError(f"there is no message on {quote(sources[signal][0])}, for {signal}")
 
     frame, tree, clock = options.frame.lstrip("/"), FrameTree(), []
     if is_tf or len({frame, *(track.frame for track in tracks.values())} - {""}) > 1:

@@ -1,5 +1,8 @@
 """Each kind of recording, from the file to the verdict."""
 
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
 from recordings import SPEED, TEXTS, TIMES, Bag, table
@@ -208,6 +211,18 @@ def test_other_topics_of_a_bag_are_signals(check, tmp_path):
     assert result.reason.startswith("violated at 2.02 s")
     with pytest.raises(InputError, match="no field 'date'; did you mean 'data'"):
         check(REACH, path, topic="odom", signals={"alarm": "alarm.date"})
+
+
+def test_a_signal_whose_topic_has_no_message_is_named(check, tmp_path):
+    bag = Bag().drive()
+    bag.add("/alarm", 0, bag.make("std_msgs/Bool", False))
+    path = bag.write(tmp_path / "run")
+    with closing(sqlite3.connect(next(path.glob("*.db3")))) as database, database:
+        database.execute(
+            "DELETE FROM messages WHERE topic_id = (SELECT id FROM topics WHERE name = '/alarm')"
+        )
+    with pytest.raises(InputError, match="no message on '/alarm'"):
+        check("G[0,4] alarm <= 0", path, signals={"alarm": "alarm.data"})
 
 
 @pytest.mark.parametrize("kind", ["rostopic in simulated time", "ros2 topic echo of odometry"])
