@@ -1,7 +1,5 @@
 """Each kind of recording, from the file to the verdict."""
 
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -216,11 +214,11 @@ def test_other_topics_of_a_bag_are_signals(check, tmp_path):
 def test_a_signal_whose_topic_has_no_message_is_named(check, tmp_path):
     bag = Bag().drive()
     bag.add("/alarm", 0, bag.make("std_msgs/Bool", False))
-    path = bag.write(tmp_path / "run")
-    with closing(sqlite3.connect(next(path.glob("*.db3")))) as database, database:
-        database.execute(
-            "DELETE FROM messages WHERE topic_id = (SELECT id FROM topics WHERE name = '/alarm')"
-        )
+    path = bag.write(tmp_path / "run", "MCAP")
+    (file,) = path.glob("*.mcap")
+    # The index still counts its one message, whose record is now of a kind that readers skip.
+    length = (27).to_bytes(8, "little")
+    file.write_bytes(file.read_bytes().replace(b"\x05" + length, b"\x80" + length))
     with pytest.raises(InputError, match="no message on '/alarm'"):
         check("G[0,4] alarm <= 0", path, signals={"alarm": "alarm.data"})
 
