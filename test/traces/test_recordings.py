@@ -1,6 +1,5 @@
 """Each kind of recording, from the file to the verdict."""
 
-
 import numpy as np
 import pytest
 from recordings import SPEED, TEXTS, TIMES, Bag, table
