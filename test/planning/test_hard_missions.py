@@ -39,7 +39,8 @@ def test_spare_time_buys_robustness_unless_speed_alone_is_wanted():
     scenario = load_scenario("hard/time_to_spare")
     wide, quick = met(scenario), met(replace(scenario, settings=PlannerSettings(robustness=0)))
     assert wide.robustness > 0.4 > quick.robustness
-    arrivals = [np.argmax(result.trace.columns["x"] >= 7) for result in (quick, wide)]
+    goal, traces = scenario.mission.regions["g"], (quick.trace.columns, wide.trace.columns)
+    arrivals = [np.argmax(goal.distance(trace["x"], trace["y"]) <= 0) for trace in traces]
     assert arrivals[0] < arrivals[1]
 
 
