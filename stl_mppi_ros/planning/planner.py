@@ -309,7 +309,7 @@ class Planner:
 
     def _world(self, sensed: WorldSnapshot | None = None) -> WorldSnapshot:
         sensed = sensed or self._perception.snapshot()
-        return sensed.at(self._time, merge(self._tracks, sensed.tracks))
+        return sensed.but(stamp=self._time, tracks=merge(self._tracks, sensed.tracks))
 
     def _issue(
         self,

@@ -54,9 +54,6 @@ class WorldSnapshot:
     blind: str = ""
     unseen_hint: str = ""
 
-    def at(self, stamp: float, tracks: tuple[Track, ...]) -> WorldSnapshot:
-        return self.but(stamp=stamp, tracks=tracks)
-
     def but(self, **changes: object) -> WorldSnapshot:
         """As `dataclasses.replace`, in a fifth of its time."""
         world = object.__new__(WorldSnapshot)
