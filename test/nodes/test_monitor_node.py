@@ -384,3 +384,29 @@ def test_scans_that_overtake_their_odometry_do_not_make_a_post_move(puppet):
     puppet.each_period = lambda: scan(puppet.now)
     puppet.hold(0.5, spoil=turn)
     assert puppet.verdict().verdict == Verdict.SATISFIED
+
+
+def test_a_monitor_that_was_held_up_still_has_the_tracks_of_that_time(puppet):
+    monitor = puppet.start_monitor()
+    publisher = puppet.ros.node.create_publisher(TrackArray, "tracks", 10)
+    message = TrackArray(tracks=[Track(id="walker")])
+    message.header.frame_id, message.tracks[0].position.x = "odom", 3.0
+
+    def detect():
+        message.header.stamp = stamp_from_seconds(puppet.now)
+        publisher.publish(message)
+
+    def is_heard():
+        puppet.hold(PERIOD)
+        return puppet.verdicts and puppet.verdicts[-1].verdict == Verdict.SATISFIED
+
+    puppet.each_period = detect
+    puppet.send("eventually separation >= 1", "probe")
+    puppet.ros.wait_for(is_heard, "the monitor to hear tracks")
+    puppet.send("always[0,3.5] separation >= 1")
+    puppet.hold(0.2)
+    monitor.send_signal(signal.SIGSTOP)
+    puppet.hold(3.0)
+    monitor.send_signal(signal.SIGCONT)
+    puppet.hold(0.5)
+    assert puppet.verdict().verdict == Verdict.SATISFIED

@@ -11,6 +11,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile
 
 from stl_mppi_ros.errors import InputError
 from stl_mppi_ros.msg import Track as TrackMessage
@@ -48,14 +49,13 @@ class TrackInputs:
         *,
         track_timeout: float,
         odom_timeout: float,
+        qos: QoSProfile = NEWEST,
     ) -> None:
         self._node, self._frames = endpoints.node, frames
         self._track_timeout, self._odom_timeout = track_timeout, odom_timeout
         self._detections: deque[_Detection] = deque(maxlen=_HISTORY)
         self._fault = ""
-        self._topic = endpoints.subscription(
-            TrackArray, "tracks", self._on_tracks, NEWEST
-        ).topic_name
+        self._topic = endpoints.subscription(TrackArray, "tracks", self._on_tracks, qos).topic_name
         # A fleet may share one list of topics, which then names this robot too.
         resolve = self._node.resolve_topic_name
         others = sorted(set(map(resolve, neighbours)) - {resolve("odom")})
@@ -63,7 +63,7 @@ class TrackInputs:
             topic: deque(maxlen=_HISTORY) for topic in others
         }
         for topic in others:
-            endpoints.subscription(Odometry, topic, partial(self._on_neighbour, topic), NEWEST)
+            endpoints.subscription(Odometry, topic, partial(self._on_neighbour, topic), qos)
 
     @property
     def has_source(self) -> bool:

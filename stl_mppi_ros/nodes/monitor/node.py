@@ -100,6 +100,7 @@ class MonitorNode(Node):
             settings.neighbours,
             track_timeout=settings.track_timeout,
             odom_timeout=settings.max_gap,
+            qos=_EVERY_SAMPLE,
         )
         self._signals = TopicSignals(endpoints, settings.signals, settings.signal_timeout)
         self._history: deque[Sample] = deque()
