@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 import sys
 import zlib
@@ -53,6 +54,33 @@ def exact_kernel(function: _Function) -> _Function:
 def lean_kernel(function: _Function) -> _Function:
     """A kernel that may not allocate. It counts no references to arrays, so it starts sooner."""
     return kernel(function, _nrt=False)
+
+
+def pinned(compiled: _Function) -> _Function:
+    """Ties a kernel to the types of its first call, and skips numba's look at those of later ones.
+
+    For named tuples and records that look takes longer than a small kernel. Numbers are still
+    converted, but each array must keep its element type and dimensions, and stay contiguous.
+    """
+    dispatcher: Any = compiled
+    entry = None
+
+    @functools.wraps(dispatcher.py_func)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            # An int that is given for a float must not make the kernel truncate later ones.
+            declared = inspect.signature(dispatcher.py_func).parameters.values()
+            entry = dispatcher.compile(
+                tuple(
+                    numba.float64 if each.annotation in (float, "float") else numba.typeof(value)
+                    for each, value in zip(declared, arguments, strict=True)
+                )
+            )
+        return entry(*arguments)
+
+    cast(Any, call).__wrapped__ = dispatcher
+    return cast(_Function, call)
 
 
 def fingerprint(module: ModuleType) -> int:

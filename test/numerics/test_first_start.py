@@ -49,14 +49,18 @@ MISSION = """
 import sys
 from stl_mppi_ros import api
 from stl_mppi_ros.sim.loop import Episode
+modules = [m for name, m in sys.modules.items() if name.startswith("stl_mppi_ros")]
+for module in modules:  # Unpinned, a kernel that is given other types shows it by compiling.
+    for name, value in list(vars(module).items()):
+        if hasattr(getattr(value, "__wrapped__", None), "py_func"):
+            setattr(module, name, value.__wrapped__)
 def signatures():
-    modules = [m for name, m in sys.modules.items() if name.startswith("stl_mppi_ros")]
     found = [value for m in modules for value in vars(m).values() if hasattr(value, "py_func")]
     return {(kernel.__name__, types) for kernel in found for types in kernel.signatures}
-scenario = api.load_scenario("mars")
-Episode(scenario)
+Episode(api.load_scenario("mars"))
 at_start = signatures()
-api.run(scenario)
+for name in ("mars", "lobby"):
+    api.run(api.load_scenario(name))
 assert at_start and signatures() == at_start, signatures() - at_start
 """
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from stl_mppi_ros.numerics.jit import exact_kernel, inner_kernel
+from stl_mppi_ros.numerics.jit import exact_kernel, inner_kernel, pinned
 
 PAIR = np.dtype([("count", np.int64), ("size", np.float64)])
 
@@ -40,3 +40,12 @@ def test_indexing_new_arrays_and_extremes_are_as_in_python(a, b, order):
 def test_an_impossible_shape_is_refused(rows):
     with pytest.raises(ValueError, match="shape"):
         compiled(np.zeros((3, 4)), 0.0, 0.0, rows)
+
+
+def scaled(values, factor: float):
+    return values[0] * factor
+
+
+def test_a_pinned_kernel_that_first_got_a_whole_number_keeps_later_fractions():
+    call, values = pinned(exact_kernel(scaled)), np.array([3.0])
+    assert (call(values, 2), call(values, 0.5)) == (6.0, 1.5)
