@@ -6,6 +6,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.geometry.regions import Box, Circle, Polygon, Sphere
 from stl_mppi_ros.planning.engines.fused.interpreter import evaluate
 from stl_mppi_ros.planning.engines.torch.interpreter import TorchInterpreter
@@ -84,3 +85,20 @@ def test_outdoor_coordinates_lose_nothing_to_float32(text):
     states, signals = batch(anchor)
     values = evaluate(compiled(parse(text), anchor), states)[rows.RULE]
     assert values == pytest.approx(margin(parse(text), signals), abs=1e-5)
+
+
+@pytest.mark.parametrize("origin, cell, yaw", [((-3, -3), 0.2, 0.0), ((-2.5, -4), 0.25, 0.3)])
+def test_swapping_a_raster_gives_the_program_that_compiling_again_would(origin, cell, yaw):
+    first, second, third = np.random.default_rng(0).random((3, 30, 30), np.float32)
+    other, old = Raster(first, (-1, -2), 0.1), Raster(second, (-3, -3), 0.2)
+    new, anchor = Raster(third, origin, cell, yaw), (0.3, -0.2, 0.0)
+
+    def program_on(obstacles):
+        c = Compiler(ROBOT, anchor, obstacles=obstacles)
+        c.store(rows.RULE, c.look_up(other, *c.body_point(0.1, 0.0)) + c.clearance())
+        return c.program()
+
+    states, _ = batch(anchor)
+    swapped = evaluate(program_on(old).with_raster(old, new, anchor), states)[rows.RULE]
+    assert (swapped == evaluate(program_on(new), states)[rows.RULE]).all()
+    assert program_on(None).with_raster(old, new, anchor) is None

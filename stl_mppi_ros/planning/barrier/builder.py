@@ -139,13 +139,14 @@ class Barrier:
         return self._last[0]
 
     def _swap(self, obstacles: Raster | None) -> None:
-        """Puts new values of the obstacles' raster into the last problem, if that will do."""
+        """Puts a new raster of the obstacles into the last problem, if that will do."""
         assert self._last
         problem, old, goal, has_tracks = self._last
-        if not (old and obstacles and old.is_aligned_with(obstacles)):
-            return
-        if any(grid is old.values for grid in problem.program.grids):
-            program = problem.program.with_grid(old.values, obstacles.values)
+        if (
+            old
+            and obstacles
+            and (program := problem.program.with_raster(old, obstacles, problem.anchor))
+        ):
             self._last = problem._replace(program=program), obstacles, goal, has_tracks
 
     def _localise(

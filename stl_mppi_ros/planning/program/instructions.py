@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -63,21 +62,37 @@ class Program(NamedTuple):
     stage_length: int
     """The instructions from here on give the heading, which few steps are charged for."""
 
-    def with_grid(self, old: Floats32, new: Floats32) -> Program:
-        """The same program, reading other values on the same nodes."""
-        new = for_kernels(new)
-        return self._replace(grids=tuple([new if grid is old else grid for grid in self.grids]))
+    def with_raster(self, old: Raster, new: Raster, anchor: Sequence[float]) -> Program | None:
+        """The same program, looking up another planar raster; None if it does not read `old`."""
+        code, parameters, vertices, grids, rows, stage_length = self
+        slots = [slot for slot, grid in enumerate(grids) if grid is old.values]
+        if not slots:
+            return None
+        if not old.is_aligned_with(new):
+            parameters = parameters.copy()
+            reads_it = (code[:, 0] == Op.GRID.value) & (parameters[:, 4] == slots[0])
+            parameters[reads_it, :4] = _placement(new, anchor)
+        grids = *grids[: slots[0]], for_kernels(new.values), *grids[slots[0] + 1 :]
+        return Program(code, parameters, vertices, grids, rows, stage_length)
 
 
-@dataclass(frozen=True)
+def _placement(raster: Raster, origin: Sequence[float]) -> tuple[float, float, float, float]:
+    """The first four parameters of a GRID instruction whose inputs count from `origin`."""
+    cos, sin = math.cos(raster.yaw) / raster.cell, math.sin(raster.yaw) / raster.cell
+    dx, dy = origin[0] - raster.origin[0], origin[1] - raster.origin[1]
+    return cos, sin, cos * dx + sin * dy, cos * dy - sin * dx
+
+
 class Linear:
     """`constant` plus a weighted sum of rows.
 
     It is folded in float64 before anything is emitted, so `x - 512000` loses nothing.
     """
 
-    constant: float = 0.0
-    weights: tuple[tuple[int, float], ...] = ()
+    __slots__ = ("constant", "weights")
+
+    def __init__(self, constant: float = 0.0, weights: tuple[tuple[int, float], ...] = ()) -> None:
+        self.constant, self.weights = constant, weights
 
     @classmethod
     def row(cls, index: int) -> Linear:
@@ -92,7 +107,7 @@ class Linear:
         return Linear(self.constant + other.constant, tuple(weights.items()))
 
     def __mul__(self, factor: float) -> Linear:
-        return Linear(self.constant * factor, tuple((r, w * factor) for r, w in self.weights))
+        return Linear(self.constant * factor, tuple([(r, w * factor) for r, w in self.weights]))
 
     def __sub__(self, other: Linear | float) -> Linear:
         return self + other * -1.0
@@ -136,8 +151,7 @@ class Assembler:
         values = raster.layers if isinstance(raster, Volume) else raster.values
         self._grids[id(values)] = values
         slot, origin = list(self._grids).index(id(values)), origin or self.anchor
-        cos, sin = math.cos(raster.yaw) / raster.cell, math.sin(raster.yaw) / raster.cell
-        column, row = map(float, raster.indices(origin[0], origin[1]))
+        cos, sin, column, row = _placement(raster, origin)
         if isinstance(raster, Volume):
             layer = (origin[2] - raster.floor) / raster.cell
             return self.emit(Op.VOLUME, x, y, cos, layer, column, row, slot, values.shape[1])
