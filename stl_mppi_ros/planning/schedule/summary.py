@@ -61,7 +61,8 @@ def summarise(dispatcher: Dispatcher) -> ScheduleSummary:
     """The times at which the robot means to drive a schedule, as seen from its start."""
     schedule, network = dispatcher.schedule, dispatcher.schedule.network.rewound()
     latest = network.latest()
-    planned = network.prudent(schedule.now, network.reserve(schedule.now))
+    now = schedule.now
+    planned = network.prudent(now, network.earliest(now), network.reserve(now), 0.0)
     visits = []
     for index, stop in enumerate(schedule.stops):
         served, arrives = schedule.served(index), network.event(arrival(index))

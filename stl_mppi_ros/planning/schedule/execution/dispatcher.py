@@ -201,7 +201,7 @@ class Dispatcher:
         self._haste = sum(self.schedule.haste[index + (not waiting) :])
         self._counted_on, self._review = [], math.inf
         if self._reserve:
-            earliest = network.prudent(t, self._reserve, self._haste_to(index))
+            earliest = network.prudent(t, earliest, self._reserve, self._haste_to(index))
         visits = []
         if waiting:
             self._ready = network.event(departure(index)).among(earliest)

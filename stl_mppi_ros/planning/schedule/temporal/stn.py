@@ -64,6 +64,7 @@ class SimpleTemporalNetwork:
         self._events: dict[Hashable, int] = {}
         self._fixed = {0: 0.0}
         self._bounds: list[_Bound] = []
+        self._latest: tuple[Hashable, list[float]] = None, []
 
     def free(self, expected: float) -> TimePoint:
         """A new time that nothing binds yet."""
@@ -115,17 +116,24 @@ class SimpleTemporalNetwork:
             times[self._events[key]] = time
         return self._relax(times, 1.0)[0]
 
-    def prudent(self, now: float, reserve: Sequence[float], doubt: float = 0.0) -> list[float]:
+    def prudent(
+        self, now: float, earliest: Sequence[float], reserve: Sequence[float], doubt: float
+    ) -> list[float]:
         """Early times that leave a share of each window unused, for at most half of the slack.
 
         `doubt` is the seconds of that slack which rest on optimistic travel times.
         """
         reserved = self._relax(self._from(now), 1.0, reserve)[0]
-        times = zip(reserved, self.earliest(now), self.latest(), strict=True)
+        times = zip(reserved, earliest, self.latest(), strict=True)
         return [max(low, min(at, (low + high - doubt) / 2)) for at, low, high in times]
 
     def latest(self) -> list[float]:
-        return [-time for time in self._relax([-math.inf] * len(self.expected), -1.0)[0]]
+        """They do not depend on the present time, so they are kept until the network changes."""
+        state, last = (len(self.expected), len(self._bounds), *self._fixed.items()), self._latest
+        if state != last[0]:
+            negated, _ = self._relax([-math.inf] * len(self.expected), -1.0)
+            self._latest = last = state, [-time for time in negated]
+        return last[1].copy()
 
     def reserve(self, now: float) -> tuple[float, ...]:
         """For each bound, the seconds of its window that can be left unused; empty if none need be.
