@@ -77,6 +77,10 @@ class Controller:
             robot, self.dynamics, settings, self.own_signals, self.shield.braking_check
         )
         self.window = DistanceWindow()
+        self._stop_time, self._must_face_its_way = (
+            robot.limits.stop_time,
+            robot.limits.turn_time > 0,
+        )
         self._crowd = Crowd(robot, self.dynamics, settings)
         self._last: tuple[Problem, Floats, float, tuple[Obligation, ...]] | None = None
         self._ends: tuple[tuple[Obligation, ...], float] = ((), math.inf)
@@ -115,7 +119,7 @@ class Controller:
             if problem.forecast.discs.size:
                 steps = self._settings.horizon
         may_reverse = True
-        if obstacles and self.robot.limits.turn_time:
+        if obstacles and self._must_face_its_way:
             back, yaw = self.robot.radius + _SEEN_BEHIND, signals["yaw"]
             may_reverse = world.has_seen_point(x - back * math.cos(yaw), y - back * math.sin(yaw))
         self.mppi.improve(problem, state, t, steps, may_reverse)
@@ -164,7 +168,7 @@ class Controller:
         if obligations is not self._ends[0]:
             self._ends = obligations, max((o.end for o in obligations), default=math.inf)
         # The robot must also come to rest afterwards, clear of whatever is mapped.
-        left = (self._ends[1] - t + self.robot.limits.stop_time) / self.dynamics.rollout_dt
+        left = (self._ends[1] - t + self._stop_time) / self.dynamics.rollout_dt
         return math.ceil(min(max(left, _FEWEST_STEPS), self._settings.horizon))
 
 

@@ -64,7 +64,8 @@ class Latency:
         if self._lag and not self._accelerates:
             # Behind a first-order lag, this point moves exactly at the commanded velocity.
             state = self._coast(state, state[4:], self._lag)
-        for sent in self._sent[:periods][::-1]:
+        for age in range(periods - 1, -1, -1):
+            sent = self._sent[age]
             state = self._coast(state, state[4:] + sent if self._accelerates else sent, dt)
         if not self._accelerates:
             # Ramping from the last command, not from lagging wheels, keeps the limits.

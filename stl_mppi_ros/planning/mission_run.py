@@ -136,6 +136,8 @@ class MissionRun:
     def caveat(self) -> str:
         """What has to change for the schedule to work, and what is not known; else empty."""
         unknown, executive = self.outlook.unknown, self.executive
+        if not (unknown or executive.hopes):
+            return executive.blocked
         parts = [executive.blocked]
         if unknown:
             action = "stands" if executive.reaction.is_in_doubt else "takes the safe side"

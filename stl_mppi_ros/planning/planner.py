@@ -25,6 +25,7 @@ from stl_mppi_ros.planning.latency import Latency
 from stl_mppi_ros.planning.mission_run import MissionRun
 from stl_mppi_ros.planning.obligation import NO_CLAUSE, Obligation
 from stl_mppi_ros.planning.perception import Perception
+from stl_mppi_ros.planning.safety import track_check
 from stl_mppi_ros.planning.safety.shield import Decision
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.planning.standstill.reporter import StandstillReporter
@@ -49,6 +50,12 @@ _STOPPED = 1e-3
 """The same for commanded speeds, which have no noise."""
 _ANY_SPEED = 1e6
 """A top speed for a robot that has none, which is enough for braking."""
+_LOADERS = (
+    load_graded_kernels,
+    fast_marching.load_kernels,
+    moving.load_kernels,
+    track_check.load_kernels,
+)
 
 
 class Planner:
@@ -98,7 +105,7 @@ class Planner:
         bounded = robot
         if isinstance(robot, Integrator) and not robot.max_speed:
             bounded = robot.limited_to(_ANY_SPEED)
-        with loading(moving.load_kernels, load_graded_kernels, fast_marching.load_kernels):
+        with loading(*_LOADERS):
             idle = Controller(bounded, self.settings, dt, seed, self._extensions)
             idle.load_kernels()
         self._dynamics = idle.dynamics

@@ -5,6 +5,7 @@ They use arithmetic alone, so they run on floats, on torch tensors and inside nu
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from stl_mppi_ros.numerics.elementwise import ONE, ZERO, Value, clamp, const, po
 from stl_mppi_ros.robots.base import Limits
 
 _UNBOUNDED = 1e12
-_HALF, _SIXTH, _TWELFTH, _TWENTIETH = const(1 / 2), const(1 / 6), const(1 / 12), const(1 / 20)
+_HALF, _PER_3, _PER_4, _PER_5 = (const(1 / math.factorial(n)) for n in range(2, 6))
+"""The inverse factorials."""
 
 
 class StepLimits(NamedTuple):
@@ -73,7 +75,7 @@ def track(
 
 @portable
 def displacement(
-    cos: Value, sin: Value, v0: Value, v1: Value, v2: Value, dt: Any, turns: Any
+    cos: Value, sin: Value, v0: Value, v1: Value, v2: Value, dt: Any, turns: Any, sideways: Any
 ) -> tuple[Value, Value, Value, Value, Value, Value]:
     """dx, dy, dz, dyaw and the new heading's cosine and sine after `dt` at a constant velocity.
 
@@ -84,14 +86,12 @@ def displacement(
         return v0 * dt, v1 * dt, v2 * dt, ZERO * v2, cos, sin
     half = _HALF * dt * v2
     square = half * half
-    sinc = ONE - _SIXTH * square * (ONE - _TWENTIETH * square)
-    c, s = ONE - _HALF * square * (ONE - _TWELFTH * square), half * sinc
+    sinc = ONE + square * (square * _PER_5 - _PER_3)
+    c, s = ONE + square * (square * _PER_4 - _HALF), half * sinc
     mid_cos, mid_sin = cos * c - sin * s, sin * c + cos * s
-    return (
-        (mid_cos * v0 - mid_sin * v1) * sinc * dt,
-        (mid_sin * v0 + mid_cos * v1) * sinc * dt,
-        ZERO * v2,
-        half + half,
-        mid_cos * c - mid_sin * s,
-        mid_sin * c + mid_cos * s,
-    )
+    ahead = v0 * sinc * dt
+    dx, dy = mid_cos * ahead, mid_sin * ahead
+    if sideways:
+        left = v1 * sinc * dt
+        dx, dy = dx - mid_sin * left, dy + mid_cos * left
+    return dx, dy, ZERO * v2, half + half, mid_cos * c - mid_sin * s, mid_sin * c + mid_cos * s

@@ -94,8 +94,8 @@ class KinematicRobot(Schema, Robot):
         x, y, z, yaw, *before = state.tolist()
         after = self._velocity_after(before, command, dt)
         v0, v1, v2 = before if self.commands_acceleration else after
-        turns = float(self.limits.turns)
-        dx, dy, dz, dyaw, _, _ = displacement(math.cos(yaw), math.sin(yaw), v0, v1, v2, dt, turns)
+        cos, sin, turns = math.cos(yaw), math.sin(yaw), self.limits.turns
+        dx, dy, dz, dyaw, _, _ = displacement(cos, sin, v0, v1, v2, dt, turns, v1)
         return np.array([x + dx, y + dy, z + dz, math.remainder(yaw + dyaw, math.tau), *after])
 
     def limit_excess(self, state: Floats, command: Floats, dt: float) -> float:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from stl_mppi_ros.errors import InputError
 
 PERSON_RADIUS = 0.25
+WALKING = 0.4
+"""The speed from which the planner takes a track for somebody who walks, m/s."""
 SHOWN_SECONDS = 1.5
 """How far ahead pictures show a track's prediction."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.world.scan_kernels import are_all_set, look_up, sweep
 
 _CELL = 0.1
 _SIDE = 1024
@@ -29,9 +30,7 @@ class ObservedSpace:
 
     def swept(self, origins: Floats, directions: Floats, free: Floats) -> ObservedSpace:
         """A copy with beams added: starts, unit vectors and free lengths."""
-        from stl_mppi_ros.world.scan_kernels import sweep
-
-        reach = float(free.max()) + math.dist(origins[0].tolist(), origins[-1].tolist())
+        reach = free.item(free.argmax()) + math.dist(origins[0].tolist(), origins[-1].tolist())
         x, y = origins[0].tolist()
         cells, corner = self._copy_about(x, y, math.ceil(reach / _CELL) + 3)
         sweep(cells, corner, _CELL, origins, directions, free)
@@ -46,8 +45,6 @@ class ObservedSpace:
         return ObservedSpace(cells, self.corner)
 
     def contains(self, x: Floats, y: Floats) -> NDArray[np.bool_]:
-        from stl_mppi_ros.world.scan_kernels import look_up
-
         return look_up(self.cells, self.corner, _CELL, x.flatten(), y.flatten()).reshape(x.shape)
 
     def contains_point(self, x: float, y: float) -> bool:
@@ -58,8 +55,6 @@ class ObservedSpace:
 
     def holds(self, points: Floats, poses: Floats) -> bool:
         """Whether it contains all of a body's points [n, 2], at each of rows of x, y and yaw."""
-        from stl_mppi_ros.world.scan_kernels import are_all_set
-
         return are_all_set(self.cells, self.corner, _CELL, points, np.ascontiguousarray(poses))
 
     def _copy_about(

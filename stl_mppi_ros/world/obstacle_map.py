@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.world.distance_kernels import values_at
 from stl_mppi_ros.world.observed import NOTHING_OBSERVED, ObservedSpace
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
@@ -39,7 +40,8 @@ def load_kernels() -> None:
         obstacle_map.add_scan(Scan((0.0, 0.0, 0.0), 0.0, 0.1, 0.0, 2.0, [1.0, 1.0, 1.0]), time)
     world, window = obstacle_map.snapshot(), DistanceWindow()
     for points in (np.zeros((1, 2)), np.zeros((2, 2))):
-        window.near(world.but(points=points), 0.0, 0.0, 0.1, 0.1)
+        raster = window.near(world.but(points=points), 0.0, 0.0, 0.1, 0.1)
+    world.but(mapped=raster).gaps_along(points, 1.0)
     assert world.observed
     world.observed.holds(np.zeros((1, 2)), np.zeros((3, 1)))
     world.has_seen(0.0, 0.0)
@@ -95,8 +97,7 @@ class ObstacleMap:
         # A lidar's rings slide over the top of a low obstacle, which would look like motion.
         is_fixed = sweep.is_low
         if mapped := self._world.mapped:
-            hits = np.where(np.isnan(sweep.hits), 0.0, sweep.hits)
-            is_fixed = is_fixed | (mapped.at(*hits.T) <= _MAPPED_WITHIN)
+            is_fixed = is_fixed | (values_at(mapped, sweep.hits) <= _MAPPED_WITHIN)
         split = self._tracker.update(sweep, is_fixed)
         gone = [
             layer.forget(split.is_on_trail) for layer in self._layers.values() if len(split.trail)
@@ -157,7 +158,7 @@ class ObstacleMap:
             parts.append(too_close)
         points = parts[0] if len(parts) == 1 else np.concatenate(parts)
         if len(changed):
-            if not world.mapped or (world.mapped.at(*changed.T) > _MAPPED_WITHIN).any():
+            if not world.mapped or (values_at(world.mapped, changed) > _MAPPED_WITHIN).any():
                 revision = next(_revisions)
         elif len(points) != len(world.points):
             revision = next(_revisions)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -115,6 +116,11 @@ class Scan:
             np.where(is_valid, np.minimum(ranges, reach), 0.0),
             np.where(is_valid & (ranges < reach), ranges, np.nan),
             ranges == -np.inf,
-            np.full(len(ranges), float(self.range_min)),
-            np.zeros(len(ranges), bool),
+            *_alike(len(ranges), float(self.range_min)),
         )
+
+
+@lru_cache(maxsize=16)
+def _alike(beams: int, range_min: float) -> tuple[Floats, NDArray[np.bool_]]:
+    """The last two fields of a planar lidar's readings, which all its scans share."""
+    return np.full(beams, range_min), np.zeros(beams, bool)

@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.world.agents import Track
+from stl_mppi_ros.world.distance_kernels import nearest_along, values_at
 from stl_mppi_ros.world.observed import ObservedSpace
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE, OccupancyGrid
+from stl_mppi_ros.world.scan_kernels import MERGE_RADIUS, count_kept, lower_around, lower_to_points
 
 _CELL = 0.05
 _WINDOW_NODES = 400
@@ -64,8 +66,6 @@ class WorldSnapshot:
         """Points that include all those an earlier snapshot lacks, and how many of its own have
         moved or gone, at most.
         """
-        from stl_mppi_ros.world.scan_kernels import count_kept
-
         kept = count_kept(earlier.points, self.points)
         return self.points[kept:], len(earlier.points) - kept
 
@@ -86,9 +86,13 @@ class WorldSnapshot:
         mapped = float(self.mapped.at(x, y)) if self.mapped else NO_OBSTACLE
         if not len(self.points):
             return mapped
-        from stl_mppi_ros.world.scan_kernels import MERGE_RADIUS
-
         return min(mapped, float(np.hypot(*(self.points - (x, y)).T).min()) - MERGE_RADIUS)
+
+    def gaps_along(self, way: Floats, reach: float) -> Floats:
+        """`clearance` at each place [n, 2] of a way, up to `reach`."""
+        way, points = np.ascontiguousarray(way), np.ascontiguousarray(self.points)
+        gaps = nearest_along(way, points, reach + MERGE_RADIUS) - MERGE_RADIUS
+        return np.minimum(gaps, values_at(self.mapped, way)) if self.mapped else gaps
 
     def has_seen(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.bool_]:
         """Whether the map or a beam has shown points to be free. All are, before any scan."""
@@ -118,8 +122,6 @@ class _Window:
 
     def follow(self, world: WorldSnapshot, exact: float) -> bool:
         """Adds a later world's points in place, unless computing it again is the better way."""
-        from stl_mppi_ros.world.scan_kernels import lower_around
-
         self.age += self.gone > 0
         if exact > self.exact or self.age >= _LINGERING:
             return False
@@ -184,8 +186,6 @@ def _stride(base: Raster, sides: Floats, max_nodes: int) -> float:
 
 def _with_points(base: Raster, points: Floats, low: Floats, high: Floats, stride: float) -> Raster:
     """`base` between two (column, row) corners, lowered to the distance from the points."""
-    from stl_mppi_ros.world.scan_kernels import lower_to_points
-
     columns, rows = (
         np.arange(math.floor(first / stride), math.ceil(last / stride) + 2) * stride
         for first, last in zip(low, high, strict=True)

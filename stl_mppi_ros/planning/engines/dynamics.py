@@ -85,6 +85,7 @@ class KinematicDynamics:
         self._rollout_step = StepLimits.of(limits, self.rollout_dt, blend, np.float32)
         self._forward_only = self._rollout_step._replace(min_v_forward=np.float32(0))
         self._change = np.array(limits.accel) * dt
+        self._shunts = bool(limits.min_turn_radius and limits.low[0])
         self._has_dead_band = any(limits.dead_band)
         self.takes_sequences = not self._has_dead_band
         self._noise = 0.0
@@ -145,7 +146,8 @@ class KinematicDynamics:
     def successors(self, problem: Problem, state: Floats, t: float, controls: Floats) -> Floats32:
         # An acceleration first shows in the position a period later than a velocity does.
         periods = 2 if self._robot.commands_acceleration else 1
-        return moving.successors(self.column(problem, state, t), controls, periods, self._period)
+        start, controls = self.column(problem, state, t), np.ascontiguousarray(controls, float)
+        return moving.successors(start, controls, periods, self._period)
 
     def braking_path(self, problem: Problem, state: Floats, t: float, control: Floats) -> Floats32:
         if self._has_dead_band:
@@ -175,7 +177,7 @@ class KinematicDynamics:
         aim = problem.attraction.aim
         descend(
             start,
-            problem.program,
+            problem.program if self._shunts else None,
             cost_to_go.values,
             *offset,
             cost_to_go.cell,

@@ -37,7 +37,7 @@ class MarginEstimator:
     def __init__(self, robot: Robot, settings: PlannerSettings) -> None:
         self._settings = settings
         self._lever = robot.radius if len(robot.discs) > 1 else 0.0
-        self._raw, self._unexplained = NoiseEstimator(3), NoiseEstimator(3)
+        self._raw, self._unexplained = NoiseEstimator(), NoiseEstimator()
         self._last: Twist = (0.0, 0.0, 0.0, 0.0)
         self._commands: deque[Twist] = deque(maxlen=_LONGEST_LATENCY)
         self._widening = 0.0

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect
+from collections import deque
 from collections.abc import Sequence
-
-import numpy as np
 
 _SAMPLES = 400
 _FEWEST = 2
@@ -27,34 +27,36 @@ class NoiseEstimator:
         sigma: an upper estimate, which tightens as samples come.
     """
 
-    def __init__(self, axes: int) -> None:
-        self._sizes = np.zeros((0, axes))
-        self._recent: list[Sequence[float]] = []
+    def __init__(self) -> None:
+        self._sizes: deque[list[float]] = deque(maxlen=_SAMPLES)
+        self._last: Sequence[float] = ()
+        self._before_last: Sequence[float] = ()
         self._fresh = 0
         self.sigma = 0.0
 
     def interrupt(self) -> None:
         """The next sample does not follow the last."""
-        self._take_differences()
-        self._recent = []
+        self._last = self._before_last = ()
 
     def add(self, sample: Sequence[float]) -> None:
-        self._recent.append(sample)
-        if len(self._recent) < 3:
+        before, last = self._before_last, self._last
+        self._before_last, self._last = last, sample
+        if not before:
             return
+        self._sizes.append(
+            [abs(c - 2 * b + a) for a, b, c in zip(before, last, sample, strict=True)]
+        )
         self._fresh += 1
-        kept = min(len(self._sizes) + len(self._recent) - 2, _SAMPLES)
+        kept = len(self._sizes)
         if kept >= _FEWEST and self._fresh >= _REVIEW_SHARE * kept:
-            self._take_differences()
             self._fresh = 0
-            ranked = np.sort(self._sizes, axis=0)  # Quicker than np.median, at this size.
-            most = _OUTLIER * (ranked[kept // 2] + ranked[(kept - 1) // 2]) / 2
-            power = float(np.square(np.minimum(ranked, most)).sum(axis=0).max()) / kept
+            power = max(map(_clipped_power, zip(*self._sizes, strict=True)))
             self.sigma = math.sqrt(power / 6) * (1 + _DOUBT / math.sqrt(kept))
 
-    def _take_differences(self) -> None:
-        if len(self._recent) > 2:
-            x = np.array(self._recent)
-            sizes = abs(x[2:] - 2 * x[1:-1] + x[:-2])
-            self._sizes = np.concatenate([self._sizes, sizes])[-_SAMPLES:]
-            del self._recent[:-2]
+
+def _clipped_power(sizes: Sequence[float]) -> float:
+    """The mean square. At these lengths, plain Python is quicker than NumPy."""
+    ranked, count = sorted(sizes), len(sizes)
+    most = _OUTLIER * (ranked[count // 2] + ranked[(count - 1) // 2]) / 2
+    within = bisect(ranked, most)
+    return (math.hypot(*ranked[:within]) ** 2 + (count - within) * most**2) / count

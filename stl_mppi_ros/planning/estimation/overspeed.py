@@ -37,8 +37,8 @@ _log = logging.getLogger(__name__)
 class _Gain:
     """One ratio of motion to command, which moves only as far as the evidence forces it."""
 
-    def __init__(self, axes: int) -> None:
-        self.noise = NoiseEstimator(axes)
+    def __init__(self) -> None:
+        self.noise = NoiseEstimator()
         self._bounds: deque[tuple[float, float]] = deque(maxlen=_VOTES)
         self.value = 1.0
 
@@ -79,7 +79,7 @@ class Overspeed:
     ) -> None:
         self._robot, self._dynamics = robot, dynamics
         self._latest = _LATENCY + settings.delay + _LAG_SPANS * settings.lag
-        self._speed, self._turn = _Gain(axes=3), _Gain(axes=1)
+        self._speed, self._turn = _Gain(), _Gain()
         # Rows of time, x, y, z and yaw, and the metres and radians commanded until then.
         self._history: deque[tuple[float, ...]] = deque()
         self._sent: Floats | None = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.elementwise import ONE, ZERO, const
-from stl_mppi_ros.numerics.jit import helper, lean_kernel
+from stl_mppi_ros.numerics.jit import helper, lean_kernel, pinned
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
 from stl_mppi_ros.planning.engines.problem import Engine, Problem, Samples
 from stl_mppi_ros.planning.mppi.manoeuvres import Manoeuvres
@@ -109,6 +109,7 @@ class Mppi:
         return self.samples.controls(np.argsort(self.costs)[:count])[0].T.astype(float)
 
 
+@pinned
 @lean_kernel
 def _set_up(bases: Floats32, shift: float, price: Floats32, s: Samples) -> None:
     """Moves the plan on by `shift` of a step, and bases the samples on it and on the guide."""

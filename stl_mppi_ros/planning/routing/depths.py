@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from stl_mppi_ros.geometry.grid import Grid
 from stl_mppi_ros.geometry.raster import Raster
-from stl_mppi_ros.geometry.regions import Region
+from stl_mppi_ros.geometry.regions import Polygon, Region
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
-from stl_mppi_ros.numerics.effort import PASS, pieces
+from stl_mppi_ros.numerics.effort import PASS, pieces, spend
 from stl_mppi_ros.planning.jobs import checkpoint
 from stl_mppi_ros.planning.predicates.canonical import is_free_form
 from stl_mppi_ros.planning.predicates.distances import EVERYWHERE, signed_distances
@@ -21,12 +21,13 @@ from stl_mppi_ros.planning.predicates.intervals import margin_bounds
 from stl_mppi_ros.robots.base import Robot
 from stl_mppi_ros.robots.travel_time import fastest
 from stl_mppi_ros.stl.evaluate import margin, signals_read
-from stl_mppi_ros.stl.formula import And, Constant, Formula, Or, Predicate, clauses
+from stl_mppi_ros.stl.formula import And, Constant, Distance, Formula, Or, Predicate, clauses, walk
 from stl_mppi_ros.stl.rewrite import as_region
 from stl_mppi_ros.stl.signals import VELOCITY
 
-_PREDICATE, _LOOK_UP = 25 * PASS, 75 * PASS
-"""The effort at each node of a predicate's margin, and of reading a raster that is turned."""
+_PREDICATE, _EDGE, _LOOK_UP = 25 * PASS, 30 * PASS, 75 * PASS
+"""The effort at each node of a predicate's margin, of each edge of a polygon in it, and of reading
+a raster that is turned."""
 
 
 class Depths:
@@ -73,7 +74,8 @@ class Depths:
                 self._free_form[condition] = signed_distances(condition, self.grid, self.fixed)
             return self._free_form[condition]
         values = np.empty(self.grid.shape, np.float32)
-        for rows in self._bands(_PREDICATE):
+        edges = sum(_edges(part.region) for part in walk(condition) if isinstance(part, Distance))
+        for rows in self._bands(_PREDICATE + _EDGE * edges):
             band = {"clearance": self.gaps[..., rows, :]} if "clearance" in names else {}
             signals = {**self._signals, "y": self.grid.signals["y"][rows], **band}
             found = margin(condition, signals, -EVERYWHERE)
@@ -138,8 +140,9 @@ class Depths:
             columns = slice(*np.searchsorted(x, (x_min - pad, x_max + pad)))
             rows = slice(*np.searchsorted(y, (y_min - pad, y_max + pad)))
             z = self._signals.get("z", 0.0)
-            patch = region.distance(x[columns], y[rows, None], z) + offset
             window = depths[..., rows, columns]
+            spend(window.size * (_PREDICATE + _EDGE * _edges(region)))
+            patch = region.distance(x[columns], y[rows, None], z) + offset
             np.minimum(window, np.where(patch < self._near, patch, EVERYWHERE), out=window)
         return depths
 
@@ -167,6 +170,10 @@ class Depths:
 
     def _filled(self, value: float | Floats) -> Floats32:
         return np.full(self.grid.shape, value, np.float32)
+
+
+def _edges(region: Region) -> int:
+    return len(region.vertices) if isinstance(region, Polygon) else 0
 
 
 def _keep_out(condition: Formula) -> tuple[Region, float] | None:

@@ -7,13 +7,10 @@ from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.spatial import cKDTree
 
 from stl_mppi_ros.geometry.bounds import Bounds, union
 from stl_mppi_ros.geometry.fast_marching import UNREACHABLE, route
 from stl_mppi_ros.geometry.raster import Raster
-from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.numerics.effort import PASS, spend
 from stl_mppi_ros.planning.jobs import Job, JobRunner
 from stl_mppi_ros.planning.routing.extent import Detail, with_obstacles
@@ -21,8 +18,8 @@ from stl_mppi_ros.planning.routing.lattice import Lattice
 from stl_mppi_ros.planning.routing.router import Question, ask
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.world.distance_kernels import values_at
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
-from stl_mppi_ros.world.scan_kernels import MERGE_RADIUS
 from stl_mppi_ros.world.snapshot import WorldSnapshot
 
 Position: TypeAlias = tuple[float, float, float]
@@ -34,8 +31,6 @@ _BESIDE = 0.1
 """Metres beyond the comfortable gap within which an obstacle is beside the route."""
 _ROOMY, _TIGHT = 0.08, 0.005
 """Metres by which a gap along the route must change to matter: any, and one that is too narrow."""
-_SQUARES = 2
-"""To each side of a route, in a corridor."""
 
 
 class Lattices(NamedTuple):
@@ -71,8 +66,6 @@ class Survey:
         self.lattices = _survey(robot, bounds, detail, settings, world, position, None, ())
         self._checked = self._surveyed = 0.0
         self._job: Job[Lattices] | None = None
-        self._cleared: tuple[Raster, WorldSnapshot, _Corridor] | None = None
-        """The last cost to go whose route was found unchanged, in which world, and that route."""
 
     def cancel(self) -> None:
         if self._job:
@@ -122,50 +115,13 @@ class Survey:
             return age >= _QUIET and world.points is not self._world.points
         if age >= _OFF_ROUTE or not leading or leading.at_point(*position) >= UNREACHABLE / 2:
             return True
-        if self._cleared and self._cleared[0] is leading:
-            _, earlier, corridor = self._cleared
-            added, gone = world.points_since(earlier)
-            if not gone and not corridor.holds(added).any():
-                self._cleared = leading, world, corridor
-                return False
         least = float(self._robot.discs[0, 2]) + self._margin
         beside = least + self.settings.comfort + _BESIDE
-        corridor = _Corridor(route(leading, *position[:2]), beside)
-        obstacles = self.lattices.obstacles
-        then = np.minimum(obstacles.at(*corridor.way.T) if obstacles else NO_OBSTACLE, beside)
-        now = corridor.gaps(world)
+        way, obstacles = route(leading, *position[:2]), self.lattices.obstacles
+        then = np.minimum(values_at(obstacles, way) if obstacles else NO_OBSTACLE, beside)
+        now = world.gaps_along(way, beside)
         is_pinched = now < np.minimum(then, least + _ROOMY) - _TIGHT
-        has_changed = bool((is_pinched | (np.abs(now - then) > _ROOMY)).any())
-        self._cleared = None if has_changed else (leading, world, corridor)
-        return has_changed
-
-
-class _Corridor:
-    """Squares that cover all within `reach` of the points [n, 2] of a way."""
-
-    def __init__(self, way: Floats, reach: float) -> None:
-        self.way, self._reach = way, reach + MERGE_RADIUS
-        self._side = self._reach / _SQUARES
-        self._corner = way.min(axis=0) - (_SQUARES + 1.5) * self._side
-        columns, rows = ((way - self._corner) / self._side).astype(int).T
-        self._squares = np.zeros((rows.max() + _SQUARES + 2, columns.max() + _SQUARES + 2), bool)
-        around = np.arange(-_SQUARES, _SQUARES + 1)
-        self._squares[rows + around[:, None, None], columns + around[:, None]] = True
-
-    def holds(self, points: Floats) -> NDArray[np.bool_]:
-        columns, rows = ((points - self._corner) / self._side).astype(int).T
-        # The outermost squares are never set.
-        last_row, last_column = (size - 1 for size in self._squares.shape)
-        rows, columns = np.minimum(rows, last_row), np.minimum(columns, last_column)
-        return self._squares[np.maximum(rows, 0), np.maximum(columns, 0)]
-
-    def gaps(self, world: WorldSnapshot) -> Floats:
-        """From each point of the way to the nearest obstacle, up to the reach."""
-        points = world.points.compress(self.holds(world.points), axis=0)
-        tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
-        apart, _ = tree.query(self.way, distance_upper_bound=self._reach)
-        gaps = np.minimum(apart, self._reach) - MERGE_RADIUS
-        return np.asarray(np.minimum(gaps, world.mapped.at(*self.way.T)) if world.mapped else gaps)
+        return bool(np.count_nonzero(is_pinched | (np.abs(now - then) > _ROOMY)))
 
 
 def _survey(

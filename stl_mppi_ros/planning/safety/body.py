@@ -17,6 +17,9 @@ from stl_mppi_ros.robots.kinematic import KinematicRobot
 _CORNER_DIRECTIONS = 12
 
 
+_POSE_ROWS = np.array([X, Y, YAW])
+
+
 class Hindrance(Enum):
     KEEP_OUT = auto()
     OBSTACLE = auto()
@@ -34,11 +37,7 @@ class Veto(NamedTuple):
 
 def poses_of(path: Floats32, anchor: tuple[float, float, float]) -> Floats:
     """Rows of x, y and yaw in the mission frame, from the rows of a braking path."""
-    poses = np.empty((3, path.shape[1]))
-    poses[0], poses[1], poses[2] = path[X], path[Y], path[YAW]
-    poses[0] += anchor[0]
-    poses[1] += anchor[1]
-    return poses
+    return path.take(_POSE_ROWS, 0) + np.array([[anchor[0]], [anchor[1]], [0.0]])
 
 
 def place(points: Floats, poses: Floats) -> tuple[Floats, Floats]:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from stl_mppi_ros.geometry.raster import Raster
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.planning.engines.dynamics import Dynamics
@@ -50,7 +48,7 @@ class BrakingCheck:
     ) -> None:
         """Takes this period's world, its distance raster, and the signals that paths start at."""
         self._world, self._distances = world, distances
-        self.seen.observe(world, distances, np.array([signals["x"], signals["y"], signals["yaw"]]))
+        self.seen.observe(world, distances, (signals["x"], signals["y"], signals["yaw"]))
 
     def compile(
         self,

@@ -10,6 +10,7 @@ from stl_mppi_ros.geometry.raster import Raster, for_kernels
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.jit import kernel
 from stl_mppi_ros.planning.safety.body import Body, Hindrance, Veto, place
+from stl_mppi_ros.world.distance_kernels import Frame, bilinear, frame_of, is_finite
 from stl_mppi_ros.world.snapshot import WorldSnapshot
 
 _SAME_OBSTACLE = 0.15
@@ -47,7 +48,7 @@ class ObstacleCheck:
     ) -> Veto | None:
         """`distances` is the world's distance raster around the poses."""
         gaps = self._gaps(distances, poses)
-        if gaps.min() >= margin:
+        if gaps[gaps.argmin()] >= margin:  # Several times quicker than `min`.
             return None
         if gaps[0] >= margin or not np.isfinite(poses).all():
             return self._nearest(distances, poses[:, [np.argmin(gaps >= margin)]])
@@ -87,9 +88,7 @@ class ObstacleCheck:
 
     def _gaps(self, distances: Raster, poses: Floats) -> Floats:
         gaps = np.empty(poses.shape[1])
-        x, y = distances.origin
-        frame = float(x), float(y), float(distances.cell), float(distances.yaw)
-        values = for_kernels(distances.values)
+        values, frame = for_kernels(distances.values), frame_of(distances)
         _cover_gaps(values, frame, self._body.discs, np.ascontiguousarray(poses), gaps)
         return gaps
 
@@ -124,28 +123,14 @@ def _faces(mapped: Raster, x: float, y: float, reach: float) -> Floats:
 
 
 @kernel
-def _cover_gaps(
-    values: Floats32,
-    frame: tuple[float, float, float, float],
-    discs: Floats,
-    poses: Floats,
-    gaps: Floats,
-) -> None:
-    """Writes the least gap of any disc at each pose. `frame` is a raster's origin, cell and yaw."""
-    rows, columns = values.shape
-    left, bottom, cell, yaw = frame
-    cos, sin = math.cos(yaw) / cell, math.sin(yaw) / cell
+def _cover_gaps(values: Floats32, frame: Frame, discs: Floats, poses: Floats, gaps: Floats) -> None:
+    """Writes the least gap of any disc at each pose."""
     for k in range(len(gaps)):
-        if not math.isfinite(poses[0, k] + poses[1, k] + poses[2, k]):
+        if not is_finite(poses[0, k] + poses[1, k] + poses[2, k]):
             gaps[k] = -np.inf
             continue
         ahead, aside, gaps[k] = math.cos(poses[2, k]), math.sin(poses[2, k]), np.inf
         for disc in range(len(discs)):
-            x = poses[0, k] - left + ahead * discs[disc, 0] - aside * discs[disc, 1]
-            y = poses[1, k] - bottom + aside * discs[disc, 0] + ahead * discs[disc, 1]
-            u = min(max(cos * x + sin * y, 0.0), columns - 1.0)
-            v = min(max(cos * y - sin * x, 0.0), rows - 1.0)
-            i, j = min(int(v), rows - 2), min(int(u), columns - 2)
-            below = values[i, j] + (u - j) * (values[i, j + 1] - values[i, j])
-            above = values[i + 1, j] + (u - j) * (values[i + 1, j + 1] - values[i + 1, j])
-            gaps[k] = min(gaps[k], below + (v - i) * (above - below) - discs[disc, 2])
+            x = poses[0, k] + ahead * discs[disc, 0] - aside * discs[disc, 1]
+            y = poses[1, k] + aside * discs[disc, 0] + ahead * discs[disc, 1]
+            gaps[k] = min(gaps[k], bilinear(values, frame, x, y) - discs[disc, 2])

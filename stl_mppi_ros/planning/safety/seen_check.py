@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,12 +61,15 @@ class SeenCheck:
         self._distances: Raster | None = None
         self._pose = np.zeros((3, 1))
 
-    def observe(self, world: WorldSnapshot, distances: Raster | None, pose: Floats) -> None:
+    def observe(
+        self, world: WorldSnapshot, distances: Raster | None, pose: Sequence[float]
+    ) -> None:
         """Takes this period's world, and the x, y and yaw that paths start from."""
-        self._world, self._distances, self._pose = world, distances, pose[:, None]
+        self._world, self._distances = world, distances
         if world.observed is None:
             self._patience = 0
             return
+        self._pose = np.array(pose, float).reshape(3, 1)
         if not self._granted.size or not (
             world.observed.holds(self._core, self._pose) or self._is_where_it_drove()
         ):

@@ -4,10 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from stl_mppi_ros.numerics.arrays import Floats32
-from stl_mppi_ros.planning.program.layout import TIME, X, Y
-from stl_mppi_ros.planning.tracks.prediction import Prediction
+from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.numerics.jit import exact_kernel
+from stl_mppi_ros.planning.program import layout as rows
+from stl_mppi_ros.planning.settings import PlannerSettings
+from stl_mppi_ros.planning.tracks.prediction import (
+    IS_COOPERATIVE,
+    RADIUS,
+    VX,
+    VY,
+    Prediction,
+    X,
+    Y,
+    disc_at,
+    least_gap,
+    offset_to,
+)
 from stl_mppi_ros.robots.base import Robot
+from stl_mppi_ros.robots.wheeled import DiffDrive
+from stl_mppi_ros.world.agents import Track
 
 TRACK_BUFFER = 0.06
 """Metres added around a track for the age of its measurement."""
@@ -25,22 +40,42 @@ def rests_before_touching(tracks: Prediction, robot: Robot, path: Floats32, marg
 
     This is passive motion safety (Bouraine, Fraichard and Salhi, 2012) for a predicted future.
     """
-    cooperative = tracks.is_cooperative
-    if cooperative.any() and not _keeps_to_its_half(tracks, robot, path):
+    if tracks.has_cooperative and not _keeps_to_its_half(tracks, robot, path):
         return False
-    ahead = path[TIME, 1:] - tracks.now
-    wanted = margin + TRACK_BUFFER
-    gaps = tracks.gaps(path, ~cooperative)
-    if not (gaps[..., 1:] < wanted).any():
-        return True
-    body = tracks.body(path)
-    moves = np.diff(body)
-    centres = tracks.position[~cooperative, None] + tracks.velocity[~cooperative, None] * ahead
-    towards = ((centres[:, None] - body[:, 1:]) * moves.conj()).real > 0
-    now = gaps.min(axis=1, keepdims=True)[..., :1]
-    leaving = np.where(now > -TRACK_BUFFER, np.minimum(now, margin), -np.inf)
-    least = np.where(towards, wanted, leaving)
-    return not ((gaps[..., 1:] < least) & (np.abs(moves) > _AT_REST)).any()
+    return _rests_before_walkers(tracks.table, robot.discs, tracks.now, float(margin), path)
+
+
+def load_kernels() -> None:
+    robot, path = DiffDrive(), rows.DEFAULTS[:, None].copy()
+    tracks = Prediction(
+        [Track(1.0, 0.0, 0.0, 0.0, 0.1)], robot, PlannerSettings(), (0, 0), 0.0, 0.0
+    )
+    tracks.forecast(0j, 1.0, 1.0, 1.0)
+    tracks.fill(path)
+    rests_before_touching(tracks, robot, path, 0.0)
+
+
+@exact_kernel
+def _rests_before_walkers(
+    tracks: Floats, discs: Floats, now: float, margin: float, path: Floats32
+) -> bool:
+    for index in range(len(tracks)):
+        track = tracks[index]
+        if track[IS_COOPERATIVE]:
+            continue
+        gap_now = least_gap(track, discs, now, path, 0)
+        leaving = min(gap_now, margin) if gap_now > -TRACK_BUFFER else -np.inf
+        for disc in range(len(discs)):
+            x, y = disc_at(discs, disc, path, 0)
+            for k in range(1, path.shape[1]):
+                (last_x, last_y), (x, y) = (x, y), disc_at(discs, disc, path, k)
+                move_x, move_y = x - last_x, y - last_y
+                dx, dy, distance = offset_to(track, path[rows.TIME, k] - now, x, y)
+                least = margin + TRACK_BUFFER if dx * move_x + dy * move_y > 0 else leaving
+                is_moving = move_x * move_x + move_y * move_y > _AT_REST * _AT_REST
+                if is_moving and distance - track[RADIUS] - discs[disc, 2] < least:
+                    return False
+    return True
 
 
 def _keeps_to_its_half(tracks: Prediction, robot: Robot, path: Floats32) -> bool:
@@ -49,12 +84,13 @@ def _keeps_to_its_half(tracks: Prediction, robot: Robot, path: Floats32) -> bool
     That is half the gap, or less if the other needs more to stop. Two robots that both keep to it
     cannot meet, however either changes its course.
     """
-    chosen, points = tracks.is_cooperative, path[X] + 1j * path[Y]
-    offset = tracks.position[chosen] - points[0]
+    others = tracks.table[tracks.table[:, IS_COOPERATIVE] > 0].T
+    points = path[rows.X] + 1j * path[rows.Y]
+    offset = others[X] + 1j * others[Y] - points[0]
     distance = np.abs(offset) + 1e-9
     back = (offset / distance).conj()
-    gap = distance - tracks.radius[chosen] - robot.radius - TRACK_BUFFER
-    closing = np.maximum(-(tracks.velocity[chosen] * back).real, 0.0)
+    gap = distance - others[RADIUS] - robot.radius - TRACK_BUFFER
+    closing = np.maximum(-((others[VX] + 1j * others[VY]) * back).real, 0.0)
     share = np.minimum(gap / 2, gap - closing**2 / (2 * robot.limits.accel[0]))
     advance = ((points - points[0]) * back[:, None]).real.max(axis=1)
     return bool((advance <= np.maximum(share, 0.0)).all())

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
+from stl_mppi_ros.numerics.elementwise import portable
+from stl_mppi_ros.numerics.jit import helper, inner_kernel, kernel, pinned
 from stl_mppi_ros.planning.engines.forecast import SIGHT, Forecast
 from stl_mppi_ros.planning.program import layout as rows
 from stl_mppi_ros.planning.settings import PlannerSettings
 from stl_mppi_ros.robots.base import Robot
-from stl_mppi_ros.world.agents import Track
+from stl_mppi_ros.world.agents import WALKING, Track
 from stl_mppi_ros.world.occupancy import NO_OBSTACLE
+
+X, Y, VX, VY, RADIUS, POSITION_STDDEV, VELOCITY_STDDEV, IS_COOPERATIVE = range(8)
+"""The columns of `Prediction.table`."""
 
 _ROOM = 0.3
 """Metres that a walker is given now."""
@@ -32,8 +39,8 @@ _TURNING_ROOM = 0.7
 """More metres for a walker, who may turn. In a crowd there is no such room to give."""
 _FEW, _MANY, _AROUND = 5, 8, 4.0
 """It is given in full among so few walkers, and not among so many, within that many metres."""
-_WALKING, _COOPERATIVE_SHARE = 0.4, 0.5
-"""The m/s from which a track gets its whole room, and the share that another robot gets."""
+_COOPERATIVE_SHARE = 0.5
+"""The share of a walker's room that another robot gets."""
 
 
 def separation(robot: Robot, state: Floats, tracks: Sequence[Track]) -> float:
@@ -49,8 +56,12 @@ def separation(robot: Robot, state: Floats, tracks: Sequence[Track]) -> float:
 class Prediction:
     """One period's tracks, each taken to keep its velocity: p(s) = p + v s, at s seconds ahead.
 
-    Positions are relative to the problem's anchor, and `now` is the value of its TIME row at s = 0.
     It never changes, so any thread may read it.
+
+    Attributes:
+        table: a row for each track, whose columns are named above. Positions are relative to the
+            problem's anchor.
+        now: the value of the problem's TIME row at s = 0.
     """
 
     def __init__(
@@ -63,27 +74,16 @@ class Prediction:
         age: float,
     ) -> None:
         """`age` is the seconds since the tracks were where they say."""
-        table = np.array(
-            [
-                (
-                    k.x,
-                    k.y,
-                    k.vx,
-                    k.vy,
-                    k.radius,
-                    k.position_stddev,
-                    k.velocity_stddev,
-                    k.cooperative,
-                )
-                for k in tracks
-            ]
-        ).T
-        self.is_cooperative = table[7] > 0
-        self.velocity = (table[2] + 1j * table[3]) * (settings.predict_tracks | self.is_cooperative)
-        self.position = table[0] - anchor[0] + 1j * (table[1] - anchor[1]) + self.velocity * age
-        """As complex numbers x + iy, like `velocity`."""
-        self.radius, self._position_stddev, self._velocity_stddev = table[4:7]
-        self._robot, self._settings, self.now = robot, settings, now
+        table = []
+        for k in tracks:
+            vx, vy = (k.vx, k.vy) if settings.predict_tracks or k.cooperative else (0.0, 0.0)
+            x, y = k.x - anchor[0] + vx * age, k.y - anchor[1] + vy * age
+            table.append(
+                (x, y, vx, vy, k.radius, k.position_stddev, k.velocity_stddev, k.cooperative)
+            )
+        self.table, self.now = np.array(table, float), float(now)
+        self.has_cooperative = any(track.cooperative for track in tracks)
+        self._robot, self._settings = robot, settings
 
     def forecast(
         self, place: complex, dt: float, speed: float, patience: float, is_wary: bool = False
@@ -93,56 +93,115 @@ class Prediction:
         Discs that it cannot come near at `speed` are culled. `patience` scales the room, and
         `is_wary` adds some for walkers who may turn.
         """
-        robot, steps = self._robot, self._settings.horizon
-        ahead = dt * np.arange(steps + 1)[:, None]
-        offset = self.position - place
-        distance = np.abs(offset) + 1e-9
-        apart = self.radius + robot.radius
-        bulge = self.is_cooperative * np.clip((distance - apart) / 2, 0, _KEEP_RIGHT * apart)
-        centre = self.position + 1j * bulge * offset / distance + self.velocity * ahead
-        pace = np.abs(self.velocity)
-        drift = _DRIFT + _DRIFT_SHARE * pace + _DOUBT * self._velocity_stddev
-        share = np.clip(pace / _WALKING, patience, 1.0)
-        share = np.where(self.is_cooperative, _COOPERATIVE_SHARE * patience, share)
-        room = share * (_ROOM + _DOUBT * self._position_stddev + drift * ahead)
-        if is_wary:
-            is_walking = (pace > _WALKING) & ~self.is_cooperative
-            around = np.count_nonzero(is_walking & (distance < _AROUND))
-            room = room + is_walking * np.interp(around, (_FEW, _MANY), (_TURNING_ROOM, 0.0))
-        weight = _TOUCH_COST / steps * np.exp(-ahead / _FORESIGHT)
-        reach = speed * (ahead + dt) + apart + bulge + np.maximum(room, SIGHT)
-        matters = np.abs(centre - place) < reach
-        discs = np.empty((*centre.shape, 5), np.float32)
-        for index, column in enumerate(
-            (centre.real, centre.imag, self.radius + bulge, 1 / room, weight * matters)
-        ):
-            discs[..., index] = column
-        return Forecast(
-            np.ascontiguousarray(discs[:, matters.any(axis=0)]),
-            robot.discs.astype(np.float32),
-            np.column_stack(self._offsets(ahead)).astype(np.float32),
+        steps, robot = self._settings.horizon, self._robot
+        discs = np.empty((steps + 1, len(self.table), 5), np.float32)
+        count = _forecast(
+            self.table, place.real, place.imag, robot.radius, dt, speed, patience, is_wary, discs
         )
-
-    def gaps(self, states: Floats32, chosen: np.ndarray | slice = slice(None)) -> Floats:
-        """[tracks, discs of the body, states]: the gaps at each state's own time."""
-        ahead = states[rows.TIME] - self.now
-        centre = self.position[chosen, None] + self.velocity[chosen, None] * ahead
-        apart = self.radius[chosen, None, None] + self._robot.discs[:, 2:]
-        return np.abs(centre[:, None] - self.body(states)) - apart
-
-    def body(self, states: Floats32) -> np.ndarray:
-        """[discs, states]: the centres of the body's discs, as complex numbers."""
-        discs = self._robot.discs
-        heading = states[rows.COS] + 1j * states[rows.SIN]
-        return states[rows.X] + 1j * states[rows.Y] + (discs[:, :1] + 1j * discs[:, 1:2]) * heading
+        return Forecast(
+            np.ascontiguousarray(discs[:, :count]),
+            robot.discs.astype(np.float32),
+            _offset_table(steps, dt, self._settings.margin),
+        )
 
     def fill(self, states: Floats32) -> None:
         """Writes the rows that depend on tracks, as the engines do in a rollout."""
-        gap = self.gaps(states).min(axis=(0, 1))
-        caution, relief = self._offsets(states[rows.TIME] - self.now)
-        states[rows.SEPARATION] = gap + caution
-        states[rows.TRACK_MARGIN] = np.minimum(gap, SIGHT) + relief
+        _fill(self.table, self._robot.discs, self.now, self._settings.margin, states)
 
-    def _offsets(self, ahead: Floats | Floats32) -> tuple[Floats, Floats]:
-        caution = _CAUTION + _CAUTION_SPEED * np.minimum(ahead, _CAUTION_SECONDS)
-        return -caution, _RELIEF * ahead - self._settings.margin
+
+@portable
+def _offsets(ahead: float, margin: float) -> tuple[float, float]:
+    """What the SEPARATION and TRACK_MARGIN rows add to the least gap, so many seconds ahead."""
+    return -_CAUTION - _CAUTION_SPEED * min(ahead, _CAUTION_SECONDS), _RELIEF * ahead - margin
+
+
+@lru_cache(maxsize=16)
+def _offset_table(steps: int, dt: float, margin: float) -> Floats32:
+    return np.array([_offsets(step * dt, margin) for step in range(steps + 1)], np.float32)
+
+
+@helper
+def disc_at(discs: Floats, disc: int, states: Floats32, k: int) -> tuple[float, float]:
+    """The centre of one of the body's discs, in state k."""
+    ahead, left, cos, sin = discs[disc, 0], discs[disc, 1], states[rows.COS, k], states[rows.SIN, k]
+    return states[rows.X, k] + cos * ahead - sin * left, states[
+        rows.Y, k
+    ] + sin * ahead + cos * left
+
+
+@helper
+def offset_to(track: Floats, ahead: float, x: float, y: float) -> tuple[float, float, float]:
+    """From a place to where a track will be: x, y and the distance."""
+    dx, dy = track[X] + track[VX] * ahead - x, track[Y] + track[VY] * ahead - y
+    return dx, dy, math.sqrt(dx * dx + dy * dy)
+
+
+@inner_kernel
+def least_gap(track: Floats, discs: Floats, now: float, states: Floats32, k: int) -> float:
+    """From the body in state k to a track, at that state's own time."""
+    gap = np.inf
+    for disc in range(len(discs)):
+        x, y = disc_at(discs, disc, states, k)
+        _, _, distance = offset_to(track, states[rows.TIME, k] - now, x, y)
+        gap = min(gap, distance - track[RADIUS] - discs[disc, 2])
+    return gap
+
+
+@kernel
+def _fill(tracks: Floats, discs: Floats, now: float, margin: float, states: Floats32) -> None:
+    for k in range(states.shape[1]):
+        gap = np.inf
+        for index in range(len(tracks)):
+            gap = min(gap, least_gap(tracks[index], discs, now, states, k))
+        caution, relief = _offsets(states[rows.TIME, k] - now, margin)
+        states[rows.SEPARATION, k] = gap + caution
+        states[rows.TRACK_MARGIN, k] = min(gap, SIGHT) + relief
+
+
+@pinned
+@kernel
+def _forecast(
+    tracks: Floats,
+    x: float,
+    y: float,
+    radius: float,
+    dt: float,
+    speed: float,
+    patience: float,
+    is_wary: bool,
+    discs: Floats32,
+) -> int:
+    """Writes `Forecast.discs` for the tracks that matter at some step, and counts those."""
+    steps, count, around = len(discs) - 1, 0, 0
+    for index in range(len(tracks)):
+        around += _is_walker(tracks[index]) and offset_to(tracks[index], 0.0, x, y)[2] < _AROUND
+    turning_room = is_wary * _TURNING_ROOM * min(max((_MANY - around) / (_MANY - _FEW), 0.0), 1.0)
+    fading = math.exp(-dt / _FORESIGHT)
+    for index in range(len(tracks)):
+        track = tracks[index]
+        dx, dy, distance = offset_to(track, 0.0, x, y)
+        pace, apart = math.hypot(track[VX], track[VY]), track[RADIUS] + radius
+        share, bulge = min(max(pace / WALKING, patience), 1.0), 0.0
+        if track[IS_COOPERATIVE]:
+            share = _COOPERATIVE_SHARE * patience
+            bulge = min(max((distance - apart) / 2, 0.0), _KEEP_RIGHT * apart)
+        left_x, left_y = -dy * bulge / (distance + 1e-9), dx * bulge / (distance + 1e-9)
+        room_now = share * (_ROOM + _DOUBT * track[POSITION_STDDEV])
+        room_now += turning_room * _is_walker(track)
+        drift = share * (_DRIFT + _DRIFT_SHARE * pace + _DOUBT * track[VELOCITY_STDDEV])
+        weight, ever_matters = _TOUCH_COST / steps, False
+        for step in range(steps + 1):
+            ahead, disc = step * dt, discs[step, count]
+            dx, dy, distance = offset_to(track, ahead, x - left_x, y - left_y)
+            room = room_now + drift * ahead
+            matters = distance < speed * (ahead + dt) + apart + bulge + max(room, SIGHT)
+            disc[0], disc[1], disc[2] = x + dx, y + dy, track[RADIUS] + bulge
+            disc[3], disc[4] = 1 / room, weight * matters
+            weight, ever_matters = weight * fading, ever_matters or matters
+        count += ever_matters
+    return count
+
+
+@helper
+def _is_walker(track: Floats) -> bool:
+    return math.hypot(track[VX], track[VY]) > WALKING and not track[IS_COOPERATIVE]

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from stl_mppi_ros.world.agents import Track
+from stl_mppi_ros.world.agents import WALKING, Track
 
 _PERIOD = 0.6
 """Seconds between two velocities that are compared: long enough for a tracker to follow a turn."""
-_WALKING, _SHARP = 0.4, math.radians(70)
+_SHARP = math.radians(70)
 _MEMORY = 10.0
 """Seconds for which one sharp turn makes the robot wary of everybody."""
 
@@ -29,7 +29,7 @@ class TurnWatch:
             self._velocities = {
                 track.id: complex(track.vx, track.vy)
                 for track in tracks
-                if track.id and not track.cooperative and math.hypot(track.vx, track.vy) > _WALKING
+                if track.id and not track.cooperative and math.hypot(track.vx, track.vy) > WALKING
             }
             for name in before.keys() & self._velocities.keys():
                 turn = self._velocities[name] / before[name]

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from stl_mppi_ros.geometry.transform import Transform
 from stl_mppi_ros.numerics.arrays import Floats
 from stl_mppi_ros.world.scan import Readings, Scan
+from stl_mppi_ros.world.sensing import kernels
 from stl_mppi_ros.world.sensing.own_body import BEARINGS, Body, OwnBody, bearing_bins, widened
 from stl_mppi_ros.world.sensing.sweep import Sweep
 from stl_mppi_ros.world.snapshot import WorldSnapshot
@@ -75,10 +76,10 @@ class Cleaner:
         self._sighted = -math.inf
         self.blind = self.unseen_hint = ""
 
-    def clean(self, scan: Scan, time: float, path: Floats, world: WorldSnapshot) -> Sweep:
+    def clean(
+        self, scan: Scan, time: float, path: Floats, mount: Transform, world: WorldSnapshot
+    ) -> Sweep:
         """`path` is [k, 3]: the base's x, y and yaw at even times from first beam to last."""
-        from stl_mppi_ros.world.sensing import kernels
-
         order = slice(None, None, -1 if scan.angle_increment < 0 else 1)
         if self._estimates < _NOISE_SCANS or abs(time - self._estimated) >= _NOISE_PERIOD:
             self._estimated = time
@@ -94,9 +95,9 @@ class Cleaner:
             free = np.minimum(free, MAX_RANGE)
             ranges = np.where(ranges <= MAX_RANGE, ranges, np.nan)
 
-        mount, base = mount_of(scan, path), Transform(path[-1, 0], path[-1, 1], yaw=path[-1, 2])
+        x, y, yaw = path[-1].tolist()
         own, too_close_points = self.own_body.separate(
-            angles, ranges, too_close, scan.range_min, noise, mount, base, world
+            angles, ranges, too_close, scan.range_min, noise, mount, Transform(x, y, yaw=yaw), world
         )
         # As complex numbers, since NumPy is slow on rows of two.
         if len(path) == 1:
@@ -115,10 +116,9 @@ class Cleaner:
         beams = origins, directions, free, ranges
         found = free, ranges, hits = np.empty(count), np.empty(count), np.empty((count, 2))
         self._waiting, returned, dropped = kernels.sift(
-            beams, own, increments, noise, self._waiting, found
+            beams, own, increments, noise, self._waiting, found, bins, self._has_returned
         )
 
-        self._has_returned[bins[np.isfinite(ranges)]] = True
         faded, failed = np.zeros(count), 0 if invalid is None else int(np.count_nonzero(invalid))
         if self._has_sight(scan, time, failed, dropped, returned) and invalid is not None:
             # A dropout among returns is no opening.

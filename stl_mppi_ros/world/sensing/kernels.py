@@ -34,6 +34,8 @@ def sift(
     noise: float,
     waiting: Floats,
     found: tuple[Floats, Floats, Floats],
+    bins: NDArray[np.intp],
+    has_returned: NDArray[np.bool_],
 ) -> tuple[Floats, int, int]:
     """Drops the robot's `own` returns and strays, and smooths and places the others.
 
@@ -44,6 +46,7 @@ def sift(
         beams: their origins, directions, free lengths and ranges.
         increments: the angle between two beams on the sensor, and in the mission frame.
         found: the free lengths, ranges and hits to write.
+        bins: for each beam, its place in `has_returned`, which is set if it is left with a return.
     """
     origins, directions, read_free, read_ranges = beams
     free, ranges, hits = found
@@ -75,6 +78,7 @@ def sift(
             free[beam] = min(lengths[beam], max(lengths[left], lengths[right]))
             ranges[beam] = hits[beam, 0] = hits[beam, 1] = np.nan
         returned += not math.isnan(ranges[beam])
+        has_returned[bins[beam]] |= not math.isnan(ranges[beam])
         dropped += own[beam] or is_stray[beam]
     return kept[:waits], returned, dropped
 

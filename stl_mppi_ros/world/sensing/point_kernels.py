@@ -119,7 +119,7 @@ def weigh_points(
             beyond = ranges[beam] - (dx * directions[beam, 0] + dy * directions[beam, 1])
             across = dx * directions[beam, 1] - dy * directions[beam, 0]
             gate = MERGE_RADIUS + (3 if beyond > 0 else 2) * noise
-            if abs(beyond) <= gate and (beyond / gate) ** 2 + (across / MERGE_RADIUS) ** 2 <= 1:
+            if (beyond * MERGE_RADIUS) ** 2 + (across * gate) ** 2 <= (gate * MERGE_RADIUS) ** 2:
                 hit_by, is_new[beam] = beam, False
                 total, count = total + beyond, count + 1
         if count:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stl_mppi_ros.numerics.arrays import Floats
+from stl_mppi_ros.world.sensing.point_kernels import LAST_HIT, LEFT, weigh_points
 from stl_mppi_ros.world.sensing.sweep import Sweep
 
 MAX_POINTS = 200_000
@@ -28,8 +29,6 @@ class SensedPoints:
 
     def add(self, sweep: Sweep) -> Floats:
         """Adds a point where each beam ends, and clears earlier points that beams pass through."""
-        from stl_mppi_ros.world.sensing.point_kernels import LEFT, weigh_points
-
         if sweep.noise:
             self.points = self.points.copy()
         new = np.empty((len(sweep.free), 2)), np.empty((len(sweep.free), 3))
@@ -72,8 +71,6 @@ class SensedPoints:
         among: Callable[[Floats], NDArray[np.bool_]] | None = None,
     ) -> Floats:
         """Removes the points that no beam has hit since, but for those near `centre`."""
-        from stl_mppi_ros.world.sensing.point_kernels import LAST_HIT
-
         is_old = self._notes[:, LAST_HIT] < last_hit_before
         if is_old.any():
             is_old &= np.hypot(*(self.points - centre).T) > spared

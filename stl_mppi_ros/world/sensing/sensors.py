@@ -62,7 +62,7 @@ class Sensors:
             cleaner = Cleaner(name, self.sensing.body, self.sensing.invalid_is_free)
             self._sensors[name] = _Sensor(cleaner, view)
         sensor = self._sensors[name]
-        sensor.last = sweep = sensor.cleaner.clean(scan, time, path, world)
+        sensor.last = sweep = sensor.cleaner.clean(scan, time, path, mount, world)
         self._sensors = {
             name: other
             for name, other in self._sensors.items()

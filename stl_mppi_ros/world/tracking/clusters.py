@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_mppi_ros.numerics.jit import inner_kernel, kernel
+from stl_mppi_ros.numerics.jit import inner_kernel, kernel, pinned
 from stl_mppi_ros.world.tracking.records import CLUSTER, NOBODY, Record, Records
 
 MAX_WIDTH = 1.6
@@ -45,6 +45,7 @@ def length(x: float, y: float) -> float:
     return math.sqrt(x * x + y * y)
 
 
+@pinned
 @kernel
 def find_clusters(beams: Records, noise: float) -> Records:
     """The clusters of the returns that the map does not explain. Sets each beam's `cluster`."""

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from stl_mppi_ros.numerics.jit import inner_kernel, kernel
+from stl_mppi_ros.numerics.jit import inner_kernel, kernel, pinned
 from stl_mppi_ros.world.scan_kernels import angle_from
 from stl_mppi_ros.world.tracking.clusters import increment_of, is_full_turn, length, wrapped
 from stl_mppi_ros.world.tracking.records import NOBODY, Record, Records
@@ -76,6 +76,7 @@ def _sees_through(beams: Records, x: float, y: float, tolerance: float, slant: f
     return 3 * failed <= last - first
 
 
+@pinned
 @kernel
 def jitter(beams: Records, earlier: Records, targets: Records) -> float:
     """How far most of what seems to stand still has shifted: the error of ranges and poses.
@@ -113,6 +114,7 @@ def _seems_to_walk(target: Record) -> bool:
     return bool(target.is_walking or target.steps > _TO_CONFIRM)
 
 
+@pinned
 @kernel
 def seek_proof(
     targets: Records,
@@ -132,9 +134,10 @@ def seek_proof(
             is_wanted |= _lacks_proof(target)
         if slant < 0 or not is_wanted:
             return
-        counts = np.zeros((len(targets), 2), np.int64)
-        _count_seen_through(targets, beams, earlier, tolerance, slant, counts)
-        _count_seen_through(targets, earlier, beams, tolerance, slant, counts)
+        counts, spans = np.zeros((len(targets), 2), np.int64), np.empty((len(targets), 2), np.int64)
+        for returns, other in ((beams, earlier), (earlier, beams)):
+            _find_spans(targets, returns, spans)
+            _count_seen_through(targets, returns, spans, other, tolerance, slant, counts)
         for index in range(len(targets)):
             target, tested, through = targets[index], counts[index, 0], counts[index, 1]
             if through >= max(_CLEAR_SHARE * tested, _CLEAR_RETURNS):
@@ -144,46 +147,62 @@ def seek_proof(
 
 
 @inner_kernel
+def _find_spans(targets: Records, returns: Records, spans: NDArray[np.int64]) -> None:
+    """Writes the index of each target's first return, and the one after its last."""
+    for index in range(len(targets)):
+        spans[index, 0], spans[index, 1] = len(returns), 0
+    serial = owner = NOBODY
+    for index in range(len(returns)):
+        if returns[index].owner != serial:
+            serial, owner = returns[index].owner, _index_of(targets, returns[index].owner)
+        if owner != NOBODY:
+            spans[owner, 0], spans[owner, 1] = min(spans[owner, 0], index), index + 1
+
+
+@inner_kernel
 def _count_seen_through(
     targets: Records,
     returns: Records,
+    spans: NDArray[np.int64],
     other: Records,
     tolerance: float,
     slant: float,
     counts: NDArray[np.int64],
 ) -> None:
     """Adds, for each target, its returns that were tested and those that `other` sees through."""
-    serial, owner, gone = NOBODY, NOBODY, 0.0
-    for index in range(len(returns)):
-        beam = returns[index]
-        if beam.owner != serial:
-            serial, owner, gone = beam.owner, _index_of(targets, beam.owner), _PROBE_SPACING
-            if owner != NOBODY and (
-                not _lacks_proof(targets[owner]) or _is_on_edge(returns, index, other)
-            ):
-                owner = NOBODY
-        if owner == NOBODY:
-            continue
+    increment = increment_of(returns)
+    for owner in range(len(targets)):
         target = targets[owner]
-        gone += beam.free * increment_of(returns)
-        if gone < _PROBE_SPACING:
+        if not _lacks_proof(target):
             continue
+        span = returns[spans[owner, 0] : spans[owner, 1]]
         # A known mover gets the benefit of the doubt.
-        gone, doubt = 0.0, _BEARING_ERROR + (0.0 if target.is_walking else slant)
-        counts[owner, 0] += 1
-        counts[owner, 1] += _sees_through(other, beam.x, beam.y, tolerance, doubt)
+        doubt = _BEARING_ERROR + (0.0 if target.is_walking else slant)
+        tested, through, gone = 0, 0, _PROBE_SPACING
+        for index in range(len(span)):
+            beam = span[index]
+            if beam.owner != target.serial:
+                gone = _PROBE_SPACING
+                continue
+            gone += beam.free * increment
+            if gone >= _PROBE_SPACING:
+                gone, tested = 0.0, tested + 1
+                through += _sees_through(other, beam.x, beam.y, tolerance, doubt)
+        if tested and not _is_on_edge(span, other):
+            counts[owner, 0] += tested
+            counts[owner, 1] += through
 
 
 @inner_kernel
-def _is_on_edge(returns: Records, first: int, other: Records) -> bool:
-    """Whether `other` looks along the surface of a return's owner, so that beams may miss it."""
-    start, eye = returns[first], other[len(other) // 2]
+def _is_on_edge(returns: Records, other: Records) -> bool:
+    """Whether `other` looks along the first return's owner, so that beams may miss it."""
+    start, eye = returns[0], other[len(other) // 2]
     ahead_x, ahead_y = start.x - eye.origin_x, start.y - eye.origin_y
     nearest = farthest = distance = max(length(ahead_x, ahead_y), _EDGE_WIDTH)
     # The slopes of the lines of sight that pass close to every return so far.
     low, high = -math.inf, math.inf
-    for offset in range(len(returns)):
-        beam = returns[wrapped(first + offset, returns)]
+    for index in range(len(returns)):
+        beam = returns[index]
         if beam.owner != start.owner:
             continue
         dx, dy = beam.x - eye.origin_x, beam.y - eye.origin_y
@@ -212,6 +231,7 @@ def _index_of(targets: Records, serial: int) -> int:
     return low if low < len(targets) and targets[low].serial == serial else NOBODY
 
 
+@pinned
 @kernel
 def classify(targets: Records, beams: Records, time: float) -> tuple[Records, int]:
     """Updates who moves. Returns the targets that live on, and how many have just set off."""

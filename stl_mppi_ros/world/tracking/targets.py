@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from stl_mppi_ros.numerics.jit import inner_kernel, kernel
+from stl_mppi_ros.numerics.jit import inner_kernel, kernel, pinned
 from stl_mppi_ros.world.tracking.clusters import length, locate
 from stl_mppi_ros.world.tracking.records import NOBODY, TARGET, Record, Records
 
@@ -38,6 +38,7 @@ _SETTLED, _STILL = 4, 0.15
 """After this many sightings a target's velocity is known, and below these m/s it stands still."""
 
 
+@pinned
 @kernel
 def follow(
     targets: Records, clusters: Records, beams: Records, time: float, elapsed: float, serial: int

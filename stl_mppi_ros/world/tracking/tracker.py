@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections import defaultdict, deque
 from collections.abc import Hashable
@@ -67,37 +68,56 @@ class Split:
         return near
 
 
-@dataclass(frozen=True, eq=False)
 class Movers:
     """The targets that were known to move at `time`. Any thread may read them."""
 
-    time: float
-    targets: Records
+    def __init__(self, time: float, targets: Records) -> None:
+        self.time, self.targets = time, targets
+        self._rows = targets[_PUBLISHED].tolist() if len(targets) else []
+        self._last: tuple[float, tuple[Track, ...]] = math.nan, ()
 
     def tracks(self, now: float | None = None) -> tuple[Track, ...]:
         """As they are at `now`. If sweeps stop coming, the tracks soon stop too."""
-        movers = self.targets
-        if not len(movers):
-            return ()
         age = 0.0 if now is None else min(max(now - self.time, -_STALE), _STALE)
-        is_walking = movers["is_walking"]
-        vx, vy = movers["vx"] * is_walking, movers["vy"] * is_walking
-        # Above what may be legs there is a body.
-        radius = np.where(movers["radius"] <= LEG_RADIUS, PERSON_RADIUS, movers["radius"])
-        velocity_stddev = np.minimum(np.sqrt(movers["velocity_variance"]), _MAX_VELOCITY_STDDEV)
-        velocity_stddev[~is_walking] = _STANDING_VELOCITY_STDDEV
-        position_stddev = np.sqrt(movers["position_variance"] + (velocity_stddev * age) ** 2)
-        columns = (
-            (movers["x"] + vx * age).tolist(),
-            (movers["y"] + vy * age).tolist(),
-            vx.tolist(),
-            vy.tolist(),
-            np.maximum(radius, movers["extent"] - SPILL).tolist(),
-            [f"lidar/{serial}" for serial in movers["serial"].tolist()],
-            np.minimum(position_stddev, _MAX_POSITION_STDDEV).tolist(),
-            velocity_stddev.tolist(),
-        )
-        return tuple(map(Track, *columns))
+        last = self._last  # A period asks several times.
+        if age != last[0]:
+            self._last = last = age, tuple([_track(age, *row) for row in self._rows])
+        return last[1]
+
+
+def _track(
+    age: float,
+    serial: int,
+    x: float,
+    y: float,
+    vx: float,
+    vy: float,
+    position_variance: float,
+    velocity_variance: float,
+    radius: float,
+    extent: float,
+    is_walking: bool,
+) -> Track:
+    velocity_stddev = min(math.sqrt(velocity_variance), _MAX_VELOCITY_STDDEV)
+    if not is_walking:
+        vx, vy, velocity_stddev = 0.0, 0.0, _STANDING_VELOCITY_STDDEV
+    position_stddev = math.sqrt(position_variance + (velocity_stddev * age) ** 2)
+    # Above what may be legs there is a body.
+    radius = PERSON_RADIUS if radius <= LEG_RADIUS else radius
+    return Track(
+        x + vx * age,
+        y + vy * age,
+        vx,
+        vy,
+        max(radius, extent - SPILL),
+        f"lidar/{serial}",
+        min(position_stddev, _MAX_POSITION_STDDEV),
+        velocity_stddev,
+    )
+
+
+_PUBLISHED = list(inspect.signature(_track).parameters)[1:]
+"""The fields of a target from which its track is made."""
 
 
 class Tracker:

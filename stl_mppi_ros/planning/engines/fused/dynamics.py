@@ -8,8 +8,9 @@ import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.elementwise import ZERO, Value
-from stl_mppi_ros.numerics.jit import helper, kernel
+from stl_mppi_ros.numerics.jit import helper, kernel, pinned
 from stl_mppi_ros.planning.program.layout import COS, DEFAULTS, SIN, TIME, V0, V1, V2, YAW, X, Y, Z
+from stl_mppi_ros.robots.base import Triple
 from stl_mppi_ros.robots.equations import StepLimits, displacement, track
 
 MAX_PATH_POINTS = 20_000
@@ -25,27 +26,29 @@ def load_kernels() -> None:
 @helper
 def advance(r: Floats32, k: int, u0: Value, u1: Value, u2: Value, m: StepLimits) -> None:
     """Moves column k one step towards a wanted velocity."""
-    v0, v1, v2 = steer(r, k, u0, u1, u2, m)
+    (v0, v1, v2), _ = steer(r, k, u0, u1, u2, m)
     glide(r, k, v0, v1, v2, m.dt, m)
 
 
 @helper
 def steer(
     r: Floats32, k: int, u0: Value, u1: Value, u2: Value, m: StepLimits
-) -> tuple[float, float, float]:
-    """Changes column k's velocity, and returns the one at which it moves during the step."""
+) -> tuple[Triple, Triple]:
+    """Changes column k's velocity. Returns the one that moves it in this step, and the new one."""
     v0, v1, v2 = r[V0, k], r[V1, k] if m.sideways else ZERO, r[V2, k]
     w0, w1, w2 = track(v0, v1, v2, u0, u1, u2, m)
     mean1 = v1 + m.blend * (w1 - v1) if m.sideways else ZERO
     r[V0, k], r[V2, k] = w0, w2
     if m.sideways:
         r[V1, k] = w1
-    return v0 + m.blend * (w0 - v0), mean1, v2 + m.blend * (w2 - v2)
+    return (v0 + m.blend * (w0 - v0), mean1, v2 + m.blend * (w2 - v2)), (w0, w1, w2)
 
 
 @helper
 def glide(r: Floats32, k: int, v0: float, v1: float, v2: float, dt: float, m: StepLimits) -> None:
-    dx, dy, dz, dyaw, cos, sin = displacement(r[COS, k], r[SIN, k], v0, v1, v2, dt, m.turns)
+    dx, dy, dz, dyaw, cos, sin = displacement(
+        r[COS, k], r[SIN, k], v0, v1, v2, dt, m.turns, m.sideways
+    )
     r[X, k] += dx
     r[Y, k] += dy
     if m.turns:
@@ -64,6 +67,7 @@ def _repeated(start: Floats32, count: int) -> Floats32:
     return r
 
 
+@pinned
 @kernel
 def successors(start: Floats32, controls: Floats, periods: int, m: StepLimits) -> Floats32:
     r = _repeated(start, 1 + len(controls))
@@ -75,6 +79,7 @@ def successors(start: Floats32, controls: Floats, periods: int, m: StepLimits) -
     return r
 
 
+@pinned
 @kernel
 def braking_path(start: Floats32, controls: Floats, m: StepLimits, spacing: float) -> Floats32:
     """One period of each of the controls [n, 3], and then a full stop."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats, Floats32
 from stl_mppi_ros.numerics.elementwise import ONE, ZERO
-from stl_mppi_ros.numerics.jit import helper, lean_kernel
+from stl_mppi_ros.numerics.jit import helper, lean_kernel, pinned
 from stl_mppi_ros.numerics.lanes import WIDTH, aligned, packed
 from stl_mppi_ros.planning.engines.barrier_terms import Funnel, barrier
 from stl_mppi_ros.planning.engines.cost_terms import (
@@ -48,7 +48,7 @@ _BLOCK = 256
 _PITCH = _BLOCK + WIDTH
 """Rows a power of two apart would compete for the same cache sets."""
 _SAMPLES_PER_THREAD = 1024
-_COST, _BARRIER, _HOP, _MOVE, _TOTALS = 0, 1, 2, 3, 6
+_COST, _BARRIER, _MOVE, _TOTALS = 0, 1, 2, 5
 _KNOTS = 2
 """In a block's draws, the two rows of the mix are followed by three for each knot."""
 
@@ -103,6 +103,7 @@ class FusedEngine:
 _POOL = ThreadPoolExecutor(64, "rollouts")
 
 
+@pinned
 @lean_kernel
 def _roll_out(
     program: Program,
@@ -149,20 +150,22 @@ def _roll_out(
             time += m.dt
             # Constants let the compiler drop what each kind of robot does not need.
             if not m.turns:
-                _move(r, draws, totals, count, samples, step, time, w, _of_kind(m, ZERO, ONE, ZERO))
+                _move(r, draws, totals, count, samples, step, w, _of_kind(m, ZERO, ONE, ZERO))
             elif m.sideways:
-                _move(r, draws, totals, count, samples, step, time, w, _of_kind(m, ONE, ONE, ZERO))
+                _move(r, draws, totals, count, samples, step, w, _of_kind(m, ONE, ONE, ZERO))
             elif m.curvature:
                 car = _of_kind(m, ONE, ZERO, m.curvature)
-                _move(r, draws, totals, count, samples, step, time, w, car)
+                _move(r, draws, totals, count, samples, step, w, car)
             else:
-                _move(r, draws, totals, count, samples, step, time, w, _of_kind(m, ONE, ZERO, ZERO))
+                _move(r, draws, totals, count, samples, step, w, _of_kind(m, ONE, ZERO, ZERO))
 
             if has_tracks:
                 meet(forecast, step + 1, r, totals[_COST], count)
             span = charged[step]
             if not span:
                 continue
+            for k in range(count):
+                r[TIME, k] = time
             if (steps - 1 - step) % int(attraction.heading_period):
                 interpret(program, program.stage_length, rows, count)
             else:
@@ -175,7 +178,10 @@ def _roll_out(
                 wall, rule = r[WALL, k], r[RULE, k]
                 cost_to_go, target = r[COST_TO_GO, k], r[TARGET, k]
                 h = barrier(wall, rule, cost_to_go, target, time, funnel)
-                cost = safety_cost(wall, rule, h, totals[_BARRIER, k], totals[_HOP, k], span, w)
+                speed = abs(r[V0, k])
+                if m.sideways:
+                    speed = length(r[V0, k], r[V1, k], ZERO if m.turns else r[V2, k])
+                cost = safety_cost(wall, rule, h, totals[_BARRIER, k], m.dt * speed, span, w)
                 cost += share * potential(cost_to_go, target, r[GOAL, k], attraction, w)
                 totals[_COST, k] += cost
                 totals[_BARRIER, k] = h
@@ -230,7 +236,6 @@ def _move(
     count: int,
     s: Samples,
     step: int,
-    time: float,
     w: Weights,
     m: StepLimits,
 ) -> None:
@@ -243,23 +248,19 @@ def _move(
         u1 = _control(draws, row + 1, k, fraction, warm[1], guide[1])
         u2 = _control(draws, row + 2, k, fraction, warm[2], guide[2])
         v0, v1, v2 = r[V0, k], r[V1, k], r[V2, k]
-        totals[_MOVE, k], sideways, totals[_MOVE + 2, k] = steer(r, k, u0, u1, u2, m)
-        w0, w1, w2 = r[V0, k], r[V1, k], r[V2, k]
+        moving, (w0, w1, w2) = steer(r, k, u0, u1, u2, m)
+        totals[_MOVE, k], sideways, totals[_MOVE + 2, k] = moving
         cost = price[0] * u0 + price[2] * u2
         if m.sideways:
             totals[_MOVE + 1, k] = sideways
             cost += price[1] * u1 + motion_cost(w0, w1, w2, w0 - v0, w1 - v1, w2 - v2, w)
-            speed = length(w0, w1, ZERO if m.turns else w2)
         else:
             cost += motion_cost(w0, ZERO, w2, w0 - v0, ZERO, w2 - v2, w)
-            speed = abs(w0)
         totals[_COST, k] += cost
-        totals[_HOP, k] = m.dt * speed
     # In one loop with the above, this would run out of registers.
     for k in range(count):
         sideways = totals[_MOVE + 1, k] if m.sideways else ZERO
         glide(r, k, totals[_MOVE, k], sideways, totals[_MOVE + 2, k], m.dt, m)
-        r[TIME, k] = time
 
 
 @helper

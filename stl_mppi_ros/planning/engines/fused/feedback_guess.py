@@ -29,7 +29,7 @@ _CAR_SPEED_SHARE = 0.6
 @kernel
 def descend(
     start: Floats32,
-    program: Program,
+    program: Program | None,
     cost_to_go: Floats32,
     x_offset: float,
     y_offset: float,
@@ -38,8 +38,13 @@ def descend(
     m: StepLimits,
     out: Floats32,
 ) -> None:
-    """Writes controls [steps, 3]. The offsets lead from the field's origin to the anchor."""
-    r = np.zeros((program.rows + SCRATCH_ROWS, WIDTH), np.float32)
+    """Writes controls [steps, 3]. The offsets lead from the field's origin to the anchor.
+
+    Only a car that can reverse needs the `program`. Without it, the kernel compiles much sooner.
+    """
+    r = np.zeros(
+        (len(start) if program is None else program.rows + SCRATCH_ROWS, WIDTH), np.float32
+    )
     for row in range(len(start)):
         r[row, 0] = start[row]
     accel, turn_accel = m.max_dv_forward / m.dt, m.max_dv_yaw_or_z / m.dt
@@ -63,7 +68,7 @@ def descend(
             )
             share = max(1 - error * error, _CAR_SPEED_SHARE if m.curvature else 0.0)
             u0, u1, u2 = min(speed, m.max_v_forward) * share, 0.0, math.copysign(rate, error)
-            if m.curvature and m.min_v_forward and speed and abs(error) > _SHUNTING_ERROR:
+            if program is not None and speed and abs(error) > _SHUNTING_ERROR:
                 if _must_change_gear(program, r, gear, accel, m.dt):
                     gear = m.min_v_forward if gear > 0 else m.max_v_forward
                 u0 = min(gear, u0)

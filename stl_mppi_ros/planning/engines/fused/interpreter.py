@@ -9,7 +9,7 @@ import numpy as np
 
 from stl_mppi_ros.numerics.arrays import Floats32
 from stl_mppi_ros.numerics.elementwise import ONE, ZERO, clamp, const, maximum, minimum, sqrt
-from stl_mppi_ros.numerics.jit import helper, inner_kernel, lean_kernel
+from stl_mppi_ros.numerics.jit import helper, inner_kernel, lean_kernel, pinned
 from stl_mppi_ros.numerics.lanes import WIDTH, cell_of, corners, packed, where, whole
 from stl_mppi_ros.planning.engines.barrier_terms import (
     Funnel,
@@ -37,48 +37,48 @@ _INACTIVE_MARGIN, _HUGE, _TINY, _TAU = (
     const(math.tau),
 )
 _WITHIN_LAST_CELL = const(1 - 1e-6)
+_ANY_FUNNEL = Funnel(*np.ones(len(Funnel._fields), np.float32))
 
 
 def evaluate(program: Program, states: Floats32) -> Floats32:
     """All rows of the program for a batch of states."""
-    return _padded_rows(program, states)[: program.rows, : states.shape[1]]
+    return _evaluated(program, _ANY_FUNNEL, states)[0][: program.rows, : states.shape[1]]
 
 
 def keeps_walls(program: Program, states: Floats32) -> bool:
-    return _is_kept(_padded_rows(program, states), states.shape[1])
+    return _evaluated(program, _ANY_FUNNEL, states)[1]
 
 
 def barrier_values(program: Program, funnel: Funnel, states: Floats32) -> Floats32:
-    h = np.empty(states.shape[1], np.float32)  # Quicker than having a kernel return an array.
-    _barrier_values(_padded_rows(program, states), funnel, h)
-    return h
+    return _evaluated(program, funnel, states)[0][-1, : states.shape[1]]
 
 
-def _padded_rows(program: Program, states: Floats32) -> Floats32:
+def _evaluated(program: Program, funnel: Funnel, states: Floats32) -> tuple[Floats32, bool]:
+    rows = np.zeros((program.rows + SCRATCH_ROWS, -(-states.shape[1] // WIDTH) * WIDTH), np.float32)
+    return rows, _run(program, funnel, np.ascontiguousarray(states, np.float32), rows)
+
+
+@pinned
+@lean_kernel
+def _run(program: Program, funnel: Funnel, states: Floats32, rows: Floats32) -> bool:
+    """Fills the program's rows, and the last with the barrier. Returns whether walls are kept.
+
+    One kernel answers all three questions, since each would have to compile the interpreter.
+    """
     given, count = states.shape
-    rows = np.zeros((program.rows + SCRATCH_ROWS, -(-count // WIDTH) * WIDTH), np.float32)
-    rows[:given, :count] = states
-    _run(program, rows)
-    return rows
-
-
-@lean_kernel
-def _run(program: Program, rows: Floats32) -> None:
-    interpret(program, program.stage_length, rows, rows.shape[1] // WIDTH)
-
-
-@lean_kernel
-def _is_kept(r: Floats32, count: int) -> bool:
-    kept = True
+    for row in range(min(given, program.rows)):
+        for k in range(count):
+            rows[row, k] = states[row, k]
+    r, last, vectors = packed(rows), len(rows) - 1, rows.shape[1] // WIDTH
+    interpret(program, program.stage_length, rows, vectors)
+    for k in range(vectors):
+        r[last, k] = barrier(
+            r[WALL, k], r[RULE, k], r[COST_TO_GO, k], r[TARGET, k], r[TIME, k], funnel
+        )
+    is_kept = True
     for k in range(count):
-        kept &= r[WALL, k] >= 0
-    return kept
-
-
-@lean_kernel
-def _barrier_values(r: Floats32, funnel: Funnel, h: Floats32) -> None:
-    for k in range(len(h)):
-        h[k] = barrier(r[WALL, k], r[RULE, k], r[COST_TO_GO, k], r[TARGET, k], r[TIME, k], funnel)
+        is_kept &= rows[WALL, k] >= 0
+    return is_kept
 
 
 @inner_kernel

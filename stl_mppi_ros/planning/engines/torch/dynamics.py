@@ -68,7 +68,9 @@ class BuiltInTorchDynamics(KinematicDynamics):
 
         yaw = summed(YAW, m.turns * m.dt * mean[2])
         r = {YAW: yaw, COS: yaw.cos(), SIN: yaw.sin(), V0: v[0], V1: v[1], V2: v[2]}
-        moves = displacement(r[COS][:-1], r[SIN][:-1], mean[0], mean[1], mean[2], m.dt, m.turns)
+        moves = displacement(
+            r[COS][:-1], r[SIN][:-1], mean[0], mean[1], mean[2], m.dt, m.turns, m.sideways
+        )
         r |= {row: summed(row, moves[row]) for row in (X, Y, Z)}
         r[TIME] = summed(TIME, torch.full_like(mean[0], m.dt))
         commands = v.diff(dim=1) / m.dt if self._robot.commands_acceleration else v[:, 1:]
