@@ -33,8 +33,8 @@ from stl_mppi_ros.world.sensing.own_body import Body
 
 _LAST_FEW = QoSProfile(depth=4, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Several lidars may share a topic, and publish at the same moment."""
-_MAX_POSTPONEMENT = 0.2
-"""Wall seconds for which a busy node may leave clouds untaken."""
+_CLOUD_POSTPONEMENT, _SCAN_POSTPONEMENT = 0.2, 0.02
+"""Wall seconds for which a busy node may leave clouds untaken, and scans."""
 _OFF_THE_ROBOT = 0.5
 """Metres beyond the body from which a cloud's frame cannot be its sensor's."""
 
@@ -60,19 +60,19 @@ class Feed:
 class _WhenIdle(MutuallyExclusiveCallbackGroup):
     """Leaves a message with the middleware while a command is nearly due.
 
-    Taking a large one copies it twice under the interpreter lock, on whichever thread.
+    Taking a large cloud copies it twice under the interpreter lock, on whichever thread.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, patience: float) -> None:
         super().__init__()
+        self._patience = patience
         self.is_idle: Callable[[], bool] = lambda: True
-        self._last_idle = time.monotonic()
+        self._busy_since = math.inf
 
     def can_execute(self, entity: Any) -> bool:
         now = time.monotonic()
-        if self.is_idle():
-            self._last_idle = now
-        elif now - self._last_idle < _MAX_POSTPONEMENT:
+        self._busy_since = math.inf if self.is_idle() else min(self._busy_since, now)
+        if 0 <= now - self._busy_since < self._patience:
             return False
         return bool(super().can_execute(entity))
 
@@ -97,7 +97,10 @@ class RangeSensors:
         self._heights = parameters.heights()
         self.body = body
         self.feeds: list[Feed] = []
-        self.cloud_group = _WhenIdle()
+        self.cloud_group, self.scan_group = (
+            _WhenIdle(_CLOUD_POSTPONEMENT),
+            _WhenIdle(_SCAN_POSTPONEMENT),
+        )
         self._flattened = endpoints.node.create_guard_condition(self._collect, self.cloud_group)
         endpoints.callback(endpoints.node.destroy_guard_condition, self._flattened)
         self._jobs = job_runner(endpoints)
@@ -106,7 +109,7 @@ class RangeSensors:
             self.feeds.append(feed := Feed(resolve(topic), parameters.scan_topics != ("scan",)))
             mount = Transform(pose[0], pose[1], yaw=pose[2]) if pose else None
             callback = partial(self._on_laser_scan, feed, mount)
-            endpoints.subscription(LaserScan, topic, callback, _LAST_FEW)
+            endpoints.subscription(LaserScan, topic, callback, _LAST_FEW, self.scan_group)
         for topic, pose in parameters.clouds():
             self.feeds.append(feed := Feed(resolve(topic), parameters.points_topics != ("points",)))
             matrix = _matrix(pose) if pose else None

@@ -7,6 +7,7 @@ import time
 import traceback
 from collections.abc import Callable
 from enum import Enum, auto
+from functools import partial
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
@@ -27,8 +28,8 @@ _BRAKING_ALLOWANCE = 3.0
 """Wall seconds beyond twice the stopping time. A base that ignores commands never comes to rest."""
 _DEFAULT_STOP_TIME = 5.0
 """Seconds, for a robot with no top speed."""
-_CLOUD_TAKING = 0.025
-"""Seconds allowed for taking a large cloud from the middleware."""
+_CLOUD_TAKING, _SCAN_TAKING = 0.025, 0.0025
+"""Seconds allowed for taking a large cloud from the middleware, and for taking in a scan."""
 
 
 class _Stage(Enum):
@@ -71,7 +72,7 @@ class Session:
                 endpoints, parameters, self._status.refuse, self._wait_until_due
             )
             self._markers = MarkerPublisher(
-                endpoints, parameters.marker_rate, parameters.robot_model
+                endpoints, parameters.marker_rate, parameters.robot_model, parameters.period
             )
             if may_resume and parameters.resume:
                 self._resumer = Resumer(endpoints, self.submit)
@@ -83,8 +84,9 @@ class Session:
                 self._time_after_send = math.inf  # A wait in wall time means nothing to that clock.
                 endpoints.timer(parameters.odom_timeout / 2, self._check_clock, wall=True)
             else:
-                self._time_for_a_cloud = min(_CLOUD_TAKING, parameters.period / 2)
-                self._loop.inputs.obstacles.sensors.cloud_group.is_idle = self._has_time_for_a_cloud
+                sensors, most = self._loop.inputs.obstacles.sensors, parameters.period / 2
+                sensors.cloud_group.is_idle = partial(self._has_time, min(_CLOUD_TAKING, most))
+                sensors.scan_group.is_idle = partial(self._has_time, min(_SCAN_TAKING, most))
         except BaseException:
             endpoints.close()
             raise
@@ -185,13 +187,11 @@ class Session:
     def _wait_until_due(self) -> None:
         """Holding a quick step's command back spaces commands evenly, however long steps take."""
         early = (self._timer.time_until_next_call() or 0) * 1e-9 - self._time_after_send
-        if early > 0:
-            time.sleep(
-                min(early, self._time_after_send)
-            )  # The bound is for a clock that has been set back.
+        if early > 0:  # The bound is for a clock that has been set back.
+            time.sleep(min(early, self._time_after_send))
 
-    def _has_time_for_a_cloud(self) -> bool:
-        return (self._timer.time_until_next_call() or 0) * 1e-9 > self._time_for_a_cloud
+    def _has_time(self, seconds: float) -> bool:
+        return (self._timer.time_until_next_call() or 0) * 1e-9 > seconds
 
     def _check_clock(self) -> None:
         """While /clock stands still the control timer does too, but the base may not."""

@@ -10,6 +10,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.duration import Duration
+from rclpy.publisher import Publisher
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -38,16 +39,20 @@ _MIN_LIFETIME = 1.0  # Seconds.
 class MarkerPublisher:
     """Draws rollouts, mission and plan from a snapshot. Executor thread only.
 
-    The three topics take turns, so that no control period pays for more than one.
+    The three topics take turns. Where control periods are so short that there are enough of
+    them, a message is drawn in one and sent in the next, since sending takes as long again.
     """
 
-    def __init__(self, endpoints: Endpoints, rate: float, robot: Robot) -> None:
+    def __init__(
+        self, endpoints: Endpoints, rate: float, robot: Robot, control_period: float
+    ) -> None:
         self._topics = [
             (endpoints.publisher(MarkerArray, "rollouts", 1), self._rollouts),
             (endpoints.publisher(MarkerArray, "mission_markers", 1), self._mission),
             (endpoints.publisher(Path, "plan", 1), self._plan),
         ]
         self._period, self._wall = 1.0 / rate, 0.0
+        self._sends_later = 2 * len(self._topics) * control_period <= self._period
         self._due = [0.0] * len(self._topics)
         # Markers that are no longer sent then vanish by themselves.
         self._lifetime = Duration(seconds=max(_LIFETIME_PERIODS / rate, _MIN_LIFETIME)).to_msg()
@@ -70,14 +75,18 @@ class MarkerPublisher:
         self._started: object = None
         self._regions: RegionMarkers | None = None
         self._may_move = False
+        self._drawn: tuple[Publisher, MarkerArray | Path] | None = None
 
     def rollouts_wanted(self) -> int:
         """For the next snapshot. Rollouts are costly, so it is 0 unless they will be drawn."""
         self._wall = time.monotonic()  # `update` goes by the same reading.
-        is_due = self._due[0] == min(self._due) and self._due[0] <= self._wall
+        is_due = not self._drawn and self._due[0] == min(self._due) <= self._wall
         return _ROLLOUTS if is_due and self._topics[0][0].get_subscription_count() else 0
 
     def update(self, snapshot: LoopSnapshot) -> None:
+        if self._drawn:
+            self._send()
+            return
         if snapshot.step is None or snapshot.started is None:
             return
         if snapshot.started is not self._started:
@@ -92,7 +101,14 @@ class MarkerPublisher:
             header = Header(
                 stamp=stamp_from_seconds(snapshot.now), frame_id=snapshot.started.mission.frame
             )
-            publisher.publish(draw(snapshot, header))
+            self._drawn = publisher, draw(snapshot, header)
+            if not self._sends_later:
+                self._send()
+
+    def _send(self) -> None:
+        assert self._drawn
+        (publisher, message), self._drawn = self._drawn, None
+        publisher.publish(message)
 
     def _extend_trail(self, snapshot: LoopSnapshot) -> None:
         if snapshot.robot is None:
