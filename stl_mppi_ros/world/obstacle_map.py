@@ -16,6 +16,8 @@ from stl_mppi_ros.world.distance_kernels import values_at
 from stl_mppi_ros.world.observed import NOTHING_OBSERVED, ObservedSpace
 from stl_mppi_ros.world.occupancy import OccupancyGrid
 from stl_mppi_ros.world.scan import Scan
+from stl_mppi_ros.world.sensing.cloud import flatten
+from stl_mppi_ros.world.sensing.own_body import Body
 from stl_mppi_ros.world.sensing.points import SensedPoints
 from stl_mppi_ros.world.sensing.sensors import Sensing, Sensors
 from stl_mppi_ros.world.sensing.small_things import is_on_small_thing
@@ -34,7 +36,8 @@ _revisions = itertools.count(1)
 
 
 def load_kernels() -> None:
-    """Compiles or loads the lidar's kernels now, so that the first scan does not wait for them."""
+    """Compiles or loads the range sensors' kernels now, so that no scan or cloud waits for them."""
+    flatten(np.zeros((1, 3), np.float32), np.eye(3, 4), (0.0, 1.0), Body(), "")
     obstacle_map = ObstacleMap()
     for time in (0.0, 0.1):
         obstacle_map.add_scan(Scan((0.0, 0.0, 0.0), 0.0, 0.1, 0.0, 2.0, [1.0, 1.0, 1.0]), time)

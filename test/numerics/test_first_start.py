@@ -47,8 +47,10 @@ def main(seconds):
 """
 MISSION = """
 import sys
+import numpy as np
 from stl_mppi_ros import api
 from stl_mppi_ros.sim.loop import Episode
+from stl_mppi_ros.world.sensing import cloud, own_body
 modules = [m for name, m in sys.modules.items() if name.startswith("stl_mppi_ros")]
 for module in modules:  # Unpinned, a kernel that is given other types shows it by compiling.
     for name, value in list(vars(module).items()):
@@ -61,6 +63,7 @@ Episode(api.load_scenario("mars"))
 at_start = signatures()
 for name in ("mars", "lobby"):
     api.run(api.load_scenario(name))
+cloud.flatten(np.ones((9, 3), np.float32), np.eye(3, 4), (0.1, 2.0), own_body.Body(0.2), "depth")
 assert at_start and signatures() == at_start, signatures() - at_start
 """
 

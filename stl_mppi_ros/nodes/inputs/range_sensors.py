@@ -115,8 +115,6 @@ class RangeSensors:
             matrix = _matrix(pose) if pose else None
             on_cloud = partial(self._on_cloud, feed, matrix)
             CloudSubscription(endpoints, topic, on_cloud, self.cloud_group)
-        if parameters.clouds():  # Loads the kernel.
-            flatten(np.zeros((1, 3), np.float32), np.eye(3, 4), self._heights, body, "")
 
     def cancel(self) -> None:
         for feed in self.feeds:
