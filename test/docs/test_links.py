@@ -50,5 +50,15 @@ def test_every_source_path_that_is_named_exists():
     assert missing == []
 
 
+def test_every_code_fence_has_a_line_to_itself():
+    crowded = [
+        f"{page.name}: {line}"
+        for page in PAGES
+        for line in page.read_text().splitlines()
+        if "```" in line and not re.fullmatch(r" *```\w*", line)
+    ]
+    assert crowded == []
+
+
 def test_the_readme_lists_every_page():
     assert set(MANUAL) - {file for file, _ in links(ROOT / "README.md")} == set()
