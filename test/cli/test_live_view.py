@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -36,7 +37,9 @@ def opened(browser, *arguments):
     with socket.create_server(("127.0.0.1", 0)) as unused:
         port = unused.getsockname()[1]
     command = [sys.executable, "-m", "stl_mppi_ros", *map(str, arguments), f"--port={port}"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    # The children of a shell's background job inherit an ignored SIGINT.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         page, asked = browser.new_page(viewport={"width": 800, "height": 600}), []
         try:
             url = re.search(r"http://\S+", process.stdout.readline())[0]
@@ -48,7 +51,10 @@ def opened(browser, *arguments):
         finally:
             page.close()
             process.send_signal(signal.SIGINT)
-            status = process.wait(60)
+            try:
+                status = process.wait(60)
+            finally:
+                process.terminate()  # Or a failure would wait for it for ever.
     assert status == 0
     assert [each for each in asked if each.startswith("http") and not each.startswith(url)] == []
 
