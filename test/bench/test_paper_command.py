@@ -38,6 +38,14 @@ def test_a_folder_gives_table_json_and_pictures_and_counts_a_refusal(tmp_path):
     assert (tmp_path / "near.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_mission_that_reads_an_outside_signal_is_drawn_and_spared_the_baselines(tmp_path):
+    methods = ["--method=default", "--method=vanilla"]
+    result = bench("reactive/alarm", *methods, "--quick", "--out", tmp_path)
+    assert result.exit_code == 0
+    assert "Not run: vanilla on alarm" in result.stdout
+    assert (tmp_path / "alarm.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_equal_sizes_give_a_ratio_beside_the_printed_figures(tmp_path):
     methods = ["--method=default", "--method=paper", "--samples=64", "--horizon=12"]
     result = bench("case_b", *methods, "--quick", "--json", "--out", tmp_path)

@@ -45,7 +45,7 @@ def measure_planner(scenario: Scenario, seeds: int, step: float = 1.0) -> Row:
         return Row(scenario.name, "stl_mppi_ros", outcome, None, None)
     slowest = max(result.prepare_ms + float(result.step_ms[0]) for result in results) / 1000
     worst = min(result.robustness for result in results)
-    formula = scenario.mission.formula(scenario.robot.radius)
+    formula = scenario.formula()
     times = step * np.arange(math.ceil(last_window(formula) / step) + 1, dtype=np.float64)
     coarse = min(
         _robustness(formula, trace.times, np.column_stack([trace.columns[a] for a in "xy"]), times)
@@ -59,7 +59,7 @@ def measure_baseline(scenario: Scenario, step: float, limit: float, *, maximise:
     robot = scenario.robot
     if not (isinstance(robot, DoubleIntegrator) and robot.max_speed and robot.max_accel):
         raise InputError("the baseline needs a double_integrator with max_speed and max_accel")
-    formula, start = scenario.mission.formula(robot.radius), scenario.start_state()[:2]
+    formula, start = scenario.formula(), scenario.start_state()[:2]
     steps, began = math.ceil(last_window(formula) / step), perf_counter()
     plan = Encoding(formula, robot.limits, start, step, steps).solve(limit, maximise=maximise)
     seconds = perf_counter() - began

@@ -30,8 +30,7 @@ def plot_trials(records: Sequence[Record], folder: Path) -> None:
 
 def _plot_scenario(records: Sequence[Record], file: Path) -> None:
     scenario = load_scenario(records[0]["file"])
-    mission = scenario.mission
-    scenery = Scenery(mission, mission.formula(), scenario.grid, scenario.world.shapes)
+    scenery = Scenery(scenario.mission, scenario.formula(), scenario.grid, scenario.world.shapes)
     methods = grouped(records, "method")
     # Paths that fail can stray too far to frame.
     framed = [r["path"] if r["verdict"] == "satisfied" else r["path"][:1] for r in records]

@@ -99,7 +99,7 @@ def stacked(trace: Trace, names: Sequence[str]) -> Floats:
 def judge_flight(scenario: Scenario, flown: Trace) -> Record:
     speed = np.linalg.norm(stacked(flown, VELOCITY), axis=1)
     signals = {"speed": speed, "yaw": 0 * speed, **flown.columns}
-    judgement = judge(scenario.mission.formula(scenario.robot.radius), flown.times, signals)
+    judgement = judge(scenario.formula(), flown.times, signals)
     return {"verdict": judgement.verdict.name.lower(), "robustness": judgement.robustness}
 
 

@@ -18,7 +18,7 @@ def plot_flight(scenario: Scenario, flight: Flight, file: Path) -> None:
     with drawing(file):
         figure = Figure((10, 8))
         axes: Any = figure.add_axes((0, -0.08, 0.95, 1.2), projection="3d", computed_zorder=False)
-        Scenery(scenario.mission, scenario.mission.formula()).draw_in_space(axes, flown)
+        Scenery(scenario.mission, scenario.formula()).draw_in_space(axes, flown)
         axes.view_init(elev=52, azim=-80)
         axes.plot(*flown.T[:2], 0, color=MUTED, linestyle=":", label="flight, on the ground")
         for view in flight.views:

@@ -52,7 +52,7 @@ class WitnessedMission(NamedTuple):
     def robustness(self, points: Floats) -> float:
         """Of a robot that passes points [n, 3], a period apart, and then stays at the last."""
         scenario = self.scenario()
-        formula = scenario.mission.formula(scenario.robot.radius)
+        formula = scenario.formula()
         count = max(math.ceil(last_window(formula) / PERIOD) + 2, len(points))
         points = np.pad(points, ((0, count - len(points)), (0, 0)), mode="edge")
         signals = dict(zip("xyz", points.T, strict=True))

@@ -65,7 +65,7 @@ def read_task(scenario: Scenario) -> Task:
     obstacles: list[tuple[Region, float]] = []
     visits: list[Visit] = []
     end = 0.0
-    for clause in clauses(scenario.mission.formula(scenario.robot.radius)):
+    for clause in clauses(scenario.formula()):
         match clause:
             case Always(window, operand) if window.start == 0 and (found := _avoided(operand)):
                 obstacles += found
