@@ -35,10 +35,15 @@ _CAUTION, _CAUTION_SPEED, _CAUTION_SECONDS = 0.15, 0.6, 0.8
 """Rollouts read `separation` as less by these metres, plus this speed for up to that long."""
 _KEEP_RIGHT = 0.5
 """How much wider a cooperative track looks on its left, as a share of the two radii."""
-_TURNING_ROOM = 0.7
-"""More metres for a walker, who may turn. In a crowd there is no such room to give."""
+_TURNING_ROOM = 1.5
+"""More metres for a walker who may turn: about what the two close while the robot brakes.
+
+In a crowd there is no such room to give.
+"""
 _FEW, _MANY, _AROUND = 5, 8, 4.0
 """It is given in full among so few walkers, and not among so many, within that many metres."""
+_IMPATIENT = 0.4
+"""Below this patience it shrinks, or somebody who paces by the goal would keep the robot off."""
 _COOPERATIVE_SHARE = 0.5
 """The share of a walker's room that another robot gets."""
 
@@ -176,6 +181,7 @@ def _forecast(
     for index in range(len(tracks)):
         around += _is_walker(tracks[index]) and offset_to(tracks[index], 0.0, x, y)[2] < _AROUND
     turning_room = is_wary * _TURNING_ROOM * min(max((_MANY - around) / (_MANY - _FEW), 0.0), 1.0)
+    turning_room *= min(patience / _IMPATIENT, 1.0)
     fading = math.exp(-dt / _FORESIGHT)
     for index in range(len(tracks)):
         track = tracks[index]

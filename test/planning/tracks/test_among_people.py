@@ -72,6 +72,15 @@ def test_with_no_room_to_dodge_it_rests_and_keeps_out(is_wall):
     assert result.trace.columns["x"].min() > -0.5
 
 
+def test_it_keeps_back_from_somebody_who_has_turned_and_may_turn_round():
+    walker = {"path": [[3.4, -1.5], [3.4, 0], [7, 0], [-3, 0]], "speed": 1.25}
+    assert is_clean(drive(walker, spec="eventually[0,30] in(circle(14, 0, 0.3))"))
+
+
+def test_it_reaches_a_goal_beside_somebody_who_paces():
+    assert is_clean(drive({"path": [[5, 1.2], [7, 1.2]] * 10, "speed": 0.7}))
+
+
 def test_it_finds_a_gap_in_a_stream_that_never_ends():
     stream = [{"path": [[3, -2.4 * place], [3, 60]], "speed": 1.0} for place in range(-4, 20)]
     result = drive(*stream, spec=f"always abs(y) <= 2 and {CROSS}")
