@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import NamedTemporaryFile
@@ -20,8 +22,8 @@ from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.substitutions import FindPackagePrefix, FindPackageShare
 
+from stl_mppi_ros.errors import StlMppiError
 from stl_mppi_ros.nodes.bringup.rviz import fleet_configuration
-from stl_mppi_ros.nodes.bringup.stack import find_rovers, node_entries
 
 _PACKAGE = "stl_mppi_ros"
 _TOPICS = ("odom", "map", "scan", "points", "cmd_vel")
@@ -94,20 +96,28 @@ def _robot(context: LaunchContext) -> list[Action]:
 
 def _simulation(context: LaunchContext) -> list[Action]:
     arguments = context.launch_configurations
-    rovers = find_rovers(arguments["scenario"])
+    plan = _plan(arguments["scenario"], int(arguments["seed"]))
     nodes = [
         Node(
             package=_PACKAGE,
-            executable=entry.executable,
-            namespace=entry.namespace,
-            parameters=[entry.parameters],
+            executable=executable,
+            namespace=namespace,
+            parameters=[parameters],
             output="screen",
         )
-        for entry in node_entries(rovers, int(arguments["seed"]))
+        for executable, namespace, parameters in plan["nodes"]
     ]
-    senders = [send_mission(str(rover.file), rover.namespace) for rover in rovers]
-    frame = rovers[0].scenario.mission.frame or "map"
-    return [*nodes, *senders, *_fleet_rviz(context, [r.namespace for r in rovers], frame)]
+    senders = [send_mission(file, namespace) for namespace, file in plan["missions"].items()]
+    return [*nodes, *senders, *_fleet_rviz(context, list(plan["missions"]), plan["frame"])]
+
+
+def _plan(scenario: str, seed: int) -> Any:
+    """Asks the `python3` on the PATH, as the nodes' scripts do."""
+    command = ["python3", "-m", "stl_mppi_ros.nodes.bringup.launch_plan", scenario, str(seed)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise StlMppiError(done.stderr.strip())
+    return json.loads(done.stdout)
 
 
 def _fleet_rviz(context: LaunchContext, namespaces: Sequence[str], frame: str) -> list[Action]:
