@@ -105,4 +105,5 @@ def _draw(traces: dict[RoverRun, Trace], path: Path, outcome: str) -> None:
         obstacles=scenario.world.shapes,
         title=scenario.name,
         verdict=outcome,
+        judgements=run.judgements(),
     )

@@ -105,14 +105,17 @@ def plot_run(
     verdict: str = "",
     max_gap: float = math.inf,
     overlay: Callable[[Axes], None] | None = None,
+    judgements: Sequence[tuple[float, Judgement]] = (),
 ) -> None:
     """Draws a trace in mission time; one with no positions gets only its robustness.
 
-    `verdict` overrides the monitor's own. `overlay` adds to a view from above.
+    `verdict` overrides the monitor's own. `overlay` adds to a view from above. `judgements`,
+    each with its time, are those of a monitor that saw the run; without any, the trace is judged.
     """
     check_format(path)
     scenery, points = Scenery(mission, formula, grid, obstacles, in_view), positions(trace)
-    times, history, judgement = _replay(Monitor(formula, max_gap), trace)
+    judgements = judgements or list(_replay(Monitor(formula, max_gap), trace))
+    judgement = judgements[-1][1]
     verdict = verdict or judgement.verdict.name.lower()
     is_known = np.isfinite(points).all(axis=1)
     points = points[is_known]
@@ -143,7 +146,7 @@ def plot_run(
             outcome += f", robustness {judgement.robustness:.3f}"
         colour = _VERDICT_COLOURS.get(verdict, AMBER)
         axes.set_title(outcome, loc="right", fontsize=12, color=colour)
-        _draw_robustness(chart, times, history, judgement)
+        _draw_robustness(chart, judgements)
         figure.savefig(path, dpi=130)
 
 
@@ -173,11 +176,10 @@ def plot_fleet(
         figure.savefig(path, dpi=130)
 
 
-def _replay(monitor: Monitor, trace: Trace) -> tuple[Floats, Floats, Judgement]:
-    """The monitor's robustness of each clause at some of the trace's times, and its last word."""
+def _replay(monitor: Monitor, trace: Trace) -> Iterator[tuple[float, Judgement]]:
+    """The monitor's judgement at some of the trace's times, the last among them."""
     names, rows = ["t", *trace.columns], np.column_stack([trace.times, *trace.columns.values()])
     stride = max(len(rows) // _MAX_POINTS, 1)
-    times, history = [], []
     for index, t in enumerate(trace.times.tolist()):
         signals = dict(zip(names, rows[index].tolist(), strict=True))
         if "vx" in signals:
@@ -185,13 +187,7 @@ def _replay(monitor: Monitor, trace: Trace) -> tuple[Floats, Floats, Judgement]:
             signals.setdefault("speed", math.hypot(*velocity))
         judgement = monitor.update(t, signals)
         if index % stride == 0 or index == len(rows) - 1:
-            times.append(t)
-            history.append([clause.robustness for clause in judgement.clauses])
-    return (
-        np.array(times),
-        np.where(np.abs(history) < NO_OBSTACLE / 2, history, np.nan),
-        monitor.judgement,
-    )
+            yield t, judgement
 
 
 def _draw_journey(
@@ -228,8 +224,11 @@ def _draw_moving_sets(axes: Axes, formula: Formula, trace: Trace) -> None:
         list(draw_edges(axes, sets, trace, row, matplotlib.colormaps["viridis"](share, 0.6)))
 
 
-def _draw_robustness(axes: Axes, times: Floats, history: Floats, judgement: Judgement) -> None:
+def _draw_robustness(axes: Axes, judgements: Sequence[tuple[float, Judgement]]) -> None:
     """The tightest clauses get a colour and a name. A dot marks when each was decided."""
+    times, judgement = np.array([t for t, _ in judgements]), judgements[-1][1]
+    history = np.array([[clause.robustness for clause in each.clauses] for _, each in judgements])
+    history[np.abs(history) >= NO_OBSTACLE / 2] = np.nan
     final = np.nan_to_num(history[-1], nan=np.inf)
     named = sorted(np.argsort(final, kind="stable")[: len(_LINE_COLOURS)])
     colours = dict(zip(named, _LINE_COLOURS, strict=False))

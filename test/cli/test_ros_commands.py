@@ -1,5 +1,6 @@
 """`demo` and `send` as a user runs them, and what the bare command imports."""
 
+import json
 import os
 import signal
 import subprocess
@@ -47,6 +48,26 @@ def test_the_demo_ends_with_a_verdict_and_a_picture_and_keeps_to_itself(ros, tmp
     assert "clauses met" in result.stderr
     assert Image.open(tmp_path / "demo.png").width > 500
     assert strangers == {"tester"}  # It was started with this test's ROS_DOMAIN_ID.
+
+
+def test_the_demo_draws_what_the_monitor_judged_from_more_than_odometry(tmp_path):
+    (tmp_path / "alarm.yaml").write_text(
+        "spec: always alarm <= 0.75 and always separation >= 0.1 and eventually[0,30] x >= 1\n"
+        "world: {signals: {alarm: [[0, 0.5]]}, lidar: {}}\n"
+    )
+    result = stl_mppi("demo", "alarm.yaml", "--plot", "demo.svg", cwd=tmp_path)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "satisfied, robustness 0." in (tmp_path / "demo.svg").read_text()
+
+
+def test_the_launch_files_are_told_the_nodes_by_another_process():
+    command = [sys.executable, "-m", "stl_mppi_ros.nodes.bringup.launch_plan"]
+    told = subprocess.run([*command, SCENARIOS / "pair", "7"], capture_output=True, check=True)
+    plan, rovers = json.loads(told.stdout), find_rovers(str(SCENARIOS / "pair"))
+    assert plan["nodes"] == json.loads(json.dumps(node_entries(rovers, 7)))
+    assert plan["missions"] == {rover.namespace: str(rover.file) for rover in rovers}
+    refused = subprocess.run([*command, "no_such", "0"], capture_output=True, text=True)
+    assert refused.returncode and "no_such" in refused.stderr and "Traceback" not in refused.stderr
 
 
 def test_two_rovers_pass_each_other(tmp_path):

@@ -13,7 +13,9 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from stl_mppi_ros.errors import StlMppiError
-from stl_mppi_ros.msg import PlannerStatus, StlSpec
+from stl_mppi_ros.monitor.verdict import ClauseJudgement, Judgement
+from stl_mppi_ros.monitor.verdict import Verdict as Outcome
+from stl_mppi_ros.msg import PlannerStatus, StlSpec, Verdict
 from stl_mppi_ros.nodes.bringup.demo_clock import PacedClock
 from stl_mppi_ros.nodes.bringup.processes import NodeProcess, private_system
 from stl_mppi_ros.nodes.bringup.stack import Rover, node_entries
@@ -37,13 +39,14 @@ _REST_SPEED = 0.01  # m/s.
 
 
 class RoverRun(MissionClient):
-    """One rover's mission, with the odometry that it leaves."""
+    """One rover's mission, with the odometry and the verdicts that it leaves."""
 
     def __init__(self, node: Node, rover: Rover, clock: PacedClock) -> None:
         super().__init__(node, rover.scenario.name, rover.namespace)
         self.scenario = rover.scenario
         self.states: list[StampedState] = []
         self.start = math.inf
+        self._verdicts: list[Verdict] = []
         self.waits_for_compiler = False
         self._is_recording = True
         self._clock = clock
@@ -76,10 +79,30 @@ class RoverRun(MissionClient):
         scenario, robot = self.scenario, self.scenario.robot
         world = TrueWorld(scenario.world.shapes, scenario.grid, scenario.settings.unknown_is_free)
         rows = [state.signals() for state in states]
-        for row in rows:
+        for state, row in zip(states, rows, strict=True):
             row["clearance"] = robot.gap(robot.state(**row), world.distance)
+            row |= scenario.world.signals_at(state.stamp - self.start)
         columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
         return Trace(np.array([state.stamp - self.start for state in states]), columns)
+
+    def judgements(self) -> list[tuple[float, Judgement]]:
+        """What the monitor node said, by mission time. It saw scans and tracks as well."""
+        said: list[tuple[float, Judgement]] = []
+        decided_at: dict[int, float] = {}
+        for verdict in self._verdicts:
+            t = max(seconds_from_stamp(verdict.header.stamp) - self.start, 0.0)
+            clauses = (
+                ClauseJudgement(
+                    clause.text,
+                    Outcome(clause.verdict),
+                    clause.robustness_lower,
+                    clause.robustness_upper,
+                    decided_at.setdefault(index, t) if clause.verdict else None,
+                )
+                for index, clause in enumerate(verdict.clauses)
+            )
+            said.append((t, Judgement.of(clauses)))
+        return said
 
     def gap_to(self, other: RoverRun) -> float:
         """The least distance between the two rovers' discs."""
@@ -102,6 +125,11 @@ class RoverRun(MissionClient):
         super()._on_status(status)
         if status.state != PlannerStatus.RUNNING:
             self._command_pulse.last = math.inf
+
+    def _on_verdict(self, verdict: Verdict) -> None:
+        super()._on_verdict(verdict)
+        if verdict.id == self.id and verdict.clauses and self._is_recording:
+            self._verdicts.append(verdict)
 
     def _on_spec(self, spec: StlSpec) -> None:
         if spec.id == self.id and spec.formula:
