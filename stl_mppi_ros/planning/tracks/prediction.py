@@ -35,8 +35,8 @@ _CAUTION, _CAUTION_SPEED, _CAUTION_SECONDS = 0.15, 0.6, 0.8
 """Rollouts read `separation` as less by these metres, plus this speed for up to that long."""
 _KEEP_RIGHT = 0.5
 """How much wider a cooperative track looks on its left, as a share of the two radii."""
-_TURNING_ROOM = 1.5
-"""More metres for a walker who may turn: about what the two close while the robot brakes.
+_TURNING_SECONDS, _MOST_TURNING_ROOM = 1.25, 2.0
+"""A walker who may turn also gets what the robot covers in that long, up to those metres.
 
 In a crowd there is no such room to give.
 """
@@ -100,8 +100,9 @@ class Prediction:
         """
         steps, robot = self._settings.horizon, self._robot
         discs = np.empty((steps + 1, len(self.table), 5), np.float32)
+        room = min(_TURNING_SECONDS * robot.top_speed, _MOST_TURNING_ROOM) if is_wary else 0.0
         count = _forecast(
-            self.table, place.real, place.imag, robot.radius, dt, speed, patience, is_wary, discs
+            self.table, place.real, place.imag, robot.radius, dt, speed, patience, room, discs
         )
         return Forecast(
             np.ascontiguousarray(discs[:, :count]),
@@ -173,14 +174,14 @@ def _forecast(
     dt: float,
     speed: float,
     patience: float,
-    is_wary: bool,
+    turning_room: float,
     discs: Floats32,
 ) -> int:
     """Writes `Forecast.discs` for the tracks that matter at some step, and counts those."""
     steps, count, around = len(discs) - 1, 0, 0
     for index in range(len(tracks)):
         around += _is_walker(tracks[index]) and offset_to(tracks[index], 0.0, x, y)[2] < _AROUND
-    turning_room = is_wary * _TURNING_ROOM * min(max((_MANY - around) / (_MANY - _FEW), 0.0), 1.0)
+    turning_room *= min(max((_MANY - around) / (_MANY - _FEW), 0.0), 1.0)
     turning_room *= min(patience / _IMPATIENT, 1.0)
     fading = math.exp(-dt / _FORESIGHT)
     for index in range(len(tracks)):
