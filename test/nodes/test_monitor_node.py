@@ -386,7 +386,22 @@ def test_scans_that_overtake_their_odometry_do_not_make_a_post_move(puppet):
     assert puppet.verdict().verdict == Verdict.SATISFIED
 
 
-def test_a_monitor_that_was_held_up_still_has_the_tracks_of_that_time(puppet):
+# Holds the executor's thread while a file exists. SIGSTOP would freeze DDS too, and lose messages.
+STALL = """
+import pathlib, signal, time
+def stall(*_):
+    (flag := pathlib.Path(__file__).with_name("stalled")).touch()
+    while flag.exists():
+        time.sleep(0.01)
+signal.signal(signal.SIGUSR1, stall)
+"""
+
+
+def test_a_monitor_that_was_held_up_still_has_the_tracks_of_that_time(
+    puppet, tmp_path, monkeypatch
+):
+    (tmp_path / "sitecustomize.py").write_text(STALL)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
     monitor = puppet.start_monitor()
     publisher = puppet.ros.node.create_publisher(TrackArray, "tracks", 10)
     message = TrackArray(tracks=[Track(id="walker")])
@@ -405,8 +420,9 @@ def test_a_monitor_that_was_held_up_still_has_the_tracks_of_that_time(puppet):
     puppet.ros.wait_for(is_heard, "the monitor to hear tracks")
     puppet.send("always[0,3.5] separation >= 1")
     puppet.hold(0.2)
-    monitor.send_signal(signal.SIGSTOP)
+    monitor.send_signal(signal.SIGUSR1)
+    puppet.ros.wait_for((tmp_path / "stalled").exists, "the monitor to stall")
     puppet.hold(3.0)
-    monitor.send_signal(signal.SIGCONT)
+    (tmp_path / "stalled").unlink()
     puppet.hold(0.5)
     assert puppet.verdict().verdict == Verdict.SATISFIED
